@@ -52,9 +52,9 @@ def estimated(name, budget):
     return analyse(result).flexibility
 
 
-@pytest.mark.xfail(reason="The plan for the mean lies far from the runs; see docs/report.md.")
-def test_the_model_gives_the_two_products_loss_to_a_tenth():
-    for_mean, _ = estimated("two-products", 120)
+@pytest.mark.parametrize("budget", [120, 250])
+def test_the_model_gives_the_two_products_loss_to_a_tenth(budget):
+    for_mean, _ = estimated("two-products", budget)
     assert for_mean.loss == pytest.approx(PUBLISHED["two-products"], rel=0.1)
 
 

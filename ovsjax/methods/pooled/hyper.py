@@ -7,6 +7,7 @@ for every input, so a jagged dependence on a few inputs does not blur a smooth o
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -33,6 +34,9 @@ FINE_ODDS, QUIET_NUGGET, NOISY_NUGGET, BEND = 0.1, 1e-4, 3e-2, 0.3
 OTHER_WIDTHS = (3.0, 3.0, 6.0)
 TOLERANCE = 0.03
 """In log probability. Finer fits did not give better decisions."""
+WARM_EVALUATIONS, FRESH_EVALUATIONS = 20, 40
+LEAST_NEWS, LEAST_SURPRISE = 10.0, 2.0
+"""A redundant run's variance is under this many jitters, and its error this many deviations."""
 
 
 class Limits(NamedTuple):
@@ -92,6 +96,11 @@ class Prior(NamedTuple):
         return cls(centre, below, above)
 
 
+def bent(excess: np.ndarray, bend: float) -> np.ndarray:
+    """The warp: a straight line at a small ``bend``, and a logarithm at a large one."""
+    return np.log1p(bend * excess) / bend
+
+
 @jitted("kernel")
 def fit(
     start: Operand,
@@ -106,8 +115,8 @@ def fit(
 ) -> tuple[Array, Array]:
     """The most probable packed hyperparameters, and their loss.
 
-    ``excess`` is the cost above the lowest, in units of its median. Its warp
-    ``log1p(bend * excess) / bend`` is fitted with the rest, Jacobian included.
+    ``excess`` is the cost above the lowest, in units of its median. Its warp, `bent`, is
+    fitted with the rest, Jacobian included.
     """
     lengths = len(start) - 3
     floor = jnp.maximum(least_jitter(start.dtype), limits.least_nugget)
@@ -134,3 +143,52 @@ def condition(
 ) -> gp.Posterior:
     """The posterior of the warped ``outputs``."""
     return gp.condition(Hyper.unpack(packed).params(), inputs, outputs, mask=mask, kernel=kernel)
+
+
+class Runs(NamedTuple):
+    """What a process is trained on, padded to a compiled size. ``excess`` is as in `fit`."""
+
+    inputs: np.ndarray
+    excess: np.ndarray
+    mask: np.ndarray
+    kernel: gp.Kernel
+
+    def posterior(self, packed: np.ndarray) -> gp.Posterior:
+        """Of the warped excess."""
+        warped = bent(self.excess, float(np.exp(packed[-1])))
+        return condition(packed, self.inputs, warped, self.mask, kernel=self.kernel)
+
+    def first_fit(self, prior: Prior, limits: Limits) -> np.ndarray:
+        """Packed hyperparameters, from the prior; fitted again if they show redundant runs."""
+        packed = self._fit(prior, limits, [(prior.centre, FRESH_EVALUATIONS)])
+        telling = self.telling(packed)
+        if (telling.mask == self.mask).all():
+            return packed
+        return telling._fit(prior, limits, [(packed, FRESH_EVALUATIONS)])
+
+    def refit(self, prior: Prior, limits: Limits, last: np.ndarray, *, afresh: bool) -> np.ndarray:
+        """Packed hyperparameters, from the ``last`` ones and, if ``afresh``, from the prior too."""
+        starts = [(last, WARM_EVALUATIONS), (prior.centre, FRESH_EVALUATIONS)]
+        return self.telling(last)._fit(prior, limits, starts if afresh else starts[:1])
+
+    def telling(self, packed: np.ndarray) -> "Runs":
+        """Without the redundant runs: those that the earlier ones predict to rounding error.
+
+        The jitter grows with the prior's variance, so the likelihood of such runs rewards a small
+        variance, and with it short length scales. Runs that crowd an optimum would make the model
+        of even a linear cost forget its slope a short way off.
+        """
+        posterior = self.posterior(packed)
+        data, regression = jax.device_get((posterior.data, posterior.regression))
+        whitener = regression.factor.whitener
+        known = np.diagonal(whitener) ** -2.0 < LEAST_NEWS * least_jitter(whitener.dtype)
+        errors = data.spread * (whitener @ (data.outputs - regression.coefficients[0] * data.mask))
+        expected = np.abs(errors) <= LEAST_SURPRISE * float(posterior.scale)
+        return self._replace(mask=self.mask & ~(known & expected))
+
+    def _fit(
+        self, prior: Prior, limits: Limits, starts: list[tuple[np.ndarray, int]]
+    ) -> np.ndarray:
+        data = self.inputs, self.excess, self.mask
+        ends = [fit(start, prior, *data, limits, n, kernel=self.kernel) for start, n in starts]
+        return np.asarray(min(ends, key=lambda end: float(end[1]))[0], float)

@@ -20,7 +20,6 @@ REFIT_GROWTH = 1.2
 """Hyperparameters are fitted again when the runs have grown by this factor."""
 FRESH_START_UNTIL = 128
 """Up to this many runs a fit also starts from the prior, lest an early optimum persist."""
-WARM_EVALUATIONS, FRESH_EVALUATIONS = 20, 40
 NEAR_SHARE = 0.75
 """Of a subset, the share that is nearest to the best ``x``; the rest is spread over all runs."""
 
@@ -38,7 +37,7 @@ class Fitted(NamedTuple):
 
 
 class Warp(NamedTuple):
-    """``log1p(bend * (cost - lowest) / unit) / bend``: from a straight line to a logarithm."""
+    """`hyper.bent`, applied to ``(cost - lowest) / unit``."""
 
     lowest: float
     unit: float
@@ -56,7 +55,7 @@ class Warp(NamedTuple):
 
     def forward(self, costs: np.ndarray) -> np.ndarray:
         """Costs as the metamodel sees them."""
-        return np.log1p(self.bend * self.excess(costs)) / self.bend
+        return hyper.bent(self.excess(costs), self.bend)
 
     def back(self, warped: np.ndarray) -> np.ndarray:
         """The inverse of `forward`."""
@@ -110,26 +109,26 @@ class _Training(NamedTuple):
         Hyperparameters from fewer runs than the posterior holds can make its mean swing wildly.
         """
         problem = self.layout.problem
-        kernel = gp.Kernel("matern52", problem.second.width)
         chosen = subset(self.ledger, rows, self.best_x, self.most)
         size = _padded_rows(len(chosen))
-        inputs = pad(self.layout.inputs(self.ledger.points.take(chosen)), size)
-        mask = np.arange(size) < len(chosen)
         warp = Warp(0.0, 1.0, 1.0) if hazard else Warp.of(outputs[rows])
+        runs = hyper.Runs(
+            pad(self.layout.inputs(self.ledger.points.take(chosen)), size),
+            pad(warp.excess(outputs[chosen]), size),
+            np.arange(size) < len(chosen),
+            gp.Kernel("matern52", problem.second.width),
+        )
         if len(rows) >= REFIT_GROWTH * fitted.runs or (self.final and len(rows) > fitted.runs):
             prior = hyper.Prior.of(problem, problem.looks_noisy or hazard)
-            data = inputs, pad(warp.excess(outputs[chosen]), size), mask
-            starts = [(fitted.packed, WARM_EVALUATIONS)] if fitted.runs else []
-            if len(rows) <= FRESH_START_UNTIL or not starts:
-                starts.append((prior.centre, FRESH_EVALUATIONS))
             limits = hyper.HAZARD_LIMITS if hazard else hyper.COST_LIMITS
-            ends = [hyper.fit(s, prior, *data, limits, n, kernel=kernel) for s, n in starts]
-            packed = min(ends, key=lambda end: float(end[1]))[0]
-            fitted = Fitted(np.asarray(packed, float), np.array(len(rows)))
+            if fitted.runs:
+                afresh = len(rows) <= FRESH_START_UNTIL
+                packed = runs.refit(prior, limits, fitted.packed, afresh=afresh)
+            else:
+                packed = runs.first_fit(prior, limits)
+            fitted = Fitted(packed, np.array(len(rows)))
         warp = warp._replace(bend=float(np.exp(fitted.packed[-1])))
-        warped = pad(warp.forward(outputs[chosen]), size)
-        posterior = hyper.condition(fitted.packed, inputs, warped, mask, kernel=kernel)
-        return Process(posterior, warp, chosen), fitted
+        return Process(runs.posterior(fitted.packed), warp, chosen), fitted
 
 
 class _Guarded(NamedTuple):
