@@ -128,8 +128,3 @@ def along_curve(features: np.ndarray) -> np.ndarray:
         for bit in range(bits):
             code |= (ranks >> bit & 1) << (bit * width + j)
     return np.argsort(code, kind="stable")
-
-
-def strata(rng: np.random.Generator, n: int) -> np.ndarray:
-    """One uniform number from each ``n``-th of the unit interval, shuffled."""
-    return (rng.permutation(n) + rng.random(n)) / n

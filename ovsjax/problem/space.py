@@ -118,7 +118,7 @@ class Space:
         Each changes a random subset of the variables, and a discrete one by a value at least.
         """
         shape = (n, self.dimensions)
-        lengths = smallest * (largest / smallest) ** ((rng.permutation(n) + rng.random(n)) / n)
+        lengths = smallest * (largest / smallest) ** strata(rng, n)
         offsets = rng.standard_normal(shape) * np.maximum(lengths[:, None], self.resolution)
         offsets = np.copysign(np.maximum(np.abs(offsets), self.resolution), offsets)
         offsets = np.where(self.ordered, offsets, np.ceil(rng.random(shape) * self._intervals))
@@ -141,3 +141,8 @@ class Space:
     def describe(self) -> dict[str, Any]:
         """The definition as plain data."""
         return {name: variable.describe() for name, variable in self.variables.items()}
+
+
+def strata(rng: np.random.Generator, n: int) -> np.ndarray:
+    """One uniform number from each ``n``-th of the unit interval, shuffled."""
+    return (rng.permutation(n) + rng.random(n)) / n

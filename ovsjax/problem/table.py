@@ -11,8 +11,9 @@ import numpy as np
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import clean_columns, row_ids
 from ovsjax.problem.draws import Draws
-from ovsjax.problem.scenarios import Scenarios, Weighted, along_curve, merge_repeats, strata
+from ovsjax.problem.scenarios import Scenarios, Weighted, along_curve, merge_repeats
 from ovsjax.problem.sheets import read_scenarios
+from ovsjax.problem.space import strata
 
 
 class Table(Scenarios):

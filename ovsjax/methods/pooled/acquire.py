@@ -9,7 +9,7 @@ from ovsjax.methods.pooled.outer import Assessed
 from ovsjax.methods.pooled.surrogate import Surrogate
 from ovsjax.problem.draws import Draws, join
 from ovsjax.problem.recourse import QUICK, Recourse
-from ovsjax.problem.scenarios import strata
+from ovsjax.problem.space import strata
 
 OPTIMISM = 3.0
 """The most deviations by which an ``x`` is given the benefit of the doubt."""
