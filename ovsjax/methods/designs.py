@@ -5,6 +5,7 @@ import numpy as np
 from ovsjax.methods.ledger import Points
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.draws import Draws
 from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse, unserved, viable_decisions
 
 HYPERCUBE_TRIALS = 32
@@ -43,15 +44,18 @@ def first_stage_design(rng: np.random.Generator, problem: Problem, n: int) -> np
     return np.resize(np.array(chosen), (n, space.dimensions))
 
 
-def second_stage_design(rng: np.random.Generator, problem: Problem, x: np.ndarray) -> Points:
+def second_stage_design(
+    rng: np.random.Generator, problem: Problem, x: np.ndarray, xi: Draws | None = None
+) -> Points:
     """For each row of ``x``, a point of one maximin Latin hypercube over ``y`` and the scenario.
 
-    The hypercube lies in the scenarios' quantiles. An infeasible ``y`` gives way to a random
-    feasible one; a row that has none is dropped.
+    The hypercube lies in the scenarios' quantiles, unless ``xi`` gives each row its scenario. An
+    infeasible ``y`` gives way to a random feasible one; a row that has none is dropped.
     """
     width = problem.second.dimensions
     cube = maximin_hypercube(rng, len(x), width + len(problem.scenarios.features))
-    xi = problem.scenarios.at(rng, cube[:, width:])
+    if xi is None:
+        xi = problem.scenarios.at(rng, cube[:, width:])
     y, found = Recourse(problem, x, xi).nearest(rng, problem.second.at(cube[:, :width]), THOROUGH)
     return Points(x, y, xi).take(found)
 

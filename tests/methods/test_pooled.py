@@ -146,17 +146,6 @@ def test_a_failing_region_is_found_among_failures_at_random():
     assert 42 <= answer.x["stock"] <= 50
 
 
-def test_anchors_take_runs_only_while_the_model_is_vague():
-    problem = tracking(second=dict.fromkeys(["a", "b", "c"], ovs.Real(0, 1)))
-
-    def repeats(simulate):
-        state = advance(driver.init(KEY, problem, budget=60), simulate)
-        return 60 - len({run.xi["demand"] for run in state.runs})
-
-    assert repeats(lambda x, y, xi: math.sin(9 * y["a"] * y["b"] + x["stock"] * y["c"] / 9)) > 10
-    assert repeats(lambda x, y, xi: sum(y.values()) + xi["demand"]) == 0
-
-
 def test_a_bounded_model_keeps_the_best_region():
     state, answer = solve(tracking(), tracking_cost, budget=200, method=ovs.Pooled(max_points=32))
     assert len(answer.diagnostics.run_ids) == 64

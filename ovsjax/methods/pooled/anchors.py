@@ -1,7 +1,7 @@
-"""A few scenarios that are solved in depth while the model is too vague to solve them all.
+"""Two scenarios that are solved in depth while the model is too vague to solve them all.
 
 Runs spread over every scenario find the best ``y`` in none of them, and the model then shuns each
-``x`` at which ``y`` matters most. A few fixed scenarios trade that bias for sampling error. So the
+``x`` at which ``y`` matters most. Two fixed scenarios trade that bias for sampling error. So the
 objective leans on them while the bias, taken as the model's doubt, is the larger of the two.
 """
 
@@ -9,37 +9,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.ledger import Points
+from ovsjax.methods.ledger import FAILED, OK, Ledger, Points
+from ovsjax.methods.pooled.outer import Assessed
+from ovsjax.methods.pooled.surrogate import Surrogate
 from ovsjax.problem import Problem
 from ovsjax.problem.draws import Draws, join
 from ovsjax.problem.scenarios import Weighted
 
-COUNT = 4
-FEWEST_SCENARIOS = 4 * COUNT
+QUANTILES = (0.25, 0.75)
+"""Each feature is low in one anchor and high in the other, so that linear effects cancel."""
+COUNT = len(QUANTILES)
+FEWEST_SCENARIOS = 16
 """A table with no more rows than this gets many runs in each of them anyway."""
 FEWEST_CONTINUOUS = 3
 """With fewer continuous variables in ``y``, anchors cost more in sampling error than they gain."""
-TRUST_RANGE, FULL_WEIGHT = (0.55, 0.65), 0.95
+TRUST_RANGE, FULL_WEIGHT = (0.55, 0.75), 0.95
 """The trust over which their weight climbs. A lower one trades the policy's quality for x's."""
 RUN_SHARE = 0.7
-"""The share of runs in the anchors at full weight. The rest keep teaching the policy."""
+"""The most of the runs that go to the anchors. The rest keep teaching the policy."""
+SOLVED = 0.1
+"""Their doubt, as a share of that in other scenarios, below which they need ever fewer runs."""
+MOST_FAILURES = 3
+"""An anchor that has failed so often, and never succeeded, ends the use of both."""
 
 
 class Anchors(NamedTuple):
-    """The scenarios, and the ``trust`` in them: the bias's share of the two squared errors."""
+    """The scenarios, the ``trust`` in them, and their ``need`` of more runs, both from 0 to 1.
+
+    The trust is the bias's share of the two squared errors.
+    """
 
     xi: Draws
     trust: np.ndarray
+    need: np.ndarray
 
     @classmethod
     def none(cls, problem: Problem) -> "Anchors":
-        """Before the first model."""
-        return cls(Points.empty(problem).xi, np.array(0.0))
+        """Before the first run, and throughout if they cannot help."""
+        return cls(Points.empty(problem).xi, np.array(0.0), np.array(1.0))
 
     @property
     def weight(self) -> float:
         """Their share of the objective."""
         return float(np.interp(self.trust, TRUST_RANGE, (0, FULL_WEIGHT)))
+
+    def prepared(self, rng: np.random.Generator, problem: Problem, ledger: Ledger) -> "Anchors":
+        """Chosen if they are not yet, and out of trust if the simulator cannot run one."""
+        if self.xi.count:
+            runs = ledger.points.xi.ids == self.xi.ids[:, None]
+            good, bad = ((runs & (ledger.status == code)).sum(axis=1) for code in (OK, FAILED))
+            broken = ((good == 0) & (bad >= MOST_FAILURES)).any()
+            return self._replace(trust=np.array(0.0)) if broken else self
+        if not _can_help(problem):
+            return self
+        quantiles = rng.permuted(np.tile(QUANTILES, (len(problem.scenarios.features), 1)), axis=1)
+        return self._replace(xi=problem.scenarios.at(rng, quantiles.T), trust=np.array(1.0))
 
     def blend(self, scenarios: Weighted) -> Weighted:
         """``scenarios``, followed by the anchors if they have any weight."""
@@ -49,30 +73,31 @@ class Anchors(NamedTuple):
         own = np.full(COUNT, self.weight / COUNT)
         return join([xi, self.xi]), np.append((1 - self.weight) * weights, own)
 
-    def reweighed(
-        self,
-        rng: np.random.Generator,
-        problem: Problem,
-        costs: np.ndarray,
-        doubts: np.ndarray,
-        weights: np.ndarray,
-    ) -> "Anchors":
-        """Given the model's ``costs`` and ``doubts`` at the best ``x``, in weighted scenarios."""
-        if not _can_help(problem):
-            return self
-        unit = max(np.ptp(costs), doubts.max()) or 1.0  # costs may be too large to square
-        bias = (weights @ doubts / unit) ** 2
-        sampling = weights @ ((costs - weights @ costs) / unit) ** 2 / COUNT
-        trust = bias / (bias + sampling or 1.0)
+    def reweighed(self, surrogate: Surrogate, ranked: Assessed, weights: np.ndarray) -> "Anchors":
+        """Given decisions, the best first, on the `blend` of scenarios with these ``weights``."""
         if not self.xi.count:
-            return Anchors(problem.scenarios.spread(rng, COUNT), np.array(trust))
-        return self._replace(trust=(self.trust + trust) / 2)
+            return self
+        n, costs = len(weights), surrogate.to_cost(ranked.mean)
+        doubts = costs[0] - surrogate.to_cost(ranked.mean[0] - ranked.std[0])
+        unit = max(np.ptp(costs), doubts.max()) or 1.0  # costs may be too large to square
+        bias = weights @ doubts[:n] / unit
+        # What a scenario adds to every x alike cannot mislead a comparison of them.
+        effects = (costs[:, :n] - costs[:, :n].mean(axis=0)) / unit
+        sampling = np.mean((effects - (effects @ weights)[:, None]) ** 2 @ weights) / COUNT
+        trust = bias**2 / (bias**2 + sampling or 1.0)
+        need = self.need
+        if self.weight and bias > 0:
+            need = np.minimum(doubts[n:].mean() / unit / bias / SOLVED, 1.0)
+        return Anchors(self.xi, (self.trust + trust) / 2, (self.need + need) / 2)
+
+    def dealt(self, rng: np.random.Generator, n: int) -> Draws:
+        """``n`` scenarios, each anchor as often as the other."""
+        return self.xi.take(rng.permutation(n) % COUNT)
 
     def claim(self, rng: np.random.Generator, xi: Draws) -> Draws:
         """``xi``, or by chance as many anchors."""
-        if not self.weight or rng.random() >= RUN_SHARE * self.weight:
-            return xi
-        return self.xi.take(rng.permutation(xi.count) % COUNT)
+        claimed = rng.random() < RUN_SHARE * self.weight * self.need
+        return self.dealt(rng, xi.count) if claimed else xi
 
 
 def _can_help(problem: Problem) -> bool:

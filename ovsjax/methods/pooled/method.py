@@ -44,7 +44,7 @@ class Pooled(Method):
 
     Attributes:
         initial: Runs of the initial design, history included. By default four for each input,
-            and at most half the budget.
+            or two with anchor scenarios, and at most half the budget.
         batch_share: Runs planned at a time, as a share of those made so far. 0 plans after
             every run, which takes more computing.
         explore: The share of runs placed at random. Above 0, every feasible point keeps a chance.
@@ -86,13 +86,17 @@ class Pooled(Method):
         self, rng: np.random.Generator, situation: Situation, memory: Memory, n: int
     ) -> tuple[Memory, Points]:
         problem, budget, ledger = situation
-        design = self.initial or min(self._design_size(problem), max(budget // 2, FEWEST_RUNS))
+        anchors = memory.anchors.prepared(rng, problem, ledger)
+        memory = memory._replace(anchors=anchors)
+        usual = self._design_size(problem) // (2 if anchors.xi.count else 1)
+        design = self.initial or min(usual, max(budget // 2, FEWEST_RUNS))
         back, out = (int((ledger.status == code).sum()) for code in (OK, PENDING))
         if back + out < design or back < max(design // 2, FEWEST_RUNS):
             x = designs.first_stage_design(rng, problem, min(max(design - back - out, n), 1024))
             if not (failing := ledger.only_failed(x)).all():
                 x = x[~failing]
-            return memory, designs.second_stage_design(rng, problem, x)
+            xi = anchors.dealt(rng, len(x)) if anchors.weight else None
+            return memory, designs.second_stage_design(rng, problem, x, xi)
         size = min(max(n, round(self.batch_share * ledger.size), 1), MAX_BATCH)
         random = int(rng.binomial(size, self.explore))
         points = designs.random_points(rng, problem, random) if random else Points.empty(problem)
@@ -156,9 +160,6 @@ def _compare(
     best, hopeful = assessed.ranked(verdict.CAUTION / 2), assessed.ranked(-acquire.OPTIMISM / 2)
     leaders = np.concatenate([best.x[: LEADERS // 2], hopeful.x[: LEADERS // 2]])
     guesses = np.concatenate([*best.y[:2], *hopeful.y[:2]])[:64]
-    mean, std = best.mean[0, : xi.count], best.std[0, : xi.count]
-    costs = surrogate.to_cost(mean)
-    doubts = costs - surrogate.to_cost(mean - std)
-    anchors = memory.anchors.reweighed(rng, problem, costs, doubts, weights)
+    anchors = memory.anchors.reweighed(surrogate, best, weights)
     objective = np.array(best.objective[0])
     return assessed, Memory(memory.fits, leaders, objective, guesses, barred, anchors)

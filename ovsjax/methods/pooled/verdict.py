@@ -68,7 +68,9 @@ def conclude(
     winner = racers.x[0]
     guesses = np.concatenate([racers.y[0], guesses])
     # The anchors serve to compare decisions. As a level, they would add their sampling error.
+    # But if they cost far less than the rest, the model has missed the best y in the rest.
     plain = rescored(surrogate, racers.take([0]), scenarios[1])
+    plain = plain._replace(doubt=np.maximum(plain.doubt, plain.objective - racers.objective[0]))
     cost, ends = interval.estimate(rng, surrogate, plain, scenarios, guesses)
     return Answer(
         x=winner,
