@@ -11,7 +11,6 @@ from bench.page import figures
 from bench.paper import layout, report, sample_size
 
 QUICK_SEEDS, QUICK_BUDGETS = range(2), (600,)
-POOLED_REPLICATIONS = 10
 
 
 def paper_jobs(options: argparse.Namespace, budgets: Sequence[int]) -> list[jobs.Job]:
@@ -19,8 +18,7 @@ def paper_jobs(options: argparse.Namespace, budgets: Sequence[int]) -> list[jobs
     wanted: dict[tuple[str, str, int], set[int]] = defaultdict(set)
     for table in layout.TABLES:
         for column in (column for column in table.columns if column.name in options.methods):
-            count = options.pooled_replications if column.name == "pooled" else table.replications
-            for seed in options.seeds or range(count):
+            for seed in options.seeds or range(column.replications or table.replications):
                 for budget in budgets:
                     wanted[table.problem, column.method(table.problem, budget), seed].add(budget)
     return [
@@ -43,7 +41,6 @@ def _is_drawn(problem: str, method: str, seed: int) -> bool:
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = jobs.parser(__doc__, layout.PROBLEMS)
     parser.add_argument("--methods", nargs="+", choices=layout.METHODS, default=layout.METHODS)
-    parser.add_argument("--pooled-replications", type=int, default=POOLED_REPLICATIONS, metavar="N")
     options = parser.parse_args(arguments)
     if options.quick:
         options.seeds = options.seeds or QUICK_SEEDS

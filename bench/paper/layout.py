@@ -15,12 +15,16 @@ FIGURE_PROBLEM, FIGURE_SEEDS = "supply-chain-sd20", range(10)
 
 @dataclass(frozen=True)
 class Column:
-    """A method, its ``options`` here, and the name of that ``setting`` in published.csv."""
+    """A method, its ``options`` here, and the name of that ``setting`` in published.csv.
+
+    It has its table's ``replications`` unless it names its own.
+    """
 
     title: str
     name: str
     options: str = ""
     setting: str = ""
+    replications: int | None = None
 
     def method(self, problem: str, budget: int) -> str:
         """The method with its options. The paper sets those of GPS by problem and by budget."""
@@ -44,7 +48,7 @@ class Table:
 
 
 def _algorithm_1(option: str) -> Column:
-    return Column(f"Algorithm 1, {option}", "global-local", option, option)
+    return Column(f"Algorithm 1, {option}", "global-local", option, option, REDUCED)
 
 
 ALGORITHM_1 = Column("Algorithm 1", "global-local")
@@ -55,23 +59,28 @@ COMPARED = (
     Column("Random SAA, N2=10", "random-saa", "", "N1=10 N2=10"),
     Column("Random SAA, N2=20", "random-saa", "scenarios=20", "N1=10 N2=20"),
 )
-# The paper's sigma is tiny beside the supply chain's costs. This column shows what that does.
-WITH_WIDE_GPS = (*COMPARED, Column("DLH-GPS, sigma=1500", "dlh-gps", "sigma=1500", "sigma=1500"))
+# Columns that the paper lacks. Each tests a reason why another column differs from the paper's.
+WITH_CAUSES = (
+    *COMPARED,
+    Column("DLH-GPS, sigma=1500", "dlh-gps", "sigma=1500", "sigma=1500"),
+    _algorithm_1("local_design=70"),
+)
 BY_ALPHA = (_algorithm_1("alpha0=0.05"), ALGORITHM_1, _algorithm_1("alpha0=0.2"))
 BY_N0 = (ALGORITHM_1, _algorithm_1("n0=20"))
+BY_START = (*BY_N0, _algorithm_1("n0=20 initial_per_dimension=5"))
 ERROR = "estimate error %"
 
 TABLES = (
     Table(1, "Linear problem: the x found (best 3)", "linear", "x", COMPARED, FULL),
     Table(2, "Linear problem: error of the estimate of G, %", "linear", ERROR, COMPARED, FULL),
     Table(4, "Supply chain, SD 10: G (best 9910)", "supply-chain-sd10", "G", COMPARED, FULL),
-    Table(5, "Supply chain, SD 20: G (best 10635)", "supply-chain-sd20", "G", WITH_WIDE_GPS, FULL),
+    Table(5, "Supply chain, SD 20: G (best 10635)", "supply-chain-sd20", "G", WITH_CAUSES, FULL),
     Table(6, "Supply chain, SD 30: G (best 11494)", "supply-chain-sd30", "G", COMPARED, FULL),
     Table(7, "Six-variable supply chain: G (best 10022)", "supply-chain-6", "G", COMPARED, REDUCED),
     Table(8, "Linear problem: x by alpha0 (default 0.1)", "linear", "x", BY_ALPHA, REDUCED),
     Table(9, "Supply chain, SD 20: G by alpha0", "supply-chain-sd20", "G", BY_ALPHA, REDUCED),
     Table(10, "Linear problem: x by n0 (default 10)", "linear", "x", BY_N0, REDUCED),
-    Table(11, "Supply chain, SD 20: G by n0", "supply-chain-sd20", "G", BY_N0, REDUCED),
+    Table(11, "Supply chain, SD 20: G by n0", "supply-chain-sd20", "G", BY_START, REDUCED),
 )
 PROBLEMS = tuple(dict.fromkeys(table.problem for table in TABLES))
 METHODS = tuple(dict.fromkeys(column.name for column in COMPARED))

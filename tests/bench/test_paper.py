@@ -26,13 +26,12 @@ def test_worse_means_beyond_two_standard_errors_on_the_bad_side(number, mean, wo
 
 
 def test_a_study_is_shared_among_tables_and_budgets_unless_its_options_differ():
-    options = argparse.Namespace(
-        methods=layout.METHODS, seeds=None, precision="auto", pooled_replications=3
-    )
+    options = argparse.Namespace(methods=layout.METHODS, seeds=None, precision="auto")
     wanted = command.paper_jobs(options, layout.BUDGETS)
     chain = [job for job in wanted if job.problem == "supply-chain-sd20"]
     assert {job.method: job.budgets for job in chain if job.seed == 99} == {
         "global-local": (600, 1000, 2000),
+        "pooled": (600, 1000, 2000),
         "dlh-gps points=10 sigma=15": (600, 1000),
         "dlh-gps points=10 sigma=1500": (600, 1000),
         "dlh-gps points=13 sigma=1500": (2000,),
@@ -42,7 +41,7 @@ def test_a_study_is_shared_among_tables_and_budgets_unless_its_options_differ():
     }
     assert sum(job.method == "global-local" for job in chain) == 100
     assert sum(job.method == "global-local n0=20" for job in chain) == 30
-    assert sum(job.method == "pooled" for job in chain) == 3
+    assert sum(job.method == "global-local local_design=70" for job in chain) == 30
     assert sum("path" in job.extras for job in wanted) == 10
 
 
