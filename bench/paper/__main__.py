@@ -19,7 +19,7 @@ def paper_jobs(options: argparse.Namespace, budgets: Sequence[int]) -> list[jobs
     for table in layout.TABLES:
         for column in (column for column in table.columns if column.name in options.methods):
             for seed in options.seeds or range(column.replications or table.replications):
-                for budget in budgets:
+                for budget in (size for size in budgets if size >= column.least_budget):
                     wanted[table.problem, column.method(table.problem, budget), seed].add(budget)
     return [
         jobs.Job(

@@ -17,7 +17,8 @@ FIGURE_PROBLEM, FIGURE_SEEDS = "supply-chain-sd20", range(10)
 class Column:
     """A method, its ``options`` here, and the name of that ``setting`` in published.csv.
 
-    It has its table's ``replications`` unless it names its own.
+    It has its table's ``replications`` unless it names its own. Below ``least_budget`` it has no
+    answer.
     """
 
     title: str
@@ -25,6 +26,7 @@ class Column:
     options: str = ""
     setting: str = ""
     replications: int | None = None
+    least_budget: int = 0
 
     def method(self, problem: str, budget: int) -> str:
         """The method with its options. The paper sets those of GPS by problem and by budget."""
@@ -47,8 +49,8 @@ class Table:
     replications: int
 
 
-def _algorithm_1(option: str) -> Column:
-    return Column(f"Algorithm 1, {option}", "global-local", option, option, REDUCED)
+def _algorithm_1(option: str, least_budget: int = 0) -> Column:
+    return Column(f"Algorithm 1, {option}", "global-local", option, option, REDUCED, least_budget)
 
 
 ALGORITHM_1 = Column("Algorithm 1", "global-local")
@@ -63,11 +65,11 @@ COMPARED = (
 WITH_CAUSES = (
     *COMPARED,
     Column("DLH-GPS, sigma=1500", "dlh-gps", "sigma=1500", "sigma=1500"),
-    _algorithm_1("local_design=70"),
+    _algorithm_1("local_design=70", least_budget=1000),  # its initial design takes 700 runs
 )
 BY_ALPHA = (_algorithm_1("alpha0=0.05"), ALGORITHM_1, _algorithm_1("alpha0=0.2"))
 BY_N0 = (ALGORITHM_1, _algorithm_1("n0=20"))
-BY_START = (*BY_N0, _algorithm_1("n0=20 initial_per_dimension=5"))
+BY_START = (*BY_N0, _algorithm_1("n0=20 alpha0=1"), _algorithm_1("n0=20 initial_per_dimension=5"))
 ERROR = "estimate error %"
 
 TABLES = (

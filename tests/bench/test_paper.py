@@ -41,7 +41,8 @@ def test_a_study_is_shared_among_tables_and_budgets_unless_its_options_differ():
     }
     assert sum(job.method == "global-local" for job in chain) == 100
     assert sum(job.method == "global-local n0=20" for job in chain) == 30
-    assert sum(job.method == "global-local local_design=70" for job in chain) == 30
+    large_design = [job.budgets for job in chain if job.method == "global-local local_design=70"]
+    assert large_design == [(1000, 2000)] * 30
     assert sum("path" in job.extras for job in wanted) == 10
 
 
