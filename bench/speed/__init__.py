@@ -19,7 +19,8 @@ INTRODUCTION = """\
 `python -m bench.speed` measures all of this, and `python -m bench.speed PART` one part. Times are
 on the wall clock, in float64 unless stated, with tracing and compiling counted apart. For a single
 call it is the best of several, with one BLAS thread or with all, whichever suits the library.
-On a shared virtual machine, one library's time has differed by up to a half between runs."""
+On a shared virtual machine, one library's time has differed by up to a half between runs.
+That is enough to miss the targets for compiling a study and for a second `ask` in a slow run."""
 
 
 def part(name: str) -> ModuleType:
