@@ -14,9 +14,9 @@ import ovsjax as ovs
 from bench.harness.records import RESULTS
 from bench.harness.tables import Summary, markdown
 from examples import solar
+from ovsjax.display import decision
 from ovsjax.problem.runs import Values
 from ovsjax.problem.space import Space
-from ovsjax.study.display import decision
 
 FILE = "solar.json"
 BUDGETS = (100, 300)

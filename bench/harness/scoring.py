@@ -11,9 +11,9 @@ from bench import problems
 from bench.harness.jobs import Job
 from bench.harness.records import Row
 from ovsjax.catalog import Example
-from ovsjax.problem.draws import Draws
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.runs import Values
+from ovsjax.problem.scenarios.draws import Draws
 
 POLICY_SCENARIOS = 512
 ROUNDING = 1e-9  # of |G*|: an exact answer's interval has no width, and still holds the truth

@@ -14,7 +14,7 @@ from bench.peers.optuna_search import suggest, tpe_sampler
 from bench.peers.task import Task
 from bench.problems import Simulator
 from ovsjax.catalog import Example
-from ovsjax.problem.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws
 
 OUTER_STARTUP, INNER_STARTUP = 5, 3  # Optuna's 10 would leave these short searches purely random
 

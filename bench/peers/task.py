@@ -5,8 +5,8 @@ import numpy as np
 from bench.harness.scoring import Answer
 from bench.problems import Simulator
 from ovsjax.catalog import Example
-from ovsjax.problem.draws import Draws
 from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.scenarios.draws import Draws
 
 LISTABLE = 2**16
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_command, add_table_file
 from ovsjax.cli.output import Listing, Reply
 from ovsjax.cli.studies import spare_path, started_study
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, to_records
 from ovsjax.problem.runs import Values
-from ovsjax.problem.scenarios import Scenarios
-from ovsjax.problem.sheets import Sheet, find_name, read_sheet
-from ovsjax.problem.sheets.sheet import EXACT_INTEGERS
-from ovsjax.study import display
-from ovsjax.study.export import guard
-from ovsjax.study.files import StudyFile
+from ovsjax.problem.scenarios.source import Scenarios
+from ovsjax.storage.export import guard
+from ovsjax.studyfile import StudyFile
+from ovsjax.tables import Sheet, find_name, read_sheet
+from ovsjax.tables.sheet import EXACT_INTEGERS
 
 
 def add_commands(commands: Commands) -> None:

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_budget, add_command, add_table_file, count
 from ovsjax.cli.output import Reply, note
 from ovsjax.cli.studies import open_study, started_study
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
-from ovsjax.problem.sheets import read_sheet
-from ovsjax.study import display
-from ovsjax.study.export import column_names, own_column, unguard
-from ovsjax.study.files import StudyFile
-from ovsjax.study.store import Store
+from ovsjax.storage.export import column_names, own_column, unguard
+from ovsjax.storage.store import Store
+from ovsjax.studyfile import StudyFile
+from ovsjax.tables import read_sheet
 
 
 class _Told(NamedTuple):

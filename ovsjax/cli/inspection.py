@@ -7,13 +7,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_command
 from ovsjax.cli.output import Listing, Reply
 from ovsjax.cli.studies import spare_path, started_study
-from ovsjax.study import display
-from ovsjax.study.export import write_csv
-from ovsjax.study.files import StudyFile
-from ovsjax.study.store import Status, Store
+from ovsjax.storage.export import write_csv
+from ovsjax.storage.store import Contents, Store
+from ovsjax.studyfile import StudyFile
 
 _IDS_SHOWN = 12
 
@@ -39,7 +39,7 @@ def status(arguments: argparse.Namespace) -> Reply:
     if Store.exists(file.store):
         stored = Store(file.store).status()
     else:
-        stored = Status("", file.seed, file.maximize, file.budget, names=(), runs=(), answer=None)
+        stored = Contents("", file.seed, file.maximize, file.budget, names=(), runs=(), answer=None)
     facts = _facts(stored)
     rows = [*_answer_rows(facts), *_run_rows(facts, stored), ("store", str(file.store))]
     return Reply(facts, str(Listing("Study", rows)))
@@ -60,7 +60,7 @@ def export(arguments: argparse.Namespace) -> Reply:
     return Reply({"runs": [asdict(run) for run in stored.runs]}, table.getvalue())
 
 
-def _facts(stored: Status) -> dict[str, Any]:
+def _facts(stored: Contents) -> dict[str, Any]:
     """The last answer beside today's counts. It rests on ``answer_runs`` of the ``runs``."""
     statuses = Counter(run.status for run in stored.runs)
     finished = statuses["ok"] + statuses["failed"]
@@ -98,7 +98,7 @@ def _answer_rows(facts: dict[str, Any]) -> display.Rows:
     return rows + [("note", note) for note in facts["notes"]]
 
 
-def _run_rows(facts: dict[str, Any], stored: Status) -> display.Rows:
+def _run_rows(facts: dict[str, Any], stored: Contents) -> display.Rows:
     among = {"failed": facts["failed"], "from history": facts["history"]}
     rows = [
         ("runs", display.tally(facts["runs"], among)),

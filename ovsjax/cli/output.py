@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ovsjax.study.display import Printable, Rows
+from ovsjax.display import Printable, Rows
 
 _STDOUT, _STDERR = 1, 2
 

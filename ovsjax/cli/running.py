@@ -3,6 +3,7 @@
 import argparse
 
 import ovsjax
+from ovsjax import display
 from ovsjax.cli.arguments import (
     Commands,
     add_budget,
@@ -14,8 +15,7 @@ from ovsjax.cli.arguments import (
 from ovsjax.cli.cache import keep_compiled_code
 from ovsjax.cli.output import Listing, Reply
 from ovsjax.cli.studies import execution, started_study, study_options
-from ovsjax.study import display
-from ovsjax.study.files import StudyFile
+from ovsjax.studyfile import StudyFile
 
 _RESUME = "Finished runs are in the store. Give the same command again to go on."
 

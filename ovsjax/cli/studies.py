@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import ovsjax
 from ovsjax.cli.cache import keep_compiled_code
 from ovsjax.errors import OvsError
-from ovsjax.study.cluster import dask_executor
-from ovsjax.study.files import StudyFile
-from ovsjax.study.store import Store
+from ovsjax.execution.cluster import dask_executor
+from ovsjax.storage.store import Store
+from ovsjax.studyfile import StudyFile
 
 if TYPE_CHECKING:
     from ovsjax.study import Study
@@ -37,8 +37,8 @@ def open_study(file: StudyFile, budget: int | None) -> "Study":
 
 def started_study(file: StudyFile) -> "Study":
     """The study as its store has it, under the budget that it was last run with."""
-    with Store(file.store).ledger() as ledger:
-        budget = ledger.get("budget")
+    with Store(file.store).transaction() as stored:
+        budget = stored.get("budget")
     return open_study(file, budget)
 
 

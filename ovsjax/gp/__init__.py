@@ -2,19 +2,36 @@
 
 They work under the caller's ``jit``, ``vmap`` and ``grad``, in the precision and on the device of
 their inputs. Equation numbers are those of Xie, Yi and Zheng, arXiv 1910.05863.
+
+The names in ``__all__`` are public. The others are exported for the rest of ovsjax, and may change.
 """
 
+from ovsjax.gp.cholesky import least_jitter as least_jitter
+from ovsjax.gp.compiling import Operand as Operand
+from ovsjax.gp.compiling import jitted as jitted
 from ovsjax.gp.compiling import padded_size
 from ovsjax.gp.fitting import Fit, fit
+from ovsjax.gp.grid import own_means as own_means
+from ovsjax.gp.grid import own_slopes as own_slopes
+from ovsjax.gp.grid import predict_grid as predict_grid
+from ovsjax.gp.grid import section_weights as section_weights
+from ovsjax.gp.grid import shared_means as shared_means
 from ovsjax.gp.improvement import (
     expected_improvement,
     log_expected_improvement,
     scenario_improvement,
 )
 from ovsjax.gp.kernels import Kernel, Params, kernel_matrix
+from ovsjax.gp.lbfgs import descend as descend
+from ovsjax.gp.lbfgs import outside as outside
 from ovsjax.gp.likelihood import log_likelihood
+from ovsjax.gp.likelihood import standardised_likelihood as standardised_likelihood
+from ovsjax.gp.paths import gap_from_normals as gap_from_normals
 from ovsjax.gp.paths import optimality_gap, sample_paths
 from ovsjax.gp.posterior import Posterior, Prediction, condition, covariance, leave_one_out, predict
+from ovsjax.gp.posterior import as_points as as_points
+from ovsjax.gp.posterior import joint as joint
+from ovsjax.gp.posterior import standardise as standardise
 
 __all__ = [
     "Fit",

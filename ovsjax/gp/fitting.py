@@ -11,8 +11,8 @@ from jax.typing import ArrayLike
 
 from ovsjax.gp.cholesky import least_jitter
 from ovsjax.gp.compiling import Operand, jitted
-from ovsjax.gp.descent import descend, outside
 from ovsjax.gp.kernels import Kernel, Params
+from ovsjax.gp.lbfgs import descend, outside
 from ovsjax.gp.likelihood import standardised_likelihood
 from ovsjax.gp.posterior import Data, standardise
 

@@ -12,9 +12,9 @@ from numpy.polynomial import chebyshev
 
 from ovsjax.errors import OvsError
 from ovsjax.gp.compiling import jitted
+from ovsjax.gp.grid import predict_grid
 from ovsjax.gp.kernels import as_floats
 from ovsjax.gp.posterior import Posterior
-from ovsjax.gp.sections import predict_grid
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 PIVOT, DEGREE = 5.0, 24

@@ -10,8 +10,8 @@ from ovsjax.methods.base import Method
 _CLASSES = {
     "pooled": ("pooled", "Pooled"),
     "global-local": ("global_local", "GlobalLocal"),
-    "random-saa": ("random_saa", "RandomSAA"),
-    "dlh-gps": ("dlh_gps", "DLHGPS"),
+    "random-saa": ("baselines.random_saa", "RandomSAA"),
+    "dlh-gps": ("baselines.dlh_gps", "DLHGPS"),
 }
 
 

@@ -1,24 +1,17 @@
 """A method's answer, in unit coordinates and with the sign to minimise."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ovsjax.problem import Problem
-from ovsjax.problem.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.search.decisions import Decisions
+from ovsjax.surrogate.checking import LeaveOneOut
 
 Z_95 = 1.959963984540054
 """Standard errors on each side of a normal 95 % interval."""
-
-
-class Decisions(NamedTuple):
-    """For each scenario a ``y``, its predicted cost, and whether a feasible one was found."""
-
-    y: np.ndarray
-    cost: np.ndarray
-    feasible: np.ndarray
 
 
 class Rival(NamedTuple):
@@ -27,16 +20,6 @@ class Rival(NamedTuple):
     x: np.ndarray
     excess: float
     error: float
-
-
-@dataclass(frozen=True, eq=False)
-class LeaveOneOut:
-    """Runs, each predicted by the metamodel from the others. ``residuals`` are standardised."""
-
-    run_ids: np.ndarray
-    observed: np.ndarray
-    predicted: np.ndarray
-    residuals: np.ndarray
 
 
 class Answer(NamedTuple):

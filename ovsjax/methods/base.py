@@ -13,8 +13,8 @@ from threadpoolctl import ThreadpoolController
 
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.methods.answer import Answer
-from ovsjax.methods.ledger import Ledger, Points
 from ovsjax.problem import Problem, checks
+from ovsjax.problem.observations import Observations, Points
 
 PRECISIONS = ("auto", "float32", "float64")
 LARGEST_OPTION = 4096
@@ -33,12 +33,12 @@ class Situation(NamedTuple):
 
     problem: Problem
     budget: int
-    ledger: Ledger
+    observations: Observations
 
     @property
     def remaining(self) -> int:
         """Runs that may still be asked."""
-        return self.budget - self.ledger.size
+        return self.budget - self.observations.size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ class Method(ABC):
     """Frozen settings, and pure functions of a situation and of the method's memory.
 
     A memory is a pytree of NumPy arrays that always has the structure `init` gave it, so that it
-    can be stored without pickle. Results reach a method through the situation's ledger, which
+    can be stored without pickle. Results reach a method through the situation's observations, which
     also lists the runs still out. The driver queues what `ask` returns, drops questions that a
     deterministic simulator has had, keeps to the budget, and calls `ask` again when the queue is
     empty. If a method has nothing to ask and no run is out, the driver explores at random.

@@ -1,11 +1,11 @@
 """Variables, scenarios and constraints, and the map between the user's values and arrays."""
 
 from ovsjax.problem.definition import Problem
-from ovsjax.problem.distributions import Distributions
 from ovsjax.problem.risk import CVaR
 from ovsjax.problem.runs import Run
-from ovsjax.problem.sampler import Sampler
-from ovsjax.problem.table import Table
+from ovsjax.problem.scenarios.distributions import Distributions
+from ovsjax.problem.scenarios.sampler import Sampler
+from ovsjax.problem.scenarios.table import Table
 from ovsjax.problem.variables import Choice, Grid, Integer, Real
 
 __all__ = [

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ovsjax.capacity import MAX_COLUMNS, MAX_INPUTS, MAX_ROWS
 from ovsjax.errors import OvsError
 from ovsjax.problem import checks
-from ovsjax.problem.limits import MAX_COLUMNS, MAX_INPUTS, MAX_ROWS
 from ovsjax.problem.runs import Values
 
 Columns = dict[str, np.ndarray]

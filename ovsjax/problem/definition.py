@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ovsjax.capacity import MAX_INPUTS
 from ovsjax.errors import OvsError
-from ovsjax.problem.cheap import CheapFunction
-from ovsjax.problem.limits import MAX_INPUTS
+from ovsjax.problem.formulas import Formula
 from ovsjax.problem.regions import Region
 from ovsjax.problem.risk import CVaR
-from ovsjax.problem.scenarios import Scenarios
+from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.problem.space import Space
 from ovsjax.problem.variables import Variable
 
@@ -69,13 +69,13 @@ class Problem:
         rng = np.random.default_rng(0)
         anywhere = self.first.decode(self.first.sample(rng, TRIAL_ROWS))
         self.first_region = Region(
-            self.first, _cheap(first_feasible, "first_feasible", bool, anywhere)
+            self.first, _formula(first_feasible, "first_feasible", bool, anywhere)
         )
         x = self.first.decode(self.first_region.sample(rng, TRIAL_ROWS))
         y = self.second.decode(self.second.sample(rng, TRIAL_ROWS))
         xi = scenarios.sample(rng, TRIAL_ROWS).columns
-        self._cost = _cheap(first_cost, "first_cost", float, x)
-        self.second_rule = _cheap(second_feasible, "second_feasible", bool, x, y, xi)
+        self._cost = _formula(first_cost, "first_cost", float, x)
+        self.second_rule = _formula(second_feasible, "second_feasible", bool, x, y, xi)
 
     def _check_names(self) -> None:
         homes: dict[str, str] = {}
@@ -146,7 +146,7 @@ class Problem:
         }
 
 
-def _cheap(
+def _formula(
     function: Callable[..., Any] | None, name: str, kind: type, *trial: dict[str, np.ndarray]
-) -> CheapFunction | None:
-    return None if function is None else CheapFunction(function, name, kind, trial)
+) -> Formula | None:
+    return None if function is None else Formula(function, name, kind, trial)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.definition import Problem
-from ovsjax.problem.draws import Draws
 from ovsjax.problem.regions import probes
+from ovsjax.problem.scenarios.draws import Draws
 
 QUICK, THOROUGH, EXHAUSTIVE = 2**10, 2**14, 2**19
 """How many ``y`` to try for a case before giving it up."""

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.cheap import CheapFunction
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.formulas import Formula
 from ovsjax.problem.space import Space
 
 LISTABLE = 2**16
@@ -76,7 +76,7 @@ def retract(
 class Region:
     """The first-stage decisions that ``first_feasible`` allows."""
 
-    def __init__(self, space: Space, rule: CheapFunction | None) -> None:
+    def __init__(self, space: Space, rule: Formula | None) -> None:
         self.space, self._rule = space, rule
         listing = space.listing(LISTABLE)
         self.listing = None if listing is None else listing[self.allows(listing)]

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from ovsjax.capacity import MAX_GRID_POINTS, MAX_LEVELS
 from ovsjax.errors import OvsError
 from ovsjax.problem import checks
-from ovsjax.problem.limits import MAX_GRID_POINTS, MAX_LEVELS
 
 GRID_TOLERANCE = 1e-6
 """Share of a step by which a number may miss a grid point, to forgive decimal round trips."""

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from ovsjax import __version__
+from ovsjax import __version__, display
+from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.analysis.parts import Analysis, NothingToShow, analyse
+from ovsjax.analysis.subject import Subject
 from ovsjax.errors import OvsError
 from ovsjax.problem.runs import Values
 from ovsjax.report import canvas, panels, wording
-from ovsjax.report.analysis import Analysis, NothingToShow, analyse
-from ovsjax.report.outcomes import Outcomes
-from ovsjax.study import Result, display
 
 FIGURES = (
     panels.objective,
@@ -47,7 +47,7 @@ class Case(NamedTuple):
     cost: float
 
 
-def write(result: Result, path: str | os.PathLike[str]) -> None:
+def write(result: Subject, path: str | os.PathLike[str]) -> None:
     """Write the report on ``result``, finished or not, to ``path``."""
     canvas.require_matplotlib()
     page = render(result)
@@ -57,7 +57,7 @@ def write(result: Result, path: str | os.PathLike[str]) -> None:
         raise OvsError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from error
 
 
-def render(result: Result) -> str:
+def render(result: Subject) -> str:
     """The page."""
     analysis = analyse(result)
     problem, (low, high) = analysis.problem, result.interval

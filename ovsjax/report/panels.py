@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.analysis.parts import Analysis, NothingToShow
+from ovsjax.analysis.profiles import Profile
+from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.methods.answer import Z_95
-from ovsjax.methods.diagnostics import Diagnostics
-from ovsjax.methods.ledger import FAILED, OK
+from ovsjax.problem.observations import FAILED, OK
 from ovsjax.report import canvas
-from ovsjax.report.analysis import Analysis, NothingToShow
 from ovsjax.report.canvas import BLUE, GREY, ORANGE, RED, Panel
-from ovsjax.report.outcomes import Outcomes
-from ovsjax.report.profiles import Profile
 from ovsjax.report.wording import noun, objective_name
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _profile(analysis: Analysis, profile: Profile, column: int, axes: "Axes") ->
     if variable.ordered:
         _shade_gaps(axes, where, np.isnan(middle))
     _frame(axes, profile)
-    _runs(axes, analysis, canvas.places(variable, analysis.state.ledger.points.x[:, column]))
+    _runs(axes, analysis, canvas.places(variable, analysis.state.observations.points.x[:, column]))
     canvas.legend(axes)
 
 
@@ -79,9 +79,9 @@ def _frame(axes: "Axes", profile: Profile) -> None:
 
 def _runs(axes: "Axes", analysis: Analysis, where: np.ndarray) -> None:
     """Each run's total as a dot, and its place as a tick along the foot."""
-    problem, ledger = analysis.problem, analysis.state.ledger
-    ok, failed = (_thinned(np.flatnonzero(ledger.status == code)) for code in (OK, FAILED))
-    total = problem.sign * (problem.first_costs(ledger.points.x[ok]) + ledger.cost[ok])
+    problem, observations = analysis.problem, analysis.state.observations
+    ok, failed = (_thinned(np.flatnonzero(observations.status == code)) for code in (OK, FAILED))
+    total = problem.sign * (problem.first_costs(observations.points.x[ok]) + observations.cost[ok])
     axes.plot(where[ok], total, ".", color=GREY, alpha=0.6, ms=6, mew=0, zorder=1, label="runs")
     for rows, colour, height in ((ok, GREY, 0.02), (failed, RED, 0.07)):
         foot = np.full(len(rows), height)

@@ -3,11 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 
+from ovsjax import display
 from ovsjax.errors import OvsError
+from ovsjax.execution.pool import MAX_FIRST_FAILURES, Pool, all_failed
 from ovsjax.problem import Run
-from ovsjax.study import display
-from ovsjax.study.outcome import Outcome
-from ovsjax.study.pool import MAX_FIRST_FAILURES, Pool, all_failed
+from ovsjax.simulators.outcome import Outcome
 from ovsjax.study.progress import progress_bar
 from ovsjax.study.session import Session
 

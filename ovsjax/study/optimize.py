@@ -5,12 +5,12 @@ from concurrent.futures import Executor
 from contextlib import nullcontext
 from typing import Any
 
+from ovsjax import display
 from ovsjax.errors import OvsError
+from ovsjax.execution.pool import Pool
 from ovsjax.problem import Problem
-from ovsjax.study import display
+from ovsjax.simulators.outcome import Simulator
 from ovsjax.study.loop import Callback, Loop
-from ovsjax.study.outcome import Simulator
-from ovsjax.study.pool import Pool
 from ovsjax.study.result import Result
 from ovsjax.study.session import Session
 from ovsjax.study.study import DEFAULT_METHOD, Study

@@ -1,18 +1,17 @@
 """The answer of a study."""
 
-import importlib
 import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ovsjax import display, report
+from ovsjax.driver import Recommendation, State
+from ovsjax.driver.diagnostics import Diagnostics
+from ovsjax.driver.recommendation import Policy
 from ovsjax.problem.runs import Run, Values
-from ovsjax.study import display
-from ovsjax.study.export import column_names, write_csv
-
-if TYPE_CHECKING:
-    from ovsjax.driver import Recommendation, State
+from ovsjax.storage.export import column_names, write_csv
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,8 +27,8 @@ class Result(display.Printable):
         store: The path of its store, if it has one.
     """
 
-    state: "State"
-    recommendation: "Recommendation"
+    state: State
+    recommendation: Recommendation
     stop_reason: str | None
     seed: int
     store: Path | None
@@ -51,12 +50,12 @@ class Result(display.Printable):
         return float(low), float(high)
 
     @property
-    def policy(self) -> Any:
+    def policy(self) -> Policy:
         """``policy(scenario)`` is a feasible ``y`` for it, or a list of them for a table."""
         return self.recommendation.policy
 
     @property
-    def diagnostics(self) -> Any:
+    def diagnostics(self) -> Diagnostics:
         """How well the metamodel predicts each run when that run is left out."""
         return self.recommendation.diagnostics
 
@@ -97,8 +96,7 @@ class Result(display.Printable):
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write an HTML report. It needs the ``report`` extra."""
-        # The report is built on this layer, so it is found by name when it is wanted.
-        importlib.import_module("ovsjax.report").write(self, path)
+        report.write(self, path)
 
     def _rows(self) -> display.Rows:
         summary = self.summary()

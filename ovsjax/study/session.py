@@ -12,15 +12,15 @@ import jax
 import numpy as np
 
 from ovsjax import driver, methods
+from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.limits import MAX_BUDGET
-from ovsjax.study import matching
-from ovsjax.study.export import column_names
-from ovsjax.study.history import read_history
-from ovsjax.study.outcome import Outcome
+from ovsjax.simulators.outcome import Outcome
+from ovsjax.storage import matching
+from ovsjax.storage.export import column_names
+from ovsjax.storage.history import read_history
+from ovsjax.storage.store import Origin, Store, Transaction
 from ovsjax.study.result import Result
-from ovsjax.study.store import Ledger, Origin, Store
 from ovsjax.study.streams import Stream, seeds
 
 
@@ -66,15 +66,15 @@ class Session:
 
     def ask(self, count: int, origin: Origin) -> list[Run]:
         """Up to ``count`` new runs, which are on disk when this returns."""
-        with self._step(write=True) as ledger:
+        with self._step(write=True) as store:
             key = self._key(Stream.ASK, len(self.state.runs))
             state, runs = driver.ask(key, self.state, count)
-            if ledger is not None:
+            if store is not None:
                 self._revision = None
-                ledger.add(runs, origin)
-                ledger.put("budget", state.budget)
+                store.add(runs, origin)
+                store.put("budget", state.budget)
                 if state.plan is not self._saved_plan:
-                    ledger.put_snapshot(self._settings(), driver.snapshot(state))
+                    store.put_snapshot(self._settings(), driver.snapshot(state))
                     self._saved_plan = state.plan
             self.state = state
         return runs
@@ -82,11 +82,11 @@ class Session:
     def tell(self, run_id: int, outcome: Outcome) -> None:
         """Put a result on disk, and only then show it to the method."""
         with self._turn:
-            with self._step(write=True) as ledger:
+            with self._step(write=True) as store:
                 runs = self.state.runs
                 # The driver refuses, or passes over, a result for any other run.
-                if ledger and run_id < len(runs) and runs[run_id].status == "pending":
-                    ledger.settle(run_id, outcome)
+                if store and run_id < len(runs) and runs[run_id].status == "pending":
+                    store.settle(run_id, outcome)
             revision, self._revision = self._revision, None
             key = self._key(Stream.TELL, run_id)
             self.state = driver.tell(key, self.state, run_id, outcome.cost, reason=outcome.reason)
@@ -94,17 +94,17 @@ class Session:
 
     def driver_runs(self) -> list[Run]:
         """The stored runs that were asked for by a driver, as opposed to a person."""
-        with self._step(write=False) as ledger:
-            ids = ledger.run_ids("driver") if ledger else set()
+        with self._step(write=False) as store:
+            ids = store.run_ids("driver") if store else set()
             return [run for run in self.state.runs if run.id in ids]
 
     def reopen(self, runs: Sequence[Run]) -> None:
         """Make stored runs pending again."""
         with self._turn:
-            with self._step(write=True) as ledger:
-                if ledger is not None:
+            with self._step(write=True) as store:
+                if store is not None:
                     for run in runs:
-                        ledger.settle(run.id, None)
+                        store.settle(run.id, None)
             self._revision = None
 
     def result(self, stop_reason: str | None = None) -> Result:
@@ -119,8 +119,8 @@ class Session:
         )
         if self.store is not None:
             # The summary is only a convenience, and a read-only store must still give its answer.
-            with suppress(OvsError), self.store.ledger(write=True) as ledger:
-                ledger.put("answer", result.summary())
+            with suppress(OvsError), self.store.transaction(write=True) as store:
+                store.put("answer", result.summary())
         return result
 
     def _attach(self, path: str | os.PathLike[str], history: Sequence[Run]) -> None:
@@ -135,13 +135,13 @@ class Session:
             names = column_names(self._problem)
             facts = {"definition": definition, "budget": self._budget, "names": names}
             self.store = Store.create(path, facts, runs)
-        with self.store.ledger() as ledger:
-            stored = ledger.get("definition")
+        with self.store.transaction() as store:
+            stored = store.get("definition")
         matching.require_same_study(self.store.path, stored, definition, self._problem)
         matching.require_known_history(self.store.path, self.refresh().runs, history)
 
     @contextmanager
-    def _step(self, *, write: bool) -> Iterator[Ledger | None]:
+    def _step(self, *, write: bool) -> Iterator[Transaction | None]:
         """A transaction in which the state is up to date.
 
         A step that changes the state clears the revision first. If it is then cut short, the
@@ -151,16 +151,16 @@ class Session:
             if self.store is None:
                 yield None
                 return
-            with self.store.ledger(write=write) as ledger:
-                if (revision := ledger.get("revision")) != self._revision:
-                    self._load(ledger)
+            with self.store.transaction(write=write) as store:
+                if (revision := store.get("revision")) != self._revision:
+                    self._load(store)
                     self._revision = revision
-                yield ledger
-                revision = ledger.get("revision")
+                yield store
+                revision = store.get("revision")
             self._revision = revision
 
-    def _load(self, ledger: Ledger) -> None:
-        runs = ledger.runs()
+    def _load(self, store: Transaction) -> None:
+        runs = store.runs()
         spent = sum(not run.from_history for run in runs)
         self._saved_plan = None
         if spent == 0:
@@ -170,7 +170,7 @@ class Session:
             self._key(Stream.START),
             self._problem,
             runs,
-            ledger.snapshot(self._settings()),
+            store.snapshot(self._settings()),
             budget=max(self._budget, spent),
             method=self._method,
             maximize=self._maximize,

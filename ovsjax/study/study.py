@@ -5,7 +5,7 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.study.outcome import as_number, failure, judge
+from ovsjax.simulators.outcome import as_number, failure, judge
 from ovsjax.study.result import Result
 from ovsjax.study.session import Session
 

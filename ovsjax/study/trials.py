@@ -4,11 +4,11 @@ import json
 from collections.abc import Sequence
 from contextlib import nullcontext
 
+from ovsjax.execution.pool import MAX_FIRST_FAILURES, Pool
 from ovsjax.problem import Run
-from ovsjax.study.outcome import Outcome
-from ovsjax.study.pool import MAX_FIRST_FAILURES, Pool
+from ovsjax.simulators.outcome import Outcome
+from ovsjax.storage.store import Store
 from ovsjax.study.progress import progress_bar
-from ovsjax.study.store import Store
 
 
 class Trials:
@@ -49,8 +49,8 @@ class Trials:
     def _recall(self) -> None:
         if self._store is None:
             return
-        with self._store.ledger() as ledger:
-            costs = ledger.validation_costs()
+        with self._store.transaction() as stored:
+            costs = stored.validation_costs()
         self._outcomes = {
             key: Outcome(costs[key]) for key in self._questions.values() if key in costs
         }
@@ -63,8 +63,8 @@ class Trials:
         question = self._questions[run.id]
         self._outcomes[question] = outcome
         if self._store is not None:
-            with self._store.ledger(write=True) as ledger:
-                ledger.put_validation(question, outcome)
+            with self._store.transaction(write=True) as stored:
+                stored.put_validation(question, outcome)
 
 
 def _question(run: Run, noise_seed: int | None) -> str:

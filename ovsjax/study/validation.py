@@ -8,17 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ovsjax import display
+from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
+from ovsjax.execution.pool import Pool, all_failed
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.draws import Draws, join
-from ovsjax.problem.limits import MAX_BUDGET
 from ovsjax.problem.runs import Values
-from ovsjax.study import display, intervals
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.simulators.outcome import Simulator
+from ovsjax.storage.store import Store
+from ovsjax.study import intervals
 from ovsjax.study.intervals import Control, Estimate
-from ovsjax.study.outcome import Simulator
-from ovsjax.study.pool import Pool, all_failed
 from ovsjax.study.result import Result
-from ovsjax.study.store import Store
 from ovsjax.study.streams import Stream, seeds
 from ovsjax.study.trials import Trials
 

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ovsjax import gp
-from ovsjax.gp import compiling, paths, sections
+from ovsjax.gp import compiling, grid, paths
 from tests.gp import dense
 from tests.gp.cases import CONTEXTS, DECISIONS, MIXTURE, ORDINARY, POINTS, STOCHASTIC
 
@@ -88,8 +88,8 @@ def sample_calls():
     case = MIXTURE.as_type(np.float32)
     posterior, kernel = jax.eval_shape(case.posterior), {"kernel": case.kernel}
     data, best = (case.inputs, case.outputs), np.zeros(len(CONTEXTS))
-    weights = jax.eval_shape(sections.section_weights, posterior, CONTEXTS)
-    grid = (posterior, DECISIONS, CONTEXTS)
+    weights = jax.eval_shape(grid.section_weights, posterior, CONTEXTS)
+    pairs = (posterior, DECISIONS, CONTEXTS)
     return {
         gp.kernel_matrix: ((case.params, POINTS, POINTS), kernel),
         gp.condition: ((case.params, *data), kernel | {"trend": "linear"}),
@@ -100,15 +100,15 @@ def sample_calls():
         gp.leave_one_out: ((posterior,), {}),
         gp.expected_improvement: ((best, best, best), {}),
         gp.log_expected_improvement: ((best, best, best), {}),
-        gp.scenario_improvement: ((*grid, best), {}),
+        gp.scenario_improvement: ((*pairs, best), {}),
         gp.sample_paths: ((KEY, posterior, POINTS), {}),
-        gp.optimality_gap: ((KEY, *grid, best), {}),
+        gp.optimality_gap: ((KEY, *pairs, best), {}),
         paths.gap_from_normals: ((posterior, POINTS[None], best[:1], np.zeros((2, 6))), {}),
-        sections.predict_grid: (grid, {}),
-        sections.section_weights: ((posterior, CONTEXTS), {}),
-        sections.shared_means: ((posterior, weights, DECISIONS), {}),
-        sections.own_means: ((posterior, weights, np.zeros((4, 2, 1))), {}),
-        sections.own_slopes: ((posterior, weights, np.zeros((4, 1))), {}),
+        grid.predict_grid: (pairs, {}),
+        grid.section_weights: ((posterior, CONTEXTS), {}),
+        grid.shared_means: ((posterior, weights, DECISIONS), {}),
+        grid.own_means: ((posterior, weights, np.zeros((4, 2, 1))), {}),
+        grid.own_slopes: ((posterior, weights, np.zeros((4, 1))), {}),
     }
 
 

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from ovsjax import gp
 from ovsjax.gp import compiling
-from ovsjax.gp.descent import descend
+from ovsjax.gp.lbfgs import descend
 from tests.gp.cases import ORDINARY, POINTS, ROWS, STOCHASTIC
 
 KEY = jax.random.key(0)

@@ -8,8 +8,8 @@ from scipy import stats
 import ovsjax as ovs
 from ovsjax import catalog, driver
 from ovsjax.methods import resolve
-from ovsjax.methods.dlh_gps import DLHGPS, Sites, Surface, draw_pairs
-from ovsjax.methods.random_saa import RandomSAA
+from ovsjax.methods.baselines.dlh_gps import DLHGPS, Sites, Surface, draw_pairs
+from ovsjax.methods.baselines.random_saa import RandomSAA
 
 KEY = jax.random.key(0)
 BASELINES = ["random-saa", "dlh-gps"]

@@ -55,6 +55,7 @@ def test_all_that_a_study_compiles_lowers_for_gpu_and_tpu(method, compilations):
         ours = {
             item
             for item in gc.get_objects()
-            if type(item) is Jitted and item.__module__.startswith("ovsjax.methods")
+            if type(item) is Jitted
+            and item.__module__.startswith(("ovsjax.methods", "ovsjax.search", "ovsjax.surrogate"))
         }
         assert ours <= {signature[0] for signature in calls}

@@ -10,8 +10,8 @@ from matplotlib import pyplot
 
 import ovsjax as ovs
 from ovsjax import report
-from ovsjax.report.analysis import analyse
-from ovsjax.report.outcomes import Outcomes
+from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.analysis.parts import analyse
 
 FIGURES = [getattr(report, name) for name in report.__all__ if name.endswith("_figure")]
 

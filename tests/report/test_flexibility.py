@@ -6,11 +6,11 @@ from scipy import stats
 
 import ovsjax as ovs
 from bench import problems
-from ovsjax.methods.ledger import Points
+from ovsjax.analysis.flexibility import mean_scenario
+from ovsjax.analysis.parts import analyse
+from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import Recourse
-from ovsjax.report.analysis import analyse
-from ovsjax.report.flexibility import mean_scenario
-from ovsjax.report.rigid import best_rigid_plan
+from ovsjax.search.rigid import best_rigid_plan
 
 PUBLISHED = {"farmer": 1150, "two-products": 286.92}
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
-from tests.study import toy
+from tests import toy
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ovsjax as ovs
-from tests.study import toy
+from tests import toy
 
 
 def test_result_holds_the_runs_and_the_answer():

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import ovsjax as ovs
-from tests.study import toy
+from tests import toy
 
 
 def answer(study, run):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
-from tests.study import toy
+from tests import toy
 
 WIDE = ovs.Distributions({"demand": stats.uniform(2, 8)})
 

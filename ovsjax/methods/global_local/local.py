@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ovsjax import gp
-from ovsjax.gp.paths import gap_from_normals
-from ovsjax.gp.sections import predict_grid
-from ovsjax.methods import inner, surface
+from ovsjax.gp import gap_from_normals, predict_grid
 from ovsjax.methods.answer import Decisions, LeaveOneOut
 from ovsjax.methods.global_local import kriging
-from ovsjax.methods.ledger import FAILED, OK, Ledger, Points
-from ovsjax.methods.lookup import nearest_decisions
-from ovsjax.methods.surface import Layout, Sample, Sections, pad
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import point_ids, question_ids
-from ovsjax.problem.draws import Draws
+from ovsjax.problem.observations import FAILED, OK, Observations, Points
 from ovsjax.problem.recourse import THOROUGH, Recourse
+from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.search import inner
+from ovsjax.search.nearest import nearest_decisions
+from ovsjax.surrogate import paging
+from ovsjax.surrogate.paging import Layout, MeanOverY, Sample, pad
 
 SCENARIOS, CANDIDATES = 5, 256
 """Scenarios and values of ``y`` that are weighed in one compiled call."""
@@ -26,11 +26,11 @@ NUGGET = 1e-6
 """Keeps the Gaussian kernel's matrix well conditioned where the cost has a kink."""
 
 
-def training_sample(problem: Problem, ledger: Ledger, rows: np.ndarray) -> Sample:
+def training_sample(problem: Problem, observations: Observations, rows: np.ndarray) -> Sample:
     """The runs at ``rows``. A failed one counts as the worst, which steers the search away."""
-    costs = ledger.cost[rows]
-    costs = np.where(ledger.status[rows] == FAILED, np.nanmax(costs), costs)
-    inputs = Layout(problem, pooled=False).inputs(ledger.points.take(rows))
+    costs = observations.cost[rows]
+    costs = np.where(observations.status[rows] == FAILED, np.nanmax(costs), costs)
+    inputs = Layout(problem, pooled=False).inputs(observations.points.take(rows))
     return Sample.of(inputs, costs, kriging.padded_rows(len(rows)))
 
 
@@ -72,10 +72,10 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Local:
-    """Equations 8 and 9 at ``x``, given the ledger's ``rows``."""
+    """Equations 8 and 9 at ``x``, given the observations' ``rows``."""
 
     problem: Problem
-    ledger: Ledger
+    observations: Observations
     x: np.ndarray
     rows: np.ndarray
     sample: Sample
@@ -83,24 +83,31 @@ class Local:
 
     @classmethod
     def build(
-        cls, problem: Problem, ledger: Ledger, x: np.ndarray, rows: np.ndarray, fitted: np.ndarray
+        cls,
+        problem: Problem,
+        observations: Observations,
+        x: np.ndarray,
+        rows: np.ndarray,
+        fitted: np.ndarray,
     ) -> "Local":
         """The model with these hyperparameters."""
-        sample = training_sample(problem, ledger, rows)
+        sample = training_sample(problem, observations, rows)
         posterior = gp.condition(_params(fitted), *sample[:2], mask=sample.mask)
-        return cls(problem, ledger, x, rows, sample, posterior)
+        return cls(problem, observations, x, rows, sample, posterior)
 
     def predict(self, points: Points) -> np.ndarray:
         """The expected cost of each question."""
         inputs = Layout(self.problem, pooled=False).inputs(points)
-        return self._cost(surface.predict(self.posterior, inputs)[0])
+        return self._cost(paging.predict(self.posterior, inputs)[0])
 
     def _cost(self, scaled: np.ndarray) -> np.ndarray:
         return self.sample.centre + self.sample.spread * scaled
 
     def _good_y(self) -> np.ndarray:
-        rows = self.rows[self.ledger.status[self.rows] == OK]
-        return self.ledger.points.y[rows[np.argsort(self.ledger.cost[rows], kind="stable")]]
+        rows = self.rows[self.observations.status[self.rows] == OK]
+        return self.observations.points.y[
+            rows[np.argsort(self.observations.cost[rows], kind="stable")]
+        ]
 
     def options(self, rng: np.random.Generator, xi: Draws) -> Options:
         """All of a small Y(x), or else good ``y``, their neighbours, and a sample of the rest."""
@@ -124,7 +131,7 @@ class Local:
         untried = allowed
         if not self.problem.noisy:
             ids = question_ids(point_ids(self.x[None]), point_ids(pool), xi.ids[:, None])
-            untried = allowed & ~self.ledger.has(ids.ravel()).reshape(ids.shape)
+            untried = allowed & ~self.observations.has(ids.ravel()).reshape(ids.shape)
         grid = predict_grid(
             self.posterior, pad(space.features(pool), CANDIDATES), pad(xi.features, SCENARIOS)
         )
@@ -171,14 +178,17 @@ class Local:
         layout = Layout(self.problem, pooled=False)
         cases = Recourse.crossing(self.problem, self.x[None], scenarios)
         y, found = inner.policy(
-            lambda c: Sections(self.posterior, layout, c), cases, self._good_y()
+            lambda c: MeanOverY(self.posterior, layout, c), cases, self._good_y()
         )
-        rows = self.rows[self.ledger.status[self.rows] == OK]
+        rows = self.rows[self.observations.status[self.rows] == OK]
         tried, _, fits = nearest_decisions(
-            self.problem, self.ledger.points.take(rows), self.ledger.cost[rows], scenarios
+            self.problem,
+            self.observations.points.take(rows),
+            self.observations.cost[rows],
+            scenarios,
         )
         (mean, std), (tried_mean, tried_std) = (
-            surface.predict(self.posterior, layout.inputs(Points(cases.x, choice, scenarios)))
+            paging.predict(self.posterior, layout.inputs(Points(cases.x, choice, scenarios)))
             for choice in (y, tried)
         )
         safer = fits & (~found | (tried_mean + tried_std < mean + std))
@@ -187,7 +197,7 @@ class Local:
 
     def leave_one_out(self) -> LeaveOneOut:
         """Each successful run, predicted from the others."""
-        mean, residuals = surface.leave_one_out(self.posterior, len(self.rows))
-        ok = self.ledger.status[self.rows] == OK
+        mean, residuals = paging.leave_one_out(self.posterior, len(self.rows))
+        ok = self.observations.status[self.rows] == OK
         rows = self.rows[ok]
-        return LeaveOneOut(rows, self.ledger.cost[rows], self._cost(mean[ok]), residuals[ok])
+        return LeaveOneOut(rows, self.observations.cost[rows], self._cost(mean[ok]), residuals[ok])

@@ -8,17 +8,17 @@ import numpy as np
 from scipy import special
 
 from ovsjax.errors import OvsError
-from ovsjax.methods import designs
 from ovsjax.methods.answer import Answer, Rival, ruled_out_note
 from ovsjax.methods.base import Method, Situation
 from ovsjax.methods.global_local import sampling
 from ovsjax.methods.global_local.sites import Memory
 from ovsjax.methods.global_local.visit import Visit
-from ovsjax.methods.ledger import OK, Ledger, Points, join_points
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.draws import join
+from ovsjax.problem.observations import OK, Observations, Points, join_points
 from ovsjax.problem.recourse import QUICK, THOROUGH
+from ovsjax.problem.scenarios.draws import join
+from ovsjax.search import designs
 
 FEWEST_SCENARIOS, SMALLEST_DESIGN = 2, 2
 """A variance needs two scenarios, and a local model two runs."""
@@ -103,7 +103,7 @@ class GlobalLocal(Method):
         self, rng: np.random.Generator, situation: Situation, memory: Memory
     ) -> tuple[Memory, np.ndarray]:
         """Step 1, shrunk to fit half the budget. Decisions from history come first."""
-        problem, budget, ledger = situation
+        problem, budget, observations = situation
         inputs = problem.second.dimensions + len(problem.scenarios.features)
         sizes = np.array([self.n0, self.local_design or inputs + 3])
         shrink = min(1.0, budget / (6 * sizes.sum()))  # three visits, at the least
@@ -111,7 +111,7 @@ class GlobalLocal(Method):
         count = min(
             self.initial_per_dimension * problem.first.dimensions, budget // 2 // sizes.sum()
         )
-        x = _from_history(problem, ledger, max(count, 1), sizes[1])
+        x = _from_history(problem, observations, max(count, 1), sizes[1])
         if len(x) < max(count, 1):
             x = np.concatenate(
                 [x, designs.first_stage_design(rng, problem, max(count - len(x), 1))]
@@ -134,9 +134,11 @@ class GlobalLocal(Method):
         self, rng: np.random.Generator, situation: Situation, memory: Memory, xs: np.ndarray
     ) -> tuple[Memory, Points]:
         """Step 2.1 at each of ``xs``: more scenarios, and at a first visit the local design."""
-        problem, _, ledger = situation
-        served, barred = memory.barred.screen(rng, problem, xs, THOROUGH, ledger.points.y[-QUICK:])
-        memory, parts = memory._replace(barred=barred), [Points.empty(problem)]
+        problem, _, observations = situation
+        served, ruled_out = memory.ruled_out.screen(
+            rng, problem, xs, THOROUGH, observations.points.y[-QUICK:]
+        )
+        memory, parts = memory._replace(ruled_out=ruled_out), [Points.empty(problem)]
         for x, viable in zip(xs, served, strict=True):
             sites, site = memory.sites.including(problem, x)
             memory = memory._replace(sites=sites)
@@ -144,25 +146,25 @@ class GlobalLocal(Method):
                 memory = memory.setting(site, estimate=np.inf)
                 continue
             memory = self._allot(rng, situation, memory, site)
-            missing = memory.sizes[1] - len(_successes(ledger, x))
+            missing = memory.sizes[1] - len(_successes(observations, x))
             if sites.visits[site] == 0 and missing > 0:
                 parts.append(designs.second_stage_design(rng, problem, np.tile(x, (missing, 1))))
         # The designs take turns, so that one x that fails does not look like a broken simulator.
         turn = np.concatenate([np.arange(part.size) for part in parts])
         points = join_points(parts).take(np.argsort(turn, kind="stable"))
-        return memory, points if problem.noisy else ledger.unasked(points)
+        return memory, points if problem.noisy else observations.unasked(points)
 
     def _allot(
         self, rng: np.random.Generator, situation: Situation, memory: Memory, site: int
     ) -> Memory:
         """Bring the site's scenarios to ``n0 g**(t - 1)``, or to all the rows of a table."""
-        problem, budget, ledger = situation
+        problem, budget, observations = situation
         visits, source = memory.sites.visits[site], problem.scenarios
         wanted = math.ceil(min(memory.sizes[0] * self.growth ** min(visits, 200), budget))
         xi, support = memory.cases.xi.take(memory.cases.site == site), source.support()
         if visits == 0:  # scenarios that history has solved here, past what a design would take
-            earlier = _successes(ledger, memory.sites.x[site])[memory.sizes[1] :]
-            xi = ledger.points.xi.take(earlier[distinct(ledger.points.xi.ids[earlier])])
+            earlier = _successes(observations, memory.sites.x[site])[memory.sizes[1] :]
+            xi = observations.points.xi.take(earlier[distinct(observations.points.xi.ids[earlier])])
         if support is not None and support[0].count <= wanted:
             xi = support[0]
         elif wanted > xi.count:
@@ -194,7 +196,7 @@ class GlobalLocal(Method):
         return memory, points
 
     def recommend(self, rng: np.random.Generator, situation: Situation, memory: Memory) -> Answer:
-        problem, _, ledger = situation
+        problem, _, observations = situation
         if not len(memory.sites.x):
             memory, _ = self._open(rng, situation, *self._initial(rng, situation, memory))
         memory, _ = self._advance(rng, situation, memory, situation.budget, insist=False)
@@ -204,16 +206,18 @@ class GlobalLocal(Method):
                 if visit.has_estimate():
                     visit.close()
                 memory = visit.memory
-        ranking, barred = memory.sites.ranking(), memory.barred
+        ranking, ruled_out = memory.sites.ranking(), memory.ruled_out
         while len(ranking):
             x = memory.sites.x[ranking[:1]]
-            served, barred = barred.screen(rng, problem, x, THOROUGH, ledger.points.y, final=True)
+            served, ruled_out = ruled_out.screen(
+                rng, problem, x, THOROUGH, observations.points.y, final=True
+            )
             if served[0]:
-                return self._answer(rng, situation, memory._replace(barred=barred), ranking)
+                return self._answer(rng, situation, memory._replace(ruled_out=ruled_out), ranking)
             ranking = ranking[1:]
         raise OvsError(
             "There is no answer yet: no decision has a successful run in each of its scenarios. "
-            + " ".join(["Make more runs.", *ruled_out_note(problem, *barred)])
+            + " ".join(["Make more runs.", *ruled_out_note(problem, *ruled_out)])
         )
 
     def _answer(
@@ -236,20 +240,28 @@ class GlobalLocal(Method):
             decide=model.decide,
             leave_one_out=model.leave_one_out,
             rivals=rivals,
-            notes=ruled_out_note(situation.problem, *memory.barred),
+            notes=ruled_out_note(situation.problem, *memory.ruled_out),
         )
 
 
-def _successes(ledger: Ledger, x: np.ndarray) -> np.ndarray:
-    return np.flatnonzero((ledger.x_ids == point_ids(x[None])) & (ledger.status == OK))
+def _successes(observations: Observations, x: np.ndarray) -> np.ndarray:
+    return np.flatnonzero((observations.x_ids == point_ids(x[None])) & (observations.status == OK))
 
 
-def _from_history(problem: Problem, ledger: Ledger, count: int, design: int) -> np.ndarray:
+def _from_history(
+    problem: Problem, observations: Observations, count: int, design: int
+) -> np.ndarray:
     """Each ``x`` with runs enough for a local design, then others up to ``count``, best first."""
-    ok = np.flatnonzero((ledger.status == OK) & problem.first_region.allows(ledger.points.x))
+    ok = np.flatnonzero(
+        (observations.status == OK) & problem.first_region.allows(observations.points.x)
+    )
     if not len(ok):
-        return ledger.points.x[:0]
-    ok = ok[np.argsort(ledger.cost[ok] + problem.first_costs(ledger.points.x[ok]), kind="stable")]
-    _, first, runs = np.unique(ledger.x_ids[ok], return_index=True, return_counts=True)
+        return observations.points.x[:0]
+    ok = ok[
+        np.argsort(
+            observations.cost[ok] + problem.first_costs(observations.points.x[ok]), kind="stable"
+        )
+    ]
+    _, first, runs = np.unique(observations.x_ids[ok], return_index=True, return_counts=True)
     order = np.lexsort((first, -np.minimum(runs, design)))
-    return ledger.points.x[ok[first[order]]][: max(count, (runs >= design).sum())]
+    return observations.points.x[ok[first[order]]][: max(count, (runs >= design).sum())]

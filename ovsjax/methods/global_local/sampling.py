@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from ovsjax import gp
-from ovsjax.methods import surface
 from ovsjax.methods.global_local import kriging
 from ovsjax.methods.global_local.sites import Sites
-from ovsjax.methods.surface import Sample, pad
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.surrogate import paging
+from ovsjax.surrogate.paging import Sample, pad
 
 CANDIDATES = 1024
 """A first stage with more points than this is stood in for by a fresh sample each iteration."""
@@ -58,7 +58,7 @@ def log_chances(problem: Problem, sites: Sites, x: np.ndarray) -> np.ndarray:
         tolerance=kriging.TOLERANCE,
     ).params
     posterior = gp.condition(params, *sample[:2], mask=sample.mask, noise=noise)
-    mean, std = surface.predict(posterior, problem.first.features(x))
+    mean, std = paging.predict(posterior, problem.first.features(x))
     return special.log_ndtr(-mean / np.maximum(std, DEVIATION_FLOOR))  # the best estimate is 0
 
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.barred import Barred
-from ovsjax.methods.ledger import Points
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import point_ids
-from ovsjax.problem.draws import Draws, join
+from ovsjax.problem.observations import Points
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.search.screening import RuledOut
 
 
 class Sites(NamedTuple):
@@ -86,7 +86,7 @@ class Memory(NamedTuple):
 
     sites: Sites
     cases: Cases
-    barred: Barred
+    ruled_out: RuledOut
     sizes: np.ndarray
 
     @classmethod
@@ -94,7 +94,7 @@ class Memory(NamedTuple):
         """Before step 1."""
         nothing = Points.empty(problem)
         cases = Cases(np.zeros(0, int), nothing.xi, np.zeros(0, bool))
-        return cls(Sites.new(problem, nothing.x), cases, Barred.none(problem), np.zeros(2, int))
+        return cls(Sites.new(problem, nothing.x), cases, RuledOut.none(problem), np.zeros(2, int))
 
     def setting(self, site: int, **values: Any) -> "Memory":
         """With these fields of one site changed."""

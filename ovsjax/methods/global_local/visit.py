@@ -9,8 +9,8 @@ from ovsjax.methods.base import Situation
 from ovsjax.methods.global_local import local
 from ovsjax.methods.global_local.local import SCENARIOS, Local
 from ovsjax.methods.global_local.sites import Memory
-from ovsjax.methods.ledger import FAILED, OK, PENDING, Points, join_points
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.observations import FAILED, OK, PENDING, Points, join_points
 
 DIVISOR_FLOOR = 0.05
 """Equation 22 divides by a cost, which may be 0; it is floored at this share of their range."""
@@ -32,16 +32,16 @@ class Visit:
     max_points: int
 
     def __post_init__(self) -> None:
-        self.problem, _, self.ledger = self.situation
+        self.problem, _, self.observations = self.situation
         self.x = self.memory.sites.x[self.site]
-        self.runs = np.flatnonzero(self.ledger.x_ids == point_ids(self.x[None]))
+        self.runs = np.flatnonzero(self.observations.x_ids == point_ids(self.x[None]))
         self.cases = np.flatnonzero(self.memory.cases.site == self.site)
         self.xi = self.memory.cases.xi.take(self.cases)
 
     def _per_case(self, values: np.ndarray, reduce: np.ufunc, initial: float) -> np.ndarray:
         """``values`` of this site's runs, reduced over those in each case's scenario."""
         scenarios, case = np.unique(self.xi.ids, return_inverse=True)
-        run_ids = self.ledger.points.xi.ids[self.runs]
+        run_ids = self.observations.points.xi.ids[self.runs]
         position = np.minimum(np.searchsorted(scenarios, run_ids), len(scenarios) - 1)
         matched = scenarios[position] == run_ids
         totals = np.full(len(scenarios), initial)
@@ -49,37 +49,39 @@ class Visit:
         return totals[case]
 
     def _count(self, status: int) -> np.ndarray:
-        return self._per_case(self.ledger.status[self.runs] == status, np.add, 0)
+        return self._per_case(self.observations.status[self.runs] == status, np.add, 0)
 
     @cached_property
     def best(self) -> np.ndarray:
         """Each case's lowest cost so far; with noise, by the model, since a low draw is luck."""
-        costs = self.ledger.cost[self.runs]
+        costs = self.observations.cost[self.runs]
         if self.problem.noisy:
-            smoothed = self.model(np.zeros(0, int)).predict(self.ledger.points.take(self.runs))
+            smoothed = self.model(np.zeros(0, int)).predict(
+                self.observations.points.take(self.runs)
+            )
             costs = np.where(np.isnan(costs), costs, smoothed)
         return self._per_case(costs, np.fmin, np.inf)
 
     def model(self, cases: np.ndarray) -> Local:
         """The local model, refitted if that is due. A subset keeps the runs of ``cases``."""
-        rows = back = self.runs[self.ledger.status[self.runs] != PENDING]
+        rows = back = self.runs[self.observations.status[self.runs] != PENDING]
         if len(rows) > self.max_points:
-            own = np.isin(self.ledger.points.xi.ids[rows], self.xi.ids[cases])
-            own[np.nanargmin(self.ledger.cost[rows])] = True
-            rows = np.sort(rows[np.lexsort((self.ledger.ids[rows], ~own))][: self.max_points])
+            own = np.isin(self.observations.points.xi.ids[rows], self.xi.ids[cases])
+            own[np.nanargmin(self.observations.cost[rows])] = True
+            rows = np.sort(rows[np.lexsort((self.observations.ids[rows], ~own))][: self.max_points])
         sites = self.memory.sites
         if len(back) >= REFIT_GROWTH * sites.fitted_at[self.site]:
             previous = sites.fit[self.site] if sites.fitted_at[self.site] > 32 else None
-            sample = local.training_sample(self.problem, self.ledger, rows)
+            sample = local.training_sample(self.problem, self.observations, rows)
             fitted = local.fit(self.problem, sample, previous)
             self.memory = self.memory.setting(self.site, fit=fitted, fitted_at=len(back))
         return Local.build(
-            self.problem, self.ledger, self.x, rows, self.memory.sites.fit[self.site]
+            self.problem, self.observations, self.x, rows, self.memory.sites.fit[self.site]
         )
 
     def advance(self, threshold: float, n: int) -> Points:
         """The next runs here. With none to give and none out, the visit is closed."""
-        nothing, status = Points.empty(self.problem), self.ledger.status[self.runs]
+        nothing, status = Points.empty(self.problem), self.observations.status[self.runs]
         out, solved, failed = (self._count(code) for code in (PENDING, OK, FAILED))
         if (status == PENDING).sum() > out.sum():  # the local design is not back
             return nothing
@@ -110,10 +112,10 @@ class Visit:
             options = model.options(self.rng, self.xi.take(page))
             if not options.untried.any(axis=1).all():
                 unserved = page[~options.allowed.any(axis=1)][:1]
-                barred = self.memory.barred.adding(
+                ruled_out = self.memory.ruled_out.adding(
                     np.tile(self.x, (len(unserved), 1)), self.xi.take(unserved)
                 )
-                self.memory = self.memory._replace(barred=barred)
+                self.memory = self.memory._replace(ruled_out=ruled_out)
                 return self._give_up()
             choice = np.where(options.untried, options.mean, np.inf).argmin(axis=1)
             parts.append(self._points(page, options.y[choice]))
@@ -144,7 +146,7 @@ class Visit:
         )
         # A Gaussian kernel's paths can dive far below any cost, and one such estimate would lead
         # for good. So no scenario is credited with less than the lowest cost seen at this x.
-        seen = np.append(self.ledger.cost[self.runs], self.best)
+        seen = np.append(self.observations.cost[self.runs], self.best)
         lowest, highest = np.nanmin(seen), np.nanmax(seen)
         gaps = np.minimum(gaps, highest - lowest)
         adjusted, support = np.maximum(self.best - gaps, lowest), self.problem.scenarios.support()

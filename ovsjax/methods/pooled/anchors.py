@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.ledger import FAILED, OK, Ledger, Points
 from ovsjax.methods.pooled.outer import Assessed
-from ovsjax.methods.pooled.surrogate import Surrogate
 from ovsjax.problem import Problem
-from ovsjax.problem.draws import Draws, join
-from ovsjax.problem.scenarios import Weighted
+from ovsjax.problem.observations import FAILED, OK, Observations, Points
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.surrogate.model import Surrogate
 
 QUANTILES = (0.25, 0.75)
 """Each feature is low in one anchor and high in the other, so that linear effects cancel."""
@@ -53,11 +53,15 @@ class Anchors(NamedTuple):
         """Their share of the objective."""
         return float(np.interp(self.trust, TRUST_RANGE, (0, FULL_WEIGHT)))
 
-    def prepared(self, rng: np.random.Generator, problem: Problem, ledger: Ledger) -> "Anchors":
+    def prepared(
+        self, rng: np.random.Generator, problem: Problem, observations: Observations
+    ) -> "Anchors":
         """Chosen if they are not yet, and out of trust if the simulator cannot run one."""
         if self.xi.count:
-            runs = ledger.points.xi.ids == self.xi.ids[:, None]
-            good, bad = ((runs & (ledger.status == code)).sum(axis=1) for code in (OK, FAILED))
+            runs = observations.points.xi.ids == self.xi.ids[:, None]
+            good, bad = (
+                (runs & (observations.status == code)).sum(axis=1) for code in (OK, FAILED)
+            )
             broken = ((good == 0) & (bad >= MOST_FAILURES)).any()
             return self._replace(trust=np.array(0.0)) if broken else self
         if not _can_help(problem):

@@ -9,15 +9,15 @@ the posterior deviation of a single run's mean at the best ``y``. That deviation
 import numpy as np
 from scipy import special
 
-from ovsjax.methods import inner
 from ovsjax.methods.answer import Z_95, Rival
-from ovsjax.methods.barred import Barred
-from ovsjax.methods.ledger import Points, join_points
 from ovsjax.methods.pooled.outer import Assessed, assess
-from ovsjax.methods.pooled.surrogate import Surrogate
-from ovsjax.methods.surface import PAGE
+from ovsjax.problem.observations import Points, join_points
 from ovsjax.problem.recourse import THOROUGH
-from ovsjax.problem.scenarios import Weighted
+from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.search import inner
+from ovsjax.search.screening import RuledOut
+from ovsjax.surrogate.model import Surrogate
+from ovsjax.surrogate.paging import PAGE
 
 LIKELY_GAP, WIDEST_GAP = 0.5, 2.0
 """Those deviations taken off the estimate, and off the interval's lower end."""
@@ -42,13 +42,13 @@ def estimate(
         for _ in range(REPLICATES):
             fresh = problem.scenarios.quadrature(rng, _sample_size(scenarios))
             again, _ = assess(
-                rng, surrogate, winner.x, fresh, Barred.none(problem), guesses, EFFORT
+                rng, surrogate, winner.x, fresh, RuledOut.none(problem), guesses, EFFORT
             )
             values.append(again.objective)
         sampling = special.stdtrit(REPLICATES, 0.975) * _standard_error(np.concatenate(values))
     cost, doubt = float(np.concatenate(values).mean()), float(winner.doubt[0])
     reach = np.hypot(Z_95 * _model_error(surrogate, winner, scenarios, np.ones(1)), sampling)
-    reach += SEARCH_ERROR * np.ptp(surrogate.ledger.cost[surrogate.cost.rows])
+    reach += SEARCH_ERROR * np.ptp(surrogate.observations.cost[surrogate.cost.rows])
     # What the model takes for noise in a deterministic simulator is detail that a y could exploit.
     slope = surrogate.cost.warp.slope(winner.mean[0]) @ scenarios[1]
     detail = 0.0 if problem.noisy else np.sqrt(surrogate.noise) * slope

@@ -6,16 +6,16 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.methods import designs, inner
 from ovsjax.methods.answer import Answer
-from ovsjax.methods.barred import Barred
 from ovsjax.methods.base import Method, Situation
-from ovsjax.methods.ledger import OK, PENDING, Points, join_points
-from ovsjax.methods.pooled import acquire, outer, verdict
+from ovsjax.methods.pooled import acquisition, final, outer
 from ovsjax.methods.pooled.anchors import Anchors
-from ovsjax.methods.pooled.surrogate import Fitted, Surrogate
 from ovsjax.problem import Problem, checks
+from ovsjax.problem.observations import OK, PENDING, Points, join_points
 from ovsjax.problem.recourse import QUICK, viable_decisions
+from ovsjax.search import designs, inner
+from ovsjax.search.screening import RuledOut
+from ovsjax.surrogate.model import Fitted, Surrogate
 
 FEWEST_RUNS = 3
 """Below this, a model cannot tell a slope from a level."""
@@ -34,7 +34,7 @@ class Memory(NamedTuple):
     leaders: np.ndarray
     objective: np.ndarray
     guesses: np.ndarray
-    barred: Barred
+    ruled_out: RuledOut
     anchors: Anchors
 
 
@@ -76,8 +76,8 @@ class Pooled(Method):
     def init(self, problem: Problem) -> Memory:
         nothing = Points.empty(problem)
         fits = (Fitted.prior(problem, problem.looks_noisy), Fitted.prior(problem, noisy=True))
-        barred, anchors = Barred.none(problem), Anchors.none(problem)
-        return Memory(fits, nothing.x, np.array(np.nan), nothing.y, barred, anchors)
+        ruled_out, anchors = RuledOut.none(problem), Anchors.none(problem)
+        return Memory(fits, nothing.x, np.array(np.nan), nothing.y, ruled_out, anchors)
 
     def incumbent(self, memory: Memory) -> tuple[np.ndarray, float] | None:
         return (memory.leaders[0], float(memory.objective)) if len(memory.leaders) else None
@@ -85,19 +85,19 @@ class Pooled(Method):
     def ask(
         self, rng: np.random.Generator, situation: Situation, memory: Memory, n: int
     ) -> tuple[Memory, Points]:
-        problem, budget, ledger = situation
-        anchors = memory.anchors.prepared(rng, problem, ledger)
+        problem, budget, observations = situation
+        anchors = memory.anchors.prepared(rng, problem, observations)
         memory = memory._replace(anchors=anchors)
         usual = self._design_size(problem) // (2 if anchors.xi.count else 1)
         design = self.initial or min(usual, max(budget // 2, FEWEST_RUNS))
-        back, out = (int((ledger.status == code).sum()) for code in (OK, PENDING))
+        back, out = (int((observations.status == code).sum()) for code in (OK, PENDING))
         if back + out < design or back < max(design // 2, FEWEST_RUNS):
             x = designs.first_stage_design(rng, problem, min(max(design - back - out, n), 1024))
-            if not (failing := ledger.only_failed(x)).all():
+            if not (failing := observations.only_failed(x)).all():
                 x = x[~failing]
             xi = anchors.dealt(rng, len(x)) if anchors.weight else None
             return memory, designs.second_stage_design(rng, problem, x, xi)
-        size = min(max(n, round(self.batch_share * ledger.size), 1), MAX_BATCH)
+        size = min(max(n, round(self.batch_share * observations.size), 1), MAX_BATCH)
         random = int(rng.binomial(size, self.explore))
         points = designs.random_points(rng, problem, random) if random else Points.empty(problem)
         if random == size:
@@ -106,15 +106,15 @@ class Pooled(Method):
         assessed, memory = _compare(rng, surrogate, memory)
         if assessed is None:
             return memory, designs.random_points(rng, problem, size)
-        x = acquire.choose_decisions(rng, assessed, size - random)
-        chosen = acquire.choose_runs(rng, surrogate, x, memory.guesses, memory.anchors)
+        x = acquisition.choose_decisions(rng, assessed, size - random)
+        chosen = acquisition.choose_runs(rng, surrogate, x, memory.guesses, memory.anchors)
         return memory, join_points([chosen, points])
 
     def recommend(self, rng: np.random.Generator, situation: Situation, memory: Memory) -> Answer:
         surrogate, memory = self.surrogate(situation, memory, final=True)
         guesses = _guesses(surrogate, memory)
-        return verdict.conclude(
-            rng, surrogate, memory.leaders, memory.barred, guesses, memory.anchors
+        return final.conclude(
+            rng, surrogate, memory.leaders, memory.ruled_out, guesses, memory.anchors
         )
 
     def _design_size(self, problem: Problem) -> int:
@@ -128,7 +128,7 @@ class Pooled(Method):
         best = memory.leaders[0] if len(memory.leaders) else None
         most = self.max_points * (2 if final else 1)
         surrogate, fits = Surrogate.build(
-            situation.problem, situation.ledger, memory.fits, best, most, final=final
+            situation.problem, situation.observations, memory.fits, best, most, final=final
         )
         return surrogate, memory._replace(fits=fits)
 
@@ -151,15 +151,17 @@ def _compare(
     near, ok = outer.neighbours(rng, problem, parents, (0.005, 0.3))
     x = np.concatenate([known, problem.first_region.sample(rng, size // 4), near[ok]])
     guesses = _guesses(surrogate, memory)
-    x, barred = outer.screen(rng, surrogate, x, memory.barred, guesses, QUICK, lenient=True)
+    x, ruled_out = outer.screen(rng, surrogate, x, memory.ruled_out, guesses, QUICK, lenient=True)
     if not len(x):
         x = viable_decisions(rng, problem, size)
-    assessed, barred = outer.assess(rng, surrogate, x[:size], scenarios, barred, guesses, STEP)
+    assessed, ruled_out = outer.assess(
+        rng, surrogate, x[:size], scenarios, ruled_out, guesses, STEP
+    )
     if not len(assessed.x):
-        return None, memory._replace(barred=barred)
-    best, hopeful = assessed.ranked(verdict.CAUTION / 2), assessed.ranked(-acquire.OPTIMISM / 2)
+        return None, memory._replace(ruled_out=ruled_out)
+    best, hopeful = assessed.ranked(final.CAUTION / 2), assessed.ranked(-acquisition.OPTIMISM / 2)
     leaders = np.concatenate([best.x[: LEADERS // 2], hopeful.x[: LEADERS // 2]])
     guesses = np.concatenate([*best.y[:2], *hopeful.y[:2]])[:64]
     anchors = memory.anchors.reweighed(surrogate, best, weights)
     objective = np.array(best.objective[0])
-    return assessed, Memory(memory.fits, leaders, objective, guesses, barred, anchors)
+    return assessed, Memory(memory.fits, leaders, objective, guesses, ruled_out, anchors)

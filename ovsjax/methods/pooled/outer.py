@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods import inner
-from ovsjax.methods.barred import Barred
-from ovsjax.methods.ledger import OK, Points
-from ovsjax.methods.pooled.surrogate import Surrogate
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.observations import OK, Points
 from ovsjax.problem.recourse import Recourse
-from ovsjax.problem.scenarios import Weighted
+from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.search import inner
+from ovsjax.search.screening import RuledOut
+from ovsjax.surrogate.model import Surrogate
 
 TAIL_SCENARIOS = 4
 """Scenarios that should fall in a CVaR's tail, even in a quick comparison."""
@@ -60,21 +60,21 @@ def screen(
     rng: np.random.Generator,
     surrogate: Surrogate,
     x: np.ndarray,
-    barred: Barred,
+    ruled_out: RuledOut,
     guesses: np.ndarray,
     effort: int,
     *,
     lenient: bool = False,
-) -> tuple[np.ndarray, Barred]:
+) -> tuple[np.ndarray, RuledOut]:
     """Each ``x`` once, less those that only fail or have no feasible ``y`` in a hard scenario.
 
     A ``lenient`` screen keeps an ``x`` whose failures may have been accidents, to be tried again.
     """
     problem = surrogate.problem
     x = x[distinct(point_ids(x))]
-    x = x[~surrogate.ledger.only_failed(x, surrogate.failures.damning if lenient else 1)]
-    served, barred = barred.screen(rng, problem, x, effort, guesses)
-    return x[served], barred
+    x = x[~surrogate.observations.only_failed(x, surrogate.failures.damning if lenient else 1)]
+    served, ruled_out = ruled_out.screen(rng, problem, x, effort, guesses)
+    return x[served], ruled_out
 
 
 def assess(
@@ -82,17 +82,17 @@ def assess(
     surrogate: Surrogate,
     x: np.ndarray,
     scenarios: Weighted,
-    barred: Barred,
+    ruled_out: RuledOut,
     guesses: np.ndarray,
     effort: inner.Effort,
     start: np.ndarray | None = None,
-) -> tuple[Assessed, Barred]:
-    """Solve the second stage at each ``x``. One that has no ``y`` in some scenario is barred."""
+) -> tuple[Assessed, RuledOut]:
+    """Solve the second stage at each ``x``. One that has no ``y`` in some scenario is ruled out."""
     problem, (xi, weights) = surrogate.problem, scenarios
     shape = (len(x), xi.count)
     if not len(x):
         y, grid = np.zeros((*shape, problem.second.dimensions)), np.zeros(shape)
-        return Assessed(x, y, grid, grid, *np.zeros((3, 0))), barred
+        return Assessed(x, y, grid, grid, *np.zeros((3, 0))), ruled_out
     cases = Recourse.crossing(problem, x, xi)
     if start is not None:
         start = start.reshape(cases.count, -1)
@@ -104,7 +104,7 @@ def assess(
     assessed = Assessed(x, y.reshape(*shape, -1), mean, std, objective, doubt, penalty)
     served = found.reshape(shape)
     out = np.asarray(~served.all(axis=1))
-    return assessed.take(~out), barred.adding(x[out], xi.take(served[out].argmin(axis=1)))
+    return assessed.take(~out), ruled_out.adding(x[out], xi.take(served[out].argmin(axis=1)))
 
 
 def rescored(surrogate: Surrogate, assessed: Assessed, weights: np.ndarray) -> Assessed:
@@ -124,10 +124,10 @@ def _score(
 
 def _stake(surrogate: Surrogate) -> float:
     """What a likely failure costs: more than any decision tried so far could gain."""
-    if surrogate.hazard is None:
+    if surrogate.failure is None:
         return 0.0
-    first = surrogate.problem.first_costs(surrogate.ledger.points.x)
-    costs = surrogate.ledger.cost[surrogate.ledger.status == OK]
+    first = surrogate.problem.first_costs(surrogate.observations.points.x)
+    costs = surrogate.observations.cost[surrogate.observations.status == OK]
     return 2 * float(np.ptp(first) + np.ptp(costs)) or 1.0
 
 
@@ -142,7 +142,7 @@ def neighbours(
 
 def proven(surrogate: Surrogate, n: int) -> Points:
     """The ``n`` successful runs of lowest total cost."""
-    ledger = surrogate.ledger
+    observations = surrogate.observations
     rows = surrogate.cost.rows
-    total = ledger.cost[rows] + surrogate.problem.first_costs(ledger.points.x[rows])
-    return ledger.points.take(rows[np.argsort(total, kind="stable")[:n]])
+    total = observations.cost[rows] + surrogate.problem.first_costs(observations.points.x[rows])
+    return observations.points.take(rows[np.argsort(total, kind="stable")[:n]])

@@ -1,0 +1,83 @@
+"""What a method has worked out so far, and its form in bytes."""
+
+import io
+import zipfile
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ovsjax.methods.base import Method
+from ovsjax.problem import Problem
+from ovsjax.problem.observations import Points
+
+RENAMED = (".barred.", ".ruled_out.")
+"""A field of the methods' memories as snapshots of store format 1 name it, and as it is now."""
+
+
+class Trace(NamedTuple):
+    """Each change of the best ``x``: the runs asked by then, that ``x``, and its objective."""
+
+    runs: np.ndarray
+    x: np.ndarray
+    cost: np.ndarray
+
+    def noting(self, runs: int, x: np.ndarray, cost: float) -> "Trace":
+        """This trace with one more entry, unless the best ``x`` stands and little has been run."""
+        if len(self.runs) and (self.x[-1] == x).all() and runs < 1.05 * self.runs[-1]:
+            return self
+        return Trace(np.append(self.runs, runs), np.vstack([self.x, x]), np.append(self.cost, cost))
+
+
+class Plan(NamedTuple):
+    """The method's memory, and the queue of questions whose first one becomes run ``start``.
+
+    ``dry`` says that no new question could be found.
+    """
+
+    memory: Any
+    queue: Points
+    start: np.ndarray
+    trace: Trace
+    dry: np.ndarray
+
+    @classmethod
+    def blank(cls, problem: Problem, method: Method) -> "Plan":
+        """The plan before any run."""
+        queue = Points.empty(problem)
+        trace = Trace(np.zeros(0, int), queue.x, np.zeros(0))
+        return cls(method.init(problem), queue, np.array(0), trace, np.array(False))
+
+    def waiting(self, runs: int) -> Points:
+        """The questions still queued once ``runs`` have been asked."""
+        return self.queue.take(slice(runs - int(self.start), None))
+
+
+def to_bytes(plan: Plan, method: Method) -> bytes:
+    """``plan`` as an ``.npz`` archive of plain arrays."""
+    names, leaves, _ = _flatten(plan, method)
+    buffer = io.BytesIO()
+    np.savez(buffer, np.array(names), *leaves, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes, blank: Plan, method: Method) -> Plan | None:
+    """The plan in ``data``, or ``None`` if it does not have the layout of ``blank``."""
+    names, expected, structure = _flatten(blank, method)
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            stored, *leaves = (archive[f"arr_{i}"] for i in range(len(archive.files)))
+    except (ValueError, OSError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    found = [name.replace(*RENAMED) for name in stored.tolist()]
+    if found != names or any(
+        leaf.shape[1:] != np.shape(model)[1:] for leaf, model in zip(leaves, expected, strict=True)
+    ):
+        return None
+    return jax.tree.unflatten(structure, leaves)
+
+
+def _flatten(plan: Plan, method: Method) -> tuple[list[str], list[np.ndarray], Any]:
+    pairs, structure = jax.tree.flatten_with_path(plan)
+    names = [method.name + jax.tree_util.keystr(path) for path, _ in pairs]
+    return names, [leaf for _, leaf in pairs], structure

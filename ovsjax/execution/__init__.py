@@ -1,0 +1,1 @@
+"""Where runs are made: workers, executors and Dask. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""The two baselines of the paper's section 5."""

@@ -1,0 +1,1 @@
+"""Where scenarios come from: distributions, a table or a sampler."""

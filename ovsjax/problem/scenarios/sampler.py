@@ -1,0 +1,84 @@
+"""Scenarios drawn by the user's own function."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ovsjax.errors import OvsError
+from ovsjax.problem.columns import Columns, clean_columns
+from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, along_curve
+
+OVERDRAW = 16
+"""Draws for each scenario that `spread` keeps; the sampler is cheap beside a run."""
+
+
+class Sampler(Scenarios):
+    """``fn(rng, n)`` returns a dict of ``n``-long columns, drawn with the NumPy generator ``rng``.
+
+    It serves correlated inputs. ``features`` are the columns that the metamodel sees; by default
+    the numeric ones.
+    """
+
+    def __init__(
+        self,
+        fn: Callable[[np.random.Generator, int], Any],
+        features: Iterable[str] | None = None,
+    ) -> None:
+        if not callable(fn):
+            raise OvsError(f"Sampler takes a function fn(rng, n), not {fn!r}.")
+        self.fn = fn
+        super().__init__(self._call(np.random.default_rng(0), PILOT_SIZE), features)
+
+    def __repr__(self) -> str:
+        return f"Sampler({list(self.names)}, features={list(self.features)})"
+
+    def _call(self, rng: np.random.Generator, n: int) -> Columns:
+        try:
+            drawn = self.fn(rng, n)
+        except Exception as error:
+            raise OvsError(f"The Sampler's fn(rng, {n}) raised {error!r}.") from error
+        columns = clean_columns(drawn, "the Sampler's result")
+        rows = len(next(iter(columns.values())))
+        if rows != n:
+            raise OvsError(f"The Sampler's fn(rng, {n}) returned {rows} rows. It must return n.")
+        return columns
+
+    def sample(self, rng: np.random.Generator, n: int) -> Draws:
+        # SciPy drops the leading axis of a single multivariate draw, so never ask for one.
+        return self.from_columns(self._call(rng, max(n, 2))).take(slice(n))
+
+    def spread(self, rng: np.random.Generator, n: int) -> Draws:
+        pool = self.sample(rng, OVERDRAW * n)
+        picks = OVERDRAW * rng.permutation(n) + rng.integers(OVERDRAW, size=n)
+        return pool.take(along_curve(pool.features)[picks])
+
+    def describe(self) -> dict[str, Any]:
+        """A function cannot be compared, so deciles of its draws stand for it."""
+        deciles = {
+            name: np.quantile(column.astype(float), np.arange(1, 10) / 10).tolist()
+            for name, column in self.typical.columns.items()
+            if column.dtype.kind != "U" and name in self.features
+        }
+        return {
+            "kind": "Sampler",
+            "columns": sorted(self.names),
+            "features": sorted(self.features),
+            "deciles": deciles,
+        }
+
+    def drifted_from(self, deciles: dict[str, list[float]]) -> list[str]:
+        """The columns whose draws are too far from ``deciles`` to be the same distribution."""
+        levels = np.arange(1, 10) / 10
+        slack = 5 / np.sqrt(2 * PILOT_SIZE)  # five standard errors of a difference in shares
+        changed = []
+        for name in deciles.keys() & set(self.features):
+            values = np.sort(self.typical.columns[name].astype(float))
+            below, up_to = (
+                np.searchsorted(values, deciles[name], side) / PILOT_SIZE
+                for side in ("left", "right")
+            )
+            if ((below > levels + slack) | (up_to < levels - slack)).any():
+                changed.append(name)
+        return sorted(changed)

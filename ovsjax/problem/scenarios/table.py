@@ -1,0 +1,139 @@
+"""Scenarios listed as the rows of a table."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ovsjax.errors import OvsError, did_you_mean
+from ovsjax.problem.columns import clean_columns, row_ids
+from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.source import Scenarios, Weighted, along_curve, merge_repeats
+from ovsjax.problem.space import strata
+from ovsjax.tables import read_scenarios
+
+
+class Table(Scenarios):
+    """One scenario a row, from a dict of columns or a data frame.
+
+    ``weights`` are probabilities, counts or percentages, one a row, or the name of the column
+    that holds them. ``features`` are the columns that the metamodel sees; by default the numeric
+    ones. The simulator gets the whole row.
+    """
+
+    def __init__(
+        self, columns: Any, weights: Any = None, features: Iterable[str] | None = None
+    ) -> None:
+        cleaned = clean_columns(columns, "the scenario table")
+        if isinstance(weights, str):
+            if weights not in cleaned:
+                hint = did_you_mean(weights, cleaned)
+                raise OvsError(f"weights names {weights!r}, which is not a column. {hint}")
+            weights = cleaned.pop(weights)
+        rows = len(next(iter(cleaned.values()), ()))
+        if rows == 0:
+            raise OvsError("The scenario table is empty. It needs a row, and a column of values.")
+        self.columns = cleaned
+        self.weights = _probabilities(weights, rows)
+        super().__init__(cleaned, features)
+        possible = self.weights > 0
+        self._support = merge_repeats(self.typical.take(possible), self.weights[possible])
+
+    @classmethod
+    def from_csv(
+        cls,
+        path: str | os.PathLike[str],
+        weights: str | None = None,
+        features: Iterable[str] | None = None,
+        *,
+        expect: Iterable[str] = (),
+        text: Iterable[str] = (),
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Table":
+        """Read a CSV, TSV or .xlsx file as spreadsheets save it; ``weights`` names a column.
+
+        ``expect`` lists column names in the letter case that your code uses, and ``text`` those to
+        keep as text. Give ``encoding`` or ``decimal`` when an error says the file leaves one open.
+        """
+        named = None if features is None else [features] if isinstance(features, str) else features
+        return cls(
+            *read_scenarios(
+                path,
+                weights=weights,
+                features=None if named is None else list(named),
+                expect=tuple(expect),
+                text=tuple(text),
+                encoding=encoding,
+                decimal=decimal,
+            )
+        )
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __repr__(self) -> str:
+        return f"Table({len(self):,} rows of {list(self.names)}, features={list(self.features)})"
+
+    def support(self) -> Weighted:
+        return self._support
+
+    def sample(self, rng: np.random.Generator, n: int) -> Draws:
+        return self._rows_at(rng.random(n))
+
+    def spread(self, rng: np.random.Generator, n: int) -> Draws:
+        return self._rows_at(strata(rng, n))
+
+    @cached_property
+    def _curve(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, weights = self._support
+        order = along_curve(rows.features)
+        return order, np.cumsum(weights[order])
+
+    def _rows_at(self, quantiles: np.ndarray) -> Draws:
+        order, cumulative = self._curve
+        index = np.searchsorted(cumulative, quantiles * cumulative[-1], side="right")
+        return self._support[0].take(order[np.minimum(index, len(order) - 1)])
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "kind": "Table",
+            "rows": len(self),
+            "features": sorted(self.features),
+            "weights": _digest(self.weights.astype("<f4")),
+            "columns": {
+                name: _digest(row_ids({name: _as_compared(column)}).astype("<u8"))
+                for name, column in self.columns.items()
+            },
+        }
+
+
+def _as_compared(column: np.ndarray) -> np.ndarray:
+    """A spreadsheet may save 150.0 as 150: the same scenario."""
+    return column if column.dtype.kind == "U" else column.astype(float)
+
+
+def _digest(array: np.ndarray) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()[:16]
+
+
+def _probabilities(weights: Any, rows: int) -> np.ndarray:
+    if weights is None:
+        return np.full(rows, 1 / rows)
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise OvsError(f"weights must be numbers, one for each row: {error}.") from None
+    if values.shape != (rows,):
+        raise OvsError(f"There are {values.size} weights for {rows} rows. Give one for each row.")
+    wrong = ~(np.isfinite(values) & (values >= 0))
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise OvsError(f"The weight of row {row + 1} is {values[row]}; weights must be 0 or more.")
+    if not values.any():
+        raise OvsError("All weights are 0. At least one scenario must be possible.")
+    values /= values.max()
+    return values / values.sum()

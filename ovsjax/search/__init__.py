@@ -1,0 +1,1 @@
+"""Searches that all methods share: the best ``y`` in a scenario, designs and feasibility."""

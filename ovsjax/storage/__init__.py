@@ -1,0 +1,1 @@
+"""The store, history and export. Nothing here imports JAX."""

@@ -1,0 +1,61 @@
+"""Rows of a text file whose cells are separated by commas, semicolons, tabs or bars."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from ovsjax.capacity import MAX_ROWS
+from ovsjax.errors import OvsError
+from ovsjax.tables.header import Header, Row, find_header
+
+_SEPARATORS = "\t;,|"
+_ONE_COLUMN = "\x1f"  # A separator that no file holds.
+_DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_LINE = re.compile(r".*\n|.+")
+# Titles and empty rows may add to the lines of a table that is itself within the limit.
+_SPARE_LINES = 1000
+
+
+def split_text(
+    text: str, path: Path, expect: Collection[str]
+) -> tuple[Header | None, Iterator[Row], str]:
+    """The header, every row of the file, and the separator."""
+    if text.count("\n") > MAX_ROWS + _SPARE_LINES:
+        raise OvsError(f"{path} has more than {MAX_ROWS:,} rows. Use a random sample of them.")
+    if declared := _DECLARATION.match(text):
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    separator = declared[1] if declared else _likeliest_separator(text, path, expect)
+    header = find_header(_rows(text, separator, path), expect)
+    return header, _rows(text, separator, path), separator
+
+
+def _likeliest_separator(text: str, path: Path, expect: Collection[str]) -> str:
+    """The one that gives a header with the known names, and most numbers below it."""
+    merits = {}
+    for separator in filter(text.__contains__, _SEPARATORS):
+        header = find_header(_rows(text, separator, path), expect)
+        if header and header.cells > 1:
+            merits[separator] = (header.expected, header.numeric_share, -header.row)
+    return max(merits, key=merits.__getitem__, default=_ONE_COLUMN)
+
+
+def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from (line[0] for line in _LINE.finditer(text))
+        ended = True
+
+    number = 0
+    try:
+        for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True):
+            if ended:  # The reader asks past the last line only from within quotes.
+                raise csv.Error("the file ends within it")
+            number += 1
+            yield row
+    except csv.Error as error:
+        raise OvsError(
+            f"{path}, row {number + 1}: a cell does not end ({error}). Close its quotation mark."
+        ) from None

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from ovsjax.errors import OvsError
+from ovsjax.studyfile.expressions import Expression, named_term
+
+COLUMNS = {
+    "a": np.array([0, 2, 9]),
+    "yield": np.array([0.1, 0.2, 0.3]),
+    "wind speed": np.array([1.0, 2.0, 3.0]),
+    "mode": np.array(["fast", "slow", "fast"]),
+    "open": np.array([True, False, True]),
+}
+SCOPE = {name: named_term(name, type(column.item(0))) for name, column in COLUMNS.items()} | {
+    "mode": named_term("mode", str, ("fast", "slow"))
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("10 * a + 1e1", [10, 30, 100]),
+        ("-a ** 2 // 4 % 5", [0, 4, 4]),
+        ("(a + 1) ** -1", [1, 1 / 3, 0.1]),
+        ("min(a, 5, `wind speed`) + max(A, 1)", [1, 4, 12]),
+        ("sqrt(a) if a != 2 else abs(-7)", [0, 7, 3]),
+        ("18 / a if a > 0 else 0", [0, 9, 2]),
+        ("(a > 0) + (a > 2) - open", [-1, 1, 1]),
+        ("0 < a <= 2", [0, 1, 0]),
+        ("yield + 0.1 <= 0.3", [1, 1, 0]),
+        ("yield + 0.1 > 0.3", [0, 0, 1]),
+        ("mode == 'fast' AND not a == 0\n or false", [0, 0, 1]),
+        ("mode not in ['slow'] and a in (0, 2)", [1, 0, 0]),
+        ("a ** 99 > 1e90", [0, 0, 1]),
+    ],
+)
+def test_values_on_columns_and_on_single_rows(text, expected):
+    value = Expression(text, "here").compile(SCOPE, "number").value
+    rows = [{name: column.item(row) for name, column in COLUMNS.items()} for row in range(3)]
+    np.testing.assert_allclose(value(COLUMNS), expected)
+    np.testing.assert_allclose([value(row) for row in rows], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a < 9**9**9", "too large"),
+        ("a < 1" + "0" * 400, "too large"),
+        ("a < 1 / 0", "undefined"),
+        ("print('hello')", "function 'print', unknown"),
+        ("a.real > 0", "an expression cannot"),
+        ("[a for a in (1, 2)]", "cannot be read"),
+        ("a ^ 2 < 1", r"\*\*"),
+        ("a = 2", "equality is =="),
+        ("", "cannot be read"),
+        ("yeild < 1", "Did you mean 'yield'"),
+        ("min(a) < 1", r"min\(a, b"),
+        ("a + 1", "comparison is needed"),
+        ("mode * 9 == 'a'", "computes with text"),
+        ("mode < 'slow'", "compares text"),
+        ("mode == 'Fast'", "Did you mean 'fast'"),
+        ("-" * 5000 + "a < 1", "cannot be read|steps within"),
+        ("a + " * 300 + "a < 1", "steps within"),
+        ("a" * 20_000, "longer than"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_refusals_name_the_place_and_the_fault(text, message):
+    with pytest.raises(OvsError, match=f"^here: .*({message})"):
+        Expression(text, "here").compile(SCOPE, "truth")
