@@ -7,6 +7,13 @@ from contextlib import suppress
 
 import psutil
 
+SHUTDOWN_SIGNALS = tuple(
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGINT") if hasattr(signal, name)
+)
+"""What a scheduler, a closed terminal and Ctrl-C send."""
+
+_SIGKILL = 9  # The signal module lacks the name on Windows.
+
 
 def kill_tree(pid: int) -> None:
     """Kill a process and its descendants, and the process group that it leads, if any.
@@ -32,3 +39,11 @@ def describe_exit(status: int) -> str:
     if status >= 0:
         return f"exited with status {status}"
     return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+
+
+def ended_from_outside(status: int) -> bool:
+    """Whether a return code means a shutdown signal or SIGKILL, as opposed to a crash.
+
+    A shell, the JVM and many handlers pass signal n on as the exit status 128 + n.
+    """
+    return (-status if status < 0 else status - 128) in (*SHUTDOWN_SIGNALS, _SIGKILL)
