@@ -22,7 +22,9 @@ from ovsjax.gp.improvement import (
     scenario_improvement,
 )
 from ovsjax.gp.kernels import Kernel, Params, kernel_matrix
+from ovsjax.gp.knowledge import knowledge_gradient
 from ovsjax.gp.lbfgs import descend as descend
+from ovsjax.gp.lbfgs import maximise_posterior as maximise_posterior
 from ovsjax.gp.lbfgs import outside as outside
 from ovsjax.gp.likelihood import log_likelihood
 from ovsjax.gp.likelihood import standardised_likelihood as standardised_likelihood
@@ -44,6 +46,7 @@ __all__ = [
     "expected_improvement",
     "fit",
     "kernel_matrix",
+    "knowledge_gradient",
     "leave_one_out",
     "log_expected_improvement",
     "log_likelihood",

@@ -9,6 +9,8 @@ import optax
 from jax import Array
 from jax.typing import ArrayLike
 
+from ovsjax.gp.compiling import Operand
+
 MEMORY = 10
 LONGEST_STEP = 1.5
 """The parameters are logarithms; a longer step can jump onto a plateau of the likelihood."""
@@ -87,3 +89,46 @@ def descend(
 def outside(point: Array, low: Array, high: Array) -> Array:
     """A penalty that holds ``point`` near a box and, unlike clipping, leaves a way back in."""
     return 10 * ((point - jnp.clip(point, low, high)) ** 2).sum()
+
+
+def penalty(
+    point: Array, low: Operand, high: Operand, centre: Operand, below: Operand, above: Operand
+) -> Array:
+    """The negative log density of a split-normal prior, up to a constant, plus `outside`."""
+    away = point - centre
+    return 0.5 * ((away / jnp.where(away > 0, above, below)) ** 2).sum() + outside(point, low, high)
+
+
+def maximise_posterior(
+    log_likelihood: Callable[[Array], tuple[Array, Array]],
+    start: Operand,
+    low: Operand,
+    high: Operand,
+    centre: Operand,
+    below: Operand,
+    above: Operand,
+    evaluations: ArrayLike,
+    tolerance: ArrayLike,
+) -> tuple[Array, Array]:
+    """The most probable hyperparameters, and their loss: the negative log posterior density.
+
+    Call it inside a jitted function. All vectors have the shape of ``start``.
+
+    Args:
+        log_likelihood: From a point to its log likelihood and one extra number.
+        start: Where the search begins.
+        low: Soft lower bounds; a quadratic penalty begins there.
+        high: Soft upper bounds.
+        centre: The mode of a split-normal prior.
+        below: The prior's width below its mode. Infinite widths give maximum likelihood.
+        above: The prior's width above its mode.
+        evaluations: The most evaluations of ``log_likelihood``.
+        tolerance: The gain in log density below which a step counts as converged.
+    """
+
+    def loss(point: Array) -> tuple[Array, Array]:
+        value, extra = log_likelihood(point)
+        return penalty(point, low, high, centre, below, above) - value, extra
+
+    end = descend(loss, jnp.clip(start, low, high), evaluations, tolerance)
+    return end.point, end.value
