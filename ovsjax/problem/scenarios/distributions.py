@@ -10,6 +10,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.problem import checks
 from ovsjax.problem.columns import Columns
+from ovsjax.problem.scenarios.cleaning import clean_columns
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, Weighted
 
@@ -34,7 +35,7 @@ class Distributions(Scenarios):
             for name, distribution in self.distributions.items()
         }
         pilot = self._sobol(np.random.default_rng(0), PILOT_SIZE)
-        super().__init__(self._columns(pilot), None)
+        super().__init__(clean_columns(self._columns(pilot), "the distributions"), None)
 
     def __repr__(self) -> str:
         return f"Distributions({list(self.names)})"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.columns import Columns, clean_columns
+from ovsjax.problem.scenarios.cleaning import Cleaned, clean_columns
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, along_curve
 
@@ -34,20 +34,22 @@ class Sampler(Scenarios):
     def __repr__(self) -> str:
         return f"Sampler({list(self.names)}, features={list(self.features)})"
 
-    def _call(self, rng: np.random.Generator, n: int) -> Columns:
+    def _call(self, rng: np.random.Generator, n: int) -> Cleaned:
         try:
             drawn = self.fn(rng, n)
         except Exception as error:
             raise OvsError(f"The Sampler's fn(rng, {n}) raised {error!r}.") from error
         columns = clean_columns(drawn, "the Sampler's result")
-        rows = len(next(iter(columns.values())))
+        rows = len(columns.rows)
         if rows != n:
             raise OvsError(f"The Sampler's fn(rng, {n}) returned {rows} rows. It must return n.")
         return columns
 
     def sample(self, rng: np.random.Generator, n: int) -> Draws:
         # SciPy drops the leading axis of a single multivariate draw, so never ask for one.
-        return self.from_columns(self._call(rng, max(n, 2))).take(slice(n))
+        drawn = self._call(rng, max(n, 2))
+        drawn.require_complete(self.features)
+        return self.from_columns(drawn.columns).take(slice(n))
 
     def spread(self, rng: np.random.Generator, n: int) -> Draws:
         pool = self.sample(rng, OVERDRAW * n)
@@ -59,7 +61,7 @@ class Sampler(Scenarios):
         deciles = {
             name: np.quantile(column.astype(float), np.arange(1, 10) / 10).tolist()
             for name, column in self.typical.columns.items()
-            if column.dtype.kind != "U" and name in self.features
+            if column.dtype.kind != "U" and column.ndim == 1 and name in self.features
         }
         return {
             "kind": "Sampler",

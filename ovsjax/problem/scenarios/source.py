@@ -8,26 +8,63 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.columns import KINDS, Columns, clean_columns, distinct, row_ids
-from ovsjax.problem.scenarios.draws import Draws, Encoder, choose_features
-from ovsjax.tables import find_name
+from ovsjax.problem.columns import KINDS, Columns, distinct, row_ids
+from ovsjax.problem.scenarios.cleaning import Cleaned, cast_like, clean_columns
+from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.features import Encoder, choose_features
+from ovsjax.tables.frames import as_array, frame_columns
+from ovsjax.tables.names import find_lists, find_name
 
 PILOT_SIZE = 4096
 """Scenarios drawn once, on a fixed stream, to learn a source's columns, scales and extremes."""
+
+EXTREME_COLUMNS = 32
+"""Columns whose lowest and highest rows count as extremes; each row costs a constraint check."""
 
 Weighted = tuple[Draws, np.ndarray]
 
 
 class Scenarios(ABC):
-    """A source of scenarios, with columns ``names`` of which a metamodel sees ``features``."""
+    """A source of scenarios.
 
-    def __init__(self, typical: Columns, features: Iterable[str] | None) -> None:
-        self.names = tuple(typical)
-        self.kinds = {name: KINDS[column.dtype.kind] for name, column in typical.items()}
-        self.features = choose_features(typical, features)
-        self._encode = Encoder(typical, self.features)
-        self.typical = self._draws(typical)
+    Attributes:
+        names: The columns, all of which the simulator gets.
+        kinds: The type of each column's values, or of a profile's elements.
+        lengths: The length of each profile.
+        features: The columns that a model sees.
+        profiles: The features that are profiles. A model sees their principal components.
+        width: The number of columns of `Draws.features`.
+        scalar_width: How many of those, the first ones, come from scalar features.
+        dimensions: The number of scalar features and principal components.
+        hidden: Whether scenarios differ in ways that `Draws.features` does not show.
+        typical: The possible rows of a table, or a fixed sample of any other source.
+        notes: Sentences on what was left out or mended when the source was read.
+    """
+
+    notes: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        typical: Cleaned,
+        features: Iterable[str] | None,
+        *,
+        weights: np.ndarray | None = None,
+        rare: Columns | None = None,
+    ) -> None:
+        columns = typical.columns
+        self.names = tuple(columns)
+        self.kinds = {name: KINDS[column.dtype.kind] for name, column in columns.items()}
+        self.lengths = {name: c.shape[1] for name, c in columns.items() if c.ndim == 2}
+        self.features = choose_features(columns, features)
+        self.profiles = tuple(name for name in self.features if name in self.lengths)
+        typical.require_complete(self.features)
+        self._encode = Encoder(columns, self.features, weights, rare or {})
+        self.typical = self._draws(columns)
+        components = self._encode.components
         self.width = self.typical.features.shape[1]
+        self.scalar_width = self.width - components.count
+        self.dimensions = len(self.features) - len(self.profiles) + components.count
+        self.hidden = len(self.features) < len(self.names) or not components.complete
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, n: int) -> Draws:
@@ -54,11 +91,13 @@ class Scenarios(ABC):
         return merge_repeats(draws, np.full(n, 1 / n))
 
     def at(self, rng: np.random.Generator, quantiles: np.ndarray) -> Draws:
-        """The scenarios nearest to these quantiles of the features, one column a feature."""
+        """The scenarios nearest to ``quantiles``, of the shape (scenarios, `dimensions`)."""
         pool = self.spread(rng, max(256, 2 * len(quantiles)))
         distances = np.zeros((len(quantiles), pool.count))
-        for wanted, name in zip(quantiles.T, self.features, strict=True):
-            ranks = np.argsort(np.argsort(pool.columns[name], kind="stable")) / pool.count
+        axes = [pool.columns[name] for name in self.features if name not in self.lengths]
+        axes += list(pool.features[:, self.scalar_width :].T)
+        for wanted, axis in zip(quantiles.T, axes, strict=True):
+            ranks = np.argsort(np.argsort(axis, kind="stable")) / pool.count
             distances += (wanted[:, None] - ranks) ** 2
         return pool.take(np.argmin(distances + 1e-9 * rng.random(distances.shape), axis=1))
 
@@ -66,49 +105,126 @@ class Scenarios(ABC):
     def extremes(self) -> Draws:
         """The typical scenarios that are lowest or highest in some way: the hardest to serve."""
         rows = (self.support() or (self.typical,))[0]
-        numeric = [c for c in rows.columns.values() if c.dtype.kind != "U"][:32]
-        axes = [*numeric, *rows.features.T, rows.features.sum(axis=1)]
+        numeric = [c for c in rows.columns.values() if c.dtype.kind != "U"][:EXTREME_COLUMNS]
+        axes = [axis for column in numeric for axis in _summaries(column)]
+        axes += [*rows.features.T, rows.features.sum(axis=1)]
         index = np.array([pick(axis) for axis in axes for pick in (np.argmin, np.argmax)])
         return rows.take(index[distinct(index)])
 
+    def read(self, given: Any) -> tuple[Draws, bool]:
+        """Scenarios in any form that a user has them, and whether ``given`` is a single one.
+
+        One scenario is a dict, a named tuple or a data frame's row, with a list for each profile.
+        Several are a dict of columns, a data frame, a `Table` or a list of single ones. A column
+        that is no feature may be absent.
+
+        Raises:
+            OvsError: If a feature is absent, has a gap, or is of the wrong kind or length.
+        """
+        if isinstance(given, Scenarios) and hasattr(given, "columns"):
+            return self.from_columns(given.columns, whole=False), False
+        if (record := _as_record(given)) is not None:
+            if self._is_single(record):
+                return self.from_records([record], whole=False), True
+            return self.from_columns(record, whole=False), False
+        if (columns := frame_columns(given)) is not None:
+            return self.from_columns(dict(columns), whole=False), False
+        if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+            rows = [_as_record(row) for row in given]
+            records = [row for row in rows if row is not None]
+            if len(records) == len(rows):
+                return self.from_records(records, whole=False), False
+        raise OvsError(
+            f"The policy takes a dict with a value for each of {list(self.features)}, or a table "
+            f"of such scenarios, not {type(given).__name__}."
+        )
+
+    def _is_single(self, record: Mapping[Any, Any]) -> bool:
+        """Whether the values are those of one scenario, and not columns of them."""
+        known = {find_name(str(label), self.names): value for label, value in record.items()}
+        known.pop(None, None)
+        if not known:
+            return all(_depth(value) == 0 for value in record.values())
+        return any(_depth(value) <= (name in self.lengths) for name, value in known.items())
+
     def from_records(self, records: Sequence[Mapping[str, Any]], *, whole: bool = True) -> Draws:
-        """The user's own scenarios. Unless ``whole``, a column that is no feature may be absent."""
+        """Scenarios from one dict each. Unless ``whole``, only the features must be there."""
         if not records:
             return self.typical.take(slice(0))
         shared = [name for name in records[0] if all(name in record for record in records)]
         columns = {name: [record[name] for record in records] for name in shared}
-        return self._matched(columns, shared, len(records), whole)
+        return self._matched(columns, len(records), whole)
 
     def from_columns(self, source: Any, *, whole: bool = True) -> Draws:
         """Like `from_records`, from a dict of columns or a data frame."""
-        present = list(source if isinstance(source, Mapping) else source.columns)
-        return self._matched(source, present, np.size(source[present[0]]) if present else 0, whole)
+        columns = dict(frame_columns(source) or ())
+        first = next(iter(columns.values()), ())
+        return self._matched(columns, len(first) if _depth(first) else 1, whole)
 
-    def _matched(self, source: Any, present: list[Any], rows: int, whole: bool) -> Draws:
-        labels = [label for label in present if isinstance(label, str)]
+    def _matched(self, source: dict[Any, Any], rows: int, whole: bool) -> Draws:
+        lists = find_lists(source, shortest=1) if self.lengths else {}
+        labels = [label for label in (*source, *lists) if isinstance(label, str)]
         others = [label for label in labels if label not in self.names]
         found = {n: n if n in labels else find_name(n, others) for n in self.names}
         missing = [name for name in (self.names if whole else self.features) if not found[name]]
         if missing:
             raise OvsError(f"Each scenario needs a value for {', '.join(map(repr, missing))}.")
-        given = {name: source[label] for name, label in found.items() if label}
+        given = {
+            name: source[label] if label in source else _side_by_side(source, lists[label])
+            for name, label in found.items()
+            if label
+        }
         if not given:
             return Draws({}, np.zeros((rows, 0)), np.zeros(rows, np.uint64))
-        columns = clean_columns(given, "the scenarios")
-        return self._draws({name: self._cast(name, column) for name, column in columns.items()})
-
-    def _cast(self, name: str, column: np.ndarray) -> np.ndarray:
-        kind = self.kinds[name]
-        if kind is str:
-            return column.astype(str)
-        if column.dtype.kind == "U":
-            raise OvsError(f"The scenario's {name!r} must be a number, not {str(column[0])!r}.")
-        with np.errstate(invalid="ignore"):
-            cast: np.ndarray = column.astype(kind)
-        return cast if (cast == column).all() else column.astype(float)
+        cleaned = clean_columns(given, "the scenarios")
+        if not len(cleaned.rows):
+            return self.typical.take(slice(0))
+        known = self.typical.columns
+        columns = {name: cast_like(c, known[name], name) for name, c in cleaned.columns.items()}
+        cleaned.require_complete(self.features, only_features=True)
+        return self._draws(columns)
 
     def _draws(self, columns: Columns) -> Draws:
-        return Draws(columns, self._encode(columns), row_ids(columns))
+        integers = [name for name, kind in self.kinds.items() if kind in (int, bool)]
+        return Draws(columns, self._encode(columns), row_ids(columns, integers))
+
+
+def _as_record(given: Any) -> Mapping[Any, Any] | None:
+    if isinstance(given, Mapping):
+        return given
+    if hasattr(given, "_asdict"):
+        return dict(given._asdict())
+    if getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):
+        return dict(given.to_dict())
+    if isinstance(given, np.void) and given.dtype.names:
+        return {name: given[name] for name in given.dtype.names}
+    return None
+
+
+def _depth(value: Any) -> int:
+    """0 for a single value, 1 for a list of them, and 2 for a list of lists."""
+    if isinstance(value, str | bytes) or not hasattr(value, "__len__"):
+        return 0
+    if getattr(value, "ndim", 1) != 1:
+        return int(value.ndim)
+    return 1 + (_depth(next(iter(value))) if len(value) else 1)
+
+
+def _side_by_side(source: Mapping[Any, Any], labels: list[str]) -> list[tuple[Any, ...]]:
+    if not all(
+        _depth(source[label]) and len(source[label]) == len(source[labels[0]]) for label in labels
+    ):
+        raise OvsError(f"The columns {labels[0]!r} to {labels[-1]!r} must be equally long.")
+    return list(zip(*(as_array(source[label]) for label in labels), strict=True))
+
+
+def _summaries(column: np.ndarray) -> list[np.ndarray]:
+    """A column itself, or a profile's total, lowest value, peak and steepest step."""
+    if column.ndim == 1:
+        return [column]
+    values = column.astype(float)
+    steps = np.abs(np.diff(values, axis=1)).max(axis=1, initial=0)
+    return [values.sum(axis=1), values.min(axis=1), values.max(axis=1), steps]
 
 
 def merge_repeats(draws: Draws, weights: np.ndarray) -> Weighted:

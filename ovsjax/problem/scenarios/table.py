@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.problem.columns import clean_columns, row_ids
+from ovsjax.problem.columns import row_ids
+from ovsjax.problem.scenarios.cleaning import clean_columns
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Scenarios, Weighted, along_curve, merge_repeats
 from ovsjax.problem.space import strata
@@ -29,18 +30,18 @@ class Table(Scenarios):
     ) -> None:
         cleaned = clean_columns(columns, "the scenario table")
         if isinstance(weights, str):
-            if weights not in cleaned:
-                hint = did_you_mean(weights, cleaned)
+            if weights not in cleaned.columns:
+                hint = did_you_mean(weights, cleaned.columns)
                 raise OvsError(f"weights names {weights!r}, which is not a column. {hint}")
-            weights = cleaned.pop(weights)
-        rows = len(next(iter(cleaned.values()), ()))
-        if rows == 0:
+            weights = cleaned.columns.pop(weights)
+        if not cleaned.columns or not len(cleaned.rows):
             raise OvsError("The scenario table is empty. It needs a row, and a column of values.")
-        self.columns = cleaned
-        self.weights = _probabilities(weights, rows)
-        super().__init__(cleaned, features)
+        self.columns = cleaned.columns
+        self.weights = _probabilities(weights, len(cleaned.rows))
         possible = self.weights > 0
-        self._support = merge_repeats(self.typical.take(possible), self.weights[possible])
+        shares = self.weights[possible]
+        super().__init__(cleaned.take(possible), features, weights=shares)
+        self._support = merge_repeats(self.typical, shares)
 
     @classmethod
     def from_csv(
