@@ -22,7 +22,10 @@ if TYPE_CHECKING:
         Run,
         Sampler,
         Table,
+        Vector,
     )
+    from ovsjax.simulators.command import Command
+    from ovsjax.simulators.context import current_run
     from ovsjax.study import Result, Study, Validation, maximize, minimize, validate
 
 __version__ = "0.1.0"
@@ -30,6 +33,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CVaR",
     "Choice",
+    "Command",
     "Distributions",
     "GlobalLocal",
     "Grid",
@@ -44,7 +48,9 @@ __all__ = [
     "Study",
     "Table",
     "Validation",
+    "Vector",
     "catalog",
+    "current_run",
     "driver",
     "gp",
     "maximize",
@@ -57,7 +63,9 @@ _HOMES = {
     "errors": "OvsError",
     "methods.global_local": "GlobalLocal",
     "methods.pooled": "Pooled",
-    "problem": "CVaR Choice Distributions Grid Integer Problem Real Run Sampler Table",
+    "problem": "CVaR Choice Distributions Grid Integer Problem Real Run Sampler Table Vector",
+    "simulators.command": "Command",
+    "simulators.context": "current_run",
     "study": "Result Study Validation maximize minimize validate",
 }
 

@@ -2,8 +2,10 @@
 
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 1000
-MAX_INPUTS = 100
-"""Variables of both stages plus scenario features."""
+MAX_INPUTS = 2000
+"""Variables of both stages, each element of a vector counted, plus scenario features."""
+MAX_MODELLED = 1000
+"""Numbers among the modelled outputs, each element of a list counted."""
 MAX_BUDGET = 100_000
 MAX_LEVELS = 200
 """Values of an unordered choice or a text feature: each is a column of the metamodel."""

@@ -77,8 +77,9 @@ def _edge_warnings(problem: Problem, x: Values) -> tuple[str, ...]:
     return tuple(
         f"{name} = {x[name]} is at the {'lower' if position < 0.5 else 'upper'} end of its range. "
         "If the range can be widened, a better decision may lie beyond it."
-        for position, (name, variable) in zip(unit, problem.first.variables.items(), strict=True)
+        for name, variable in problem.first.variables.items()
         if isinstance(variable, Grid | Real)
-        and variable.size not in (1, 2)
+        for position in [float(unit[problem.first.columns[name]])]
+        if variable.size not in (1, 2)
         and min(position, 1 - position) <= (0 if variable.size else EDGE)
     )

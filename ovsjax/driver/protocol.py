@@ -1,6 +1,5 @@
 """The state of a study, and the four steps that make and read it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ovsjax import display
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.driver import plan as plans
 from ovsjax.driver.exhaustive import Universe, exact_answer, list_questions
@@ -17,7 +17,7 @@ from ovsjax.errors import OvsError
 from ovsjax.methods import resolve
 from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.observations import OK, PENDING, STATUS_CODES, Observations, Points
+from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
 from ovsjax.problem.recourse import viable_decisions
 from ovsjax.problem.runs import Values
 from ovsjax.search.designs import random_points
@@ -43,6 +43,7 @@ class State:
     plan: Plan = field(repr=False)
     queue: _Queue = field(repr=False)
     universe: Universe | None = field(repr=False)
+    tolerance: float | None = None
 
     @property
     def maximize(self) -> bool:
@@ -56,11 +57,13 @@ class State:
 
     @property
     def stop_reason(self) -> str | None:
-        """``"exhausted"`` if nothing is left to ask, ``"budget"``, or ``None`` while it goes on."""
+        """``"exhausted"`` if nothing is left to ask, ``"converged"``, ``"budget"`` or ``None``."""
         if (self.observations.status == PENDING).any():
             return None
         if self.plan.dry or _covered(self):
             return "exhausted"
+        if _converged(self):
+            return "converged"
         return "budget" if self.spent >= self.budget else None
 
     @property
@@ -90,12 +93,36 @@ def init(
     method: str | Method = "pooled",
     history: Sequence[Run] = (),
     maximize: bool = False,
+    tolerance: float | None = None,
 ) -> State:
-    """The state before the first run. ``history`` holds finished runs, which are free."""
+    """The state before the first run.
+
+    Args:
+        key: A PRNG key.
+        problem: What to optimise.
+        budget: The most runs to ask for.
+        method: A method's name, or its settings.
+        history: Finished runs, which are free.
+        maximize: Whether the figures are profits.
+        tolerance: Stop early once no other ``x`` is likely to be better by this share of the
+            objective, and the policy has settled to within it.
+
+    Raises:
+        OvsError: If the method cannot take the problem or the budget, or nothing is feasible.
+    """
     if any(run.status == "pending" for run in history):
         raise OvsError("history must hold finished runs only; one is still pending.")
     runs = [replace(run, id=i, from_history=True) for i, run in enumerate(history)]
-    state = restore(key, problem, runs, None, budget=budget, method=method, maximize=maximize)
+    state = restore(
+        key,
+        problem,
+        runs,
+        None,
+        budget=budget,
+        method=method,
+        maximize=maximize,
+        tolerance=tolerance,
+    )
     if state.universe is None or not state.universe.points.size:
         state.method.check(state.problem, state.budget + state.free)
         state.problem.first_costs(viable_decisions(_generator(key), state.problem, 16))
@@ -103,15 +130,22 @@ def init(
 
 
 def ask(key: jax.Array, state: State, n: int = 1) -> tuple[State, list[Run]]:
-    """Up to ``n`` runs to simulate: fewer if the budget is short or the method awaits results."""
+    """The next state, and up to ``n`` runs to simulate.
+
+    There are fewer if the budget is short, the study has converged, or the method awaits results.
+    All randomness comes from the PRNG ``key``.
+
+    Raises:
+        OvsError: If ``n`` is not a whole number, or a formula of the problem raises.
+    """
     wanted = min(checks.whole(n, "n", least=0), state.budget - state.spent)
     given: list[Run] = []
     rng = None
-    while len(given) < wanted and not state.plan.dry:
+    while len(given) < wanted and not state.plan.dry and not _converged(state):
         if not state.queue.runs:
             rng = rng or _generator(key)
             state = _plan(rng, state, wanted - len(given))
-        if not state.queue.runs:
+        if not state.queue.runs or _converged(state):
             break
         state, runs = _hand_out(state, wanted - len(given))
         given += runs
@@ -119,33 +153,53 @@ def ask(key: jax.Array, state: State, n: int = 1) -> tuple[State, list[Run]]:
 
 
 def tell(
-    key: jax.Array, state: State, run_id: int, cost: float | None, *, reason: str | None = None
+    key: jax.Array, state: State, run_id: int, cost: Any, *, reason: str | None = None
 ) -> State:
-    """Record a run's cost, in any order. ``None``, NaN or infinity marks the run as failed.
+    """Record what a run returned. Runs may come back in any order.
 
-    Recording draws nothing from ``key``. Telling the same result twice changes nothing.
+    Args:
+        key: A PRNG key. Recording draws nothing from it.
+        state: The study so far.
+        run_id: The id of a run that `ask` gave.
+        cost: A number, or a mapping of outputs. ``None``, NaN or infinity marks the run as failed,
+            as does a modelled output that is missing.
+        reason: Why the run failed.
+
+    Returns:
+        The next state. Telling the same result twice changes nothing.
+
+    Raises:
+        OvsError: If there is no such run, it has another result, or ``cost`` is of another type.
     """
     if not checks.is_number(run_id) or run_id not in range(len(state.runs)):
         known = f"Ids go from 0 to {len(state.runs) - 1}" if state.runs else "None has been asked"
         raise OvsError(f"There is no run {run_id!r}. {known}.")
     before = state.runs[int(run_id)]
-    run = _finished(before, cost, reason)
+    run = state.problem.settle(before, cost, reason)
     if before.status != "pending":
-        if before.cost != run.cost:
-            had, new = ("a failure" if r.cost is None else r.cost for r in (before, run))
+        had, new = (_result_of(state.problem, each) for each in (before, run))
+        if had != new:
             raise OvsError(f"Run {run.id} already has a result, {had}; it cannot become {new}.")
         return state
     signed = np.nan if run.cost is None else state.problem.sign * run.cost
     return replace(
         state,
         runs=(*state.runs[: run.id], run, *state.runs[run.id + 1 :]),
-        observations=state.observations.settled(run.id, STATUS_CODES[run.status], signed),
+        observations=state.observations.settled(
+            run.id, STATUS_CODES[run.status], signed, run.outputs
+        ),
     )
 
 
 def recommend(key: jax.Array, state: State) -> Recommendation:
-    """The best decision on the runs finished so far, with its policy and interval."""
-    if not (state.observations.status == OK).any():
+    """The best decision on the runs of ``state`` that have finished, with its policy and interval.
+
+    All randomness comes from the PRNG ``key``.
+
+    Raises:
+        OvsError: If no run has succeeded, or no decision has a feasible ``y`` in every scenario.
+    """
+    if not state.method.can_answer(state.observations):
         reasons = [run.reason for run in state.runs if run.reason]
         last = f" The last failure was: {reasons[-1]}" if reasons else ""
         raise OvsError(f"There is no answer yet, since no run has succeeded.{last}")
@@ -162,6 +216,7 @@ def recommend(key: jax.Array, state: State) -> Recommendation:
         (problem.sign * np.append(costs, answer.cost)).tolist(),
         strict=True,
     )
+    answer = answer._replace(notes=(*answer.notes, *_notes(state)))
     return present(problem, state.method, answer, tuple(map(Milestone._make, trace)))
 
 
@@ -179,12 +234,16 @@ def restore(
     budget: int,
     method: str | Method = "pooled",
     maximize: bool = False,
+    tolerance: float | None = None,
 ) -> State:
     """The state with these runs. Without a usable snapshot the method starts afresh from them."""
     if not isinstance(problem, Problem):
         raise OvsError(f"problem must be a Problem, not {type(problem).__name__}.")
     budget = checks.whole(budget, "budget", least=1, most=MAX_BUDGET)
     problem, method = problem.as_profit() if maximize else problem, resolve(method)
+    if tolerance is not None and not 0 < checks.number(tolerance, "tolerance") < 1:
+        raise OvsError(f"tolerance must be above 0 and below 1, not {tolerance}: 0.01 means 1 %.")
+    runs = [_rederived(problem, run) for run in runs]
     blank = Plan.blank(problem, method)
     plan = plans.from_bytes(snapshot, blank, method) if snapshot else None
     if plan is None or plan.start > len(runs):
@@ -192,13 +251,32 @@ def restore(
     free = sum(run.from_history for run in runs)
     observations = Observations.of(problem, runs)
     universe = list_questions(problem, budget + free)
+    if universe is None or not universe.points.size:
+        method.check_features(problem, tolerance)
     queue = _queued(problem, observations, plan)
-    return State(problem, method, budget, tuple(runs), free, observations, plan, queue, universe)
+    return State(
+        problem, method, budget, tuple(runs), free, observations, plan, queue, universe, tolerance
+    )
 
 
 def _generator(key: jax.Array) -> np.random.Generator:
     """The host's random stream for ``key``: the user's samplers and constraints speak NumPy."""
     return np.random.default_rng(np.asarray(jax.random.key_data(key)).ravel())
+
+
+def _converged(state: State) -> bool:
+    return state.tolerance is not None and state.method.gap(state.plan.memory) <= state.tolerance
+
+
+def _notes(state: State) -> tuple[str, ...]:
+    """What the answer's reader should know of the scenarios and the history."""
+    notes = list(getattr(state.problem.scenarios, "notes", ()))
+    if outside := int((state.observations.status == OUTSIDE).sum()):
+        notes.append(
+            f"Of the history, {display.count(outside, 'run')} outside today's ranges or grids. "
+            "Such runs are kept, and never recommended."
+        )
+    return tuple(notes)
 
 
 def _covered(state: State) -> bool:
@@ -252,14 +330,24 @@ def _hand_out(state: State, n: int) -> tuple[State, list[Run]]:
         queue=_Queue(state.queue.runs[n:], ahead),
     )
     # Copies, so that a simulator that edits its arguments changes no record.
-    return state, [Run(run.id, dict(run.x), dict(run.y), dict(run.xi)) for run in runs]
+    return state, [Run(run.id, *map(_copied, (run.x, run.y, run.xi))) for run in runs]
 
 
-def _finished(run: Run, cost: Any, reason: str | None) -> Run:
-    if cost is not None:
-        if isinstance(cost, str | bytes | bool) or np.ndim(cost) or not hasattr(cost, "__float__"):
-            raise OvsError(f"The cost of run {run.id} must be a number, not {cost!r}.")
-        if math.isfinite(cost):
-            return replace(run, status="ok", cost=float(cost), reason=None)
-        reason = reason or f"the cost was {float(cost)}"
-    return replace(run, status="failed", cost=None, reason=reason or "no reason was given")
+def _copied(values: Values) -> Values:
+    return {name: list(v) if isinstance(v, list) else v for name, v in values.items()}
+
+
+def _result_of(problem: Problem, run: Run) -> Any:
+    """What two answers to one run must agree on."""
+    if run.cost is None:
+        return "a failure"
+    outputs = run.outputs or {}
+    return {name: outputs.get(name) for name in problem.modelled} or run.cost
+
+
+def _rederived(problem: Problem, run: Run) -> Run:
+    """``run`` under today's prices and names of outputs."""
+    if run.outputs is not None:
+        settled = problem.settle(run, run.outputs)
+        return run if settled.cost is None and run.status == "failed" else settled
+    return problem.settle(run, run.cost) if problem.modelled and run.status == "ok" else run

@@ -14,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.methods.answer import Answer
 from ovsjax.problem import Problem, checks
-from ovsjax.problem.observations import Observations, Points
+from ovsjax.problem.observations import OK, Observations, Points
 
 PRECISIONS = ("auto", "float32", "float64")
 LARGEST_OPTION = 4096
@@ -81,6 +81,20 @@ class Method(ABC):
 
     def check(self, problem: Problem, budget: int) -> None:  # noqa: B027
         """Refuse a problem, or a budget with history counted in, that can give no answer."""
+
+    def check_features(self, problem: Problem, tolerance: float | None) -> None:
+        """Refuse limits and a tolerance, which a method that keeps them overrides."""
+        if problem.outputs.bounds or tolerance is not None:
+            what = "keep limits" if problem.outputs.bounds else "stop at a tolerance"
+            raise OvsError(f"The method {self.name!r} cannot {what}. Use method='pooled'.")
+
+    def can_answer(self, observations: Observations) -> bool:
+        """Whether there is a run that `recommend` can rest on."""
+        return bool((observations.status == OK).any())
+
+    def gap(self, memory: Any) -> float:
+        """The share of the objective by which the answer at the last `ask` may yet improve."""
+        return np.inf
 
     @abstractmethod
     def init(self, problem: Problem) -> Any:

@@ -6,7 +6,7 @@ from ovsjax.problem.runs import Run
 from ovsjax.problem.scenarios.distributions import Distributions
 from ovsjax.problem.scenarios.sampler import Sampler
 from ovsjax.problem.scenarios.table import Table
-from ovsjax.problem.variables import Choice, Grid, Integer, Real
+from ovsjax.problem.variables import Choice, Grid, Integer, Real, Vector
 
 __all__ = [
     "CVaR",
@@ -19,4 +19,5 @@ __all__ = [
     "Run",
     "Sampler",
     "Table",
+    "Vector",
 ]

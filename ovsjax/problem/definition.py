@@ -1,7 +1,7 @@
 """The two-stage problem."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,19 +9,24 @@ import numpy as np
 
 from ovsjax.capacity import MAX_INPUTS
 from ovsjax.errors import OvsError
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem import checks, settling
+from ovsjax.problem.constraints import Arguments, Constraints
+from ovsjax.problem.formulas import TRIAL_ROWS, Formula
+from ovsjax.problem.outputs import COST, Outputs
 from ovsjax.problem.regions import Region
 from ovsjax.problem.risk import CVaR
+from ovsjax.problem.runs import Run
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.problem.space import Space
-from ovsjax.problem.variables import Variable
-
-TRIAL_ROWS = 256
-"""Rows on which each cheap function is tried, both as arrays and as scalars."""
+from ovsjax.problem.variables import Variable, Vector
 
 
 class Problem:
-    """Minimise ``first_cost(x) + E[min over feasible y of simulate(x, y, xi)]`` over ``x``.
+    """Minimise ``first_cost(x) + E[min over feasible y of the run's cost]`` over ``x``.
+
+    The functions among the arguments are formulas: they cost no run, and are called often. They get
+    dicts of NumPy arrays with a row for each case, and a vector's axis last. One written for a
+    single case works too, more slowly.
 
     Args:
         first: The variables of ``x``, decided now, by name.
@@ -30,10 +35,33 @@ class Problem:
         first_cost: ``first_cost(x)``, known without simulating. Zero by default.
         first_feasible: ``first_feasible(x)``, true where ``x`` is allowed.
         second_feasible: ``second_feasible(x, y, xi)``, true where ``y`` is allowed.
+        first_equal: ``first_equal(x)``, a list of values that must each be zero.
+        second_equal: ``second_equal(x, y, xi)``, likewise.
+        outputs: The names of the simulator's outputs that ``second_cost`` reads.
+        second_cost: ``second_cost(x, y, xi, out)``, a run's cost from its outputs. Without it, the
+            cost is the number that the simulator returns, or its output ``"cost"``.
+        limits: ``{output: (low, high)}``. An end is a number, ``None``, or a formula of
+            ``(x, y, xi)``. A limit on a list holds for every element.
+        reliability: The least share of scenarios in which the policy must meet all limits.
         noisy: Whether the simulator has randomness of its own.
         risk: ``None`` for the mean over scenarios, or a `CVaR`.
 
-    The three functions get dicts of NumPy arrays. One written for scalars works too, more slowly.
+    Raises:
+        OvsError: If a name is used twice, a formula raises or returns the wrong kind of value, a
+            limit's low is above its high, no ``x`` is feasible, or there are too many inputs.
+
+    >>> import ovsjax as ovs
+    >>> problem = ovs.Problem(
+    ...     first={"pipes": ovs.Integer(1, 5)},
+    ...     second={"speed": ovs.Real(0, 1)},
+    ...     scenarios=ovs.Table({"demand": [40, 60, 90]}),
+    ...     first_cost=lambda x: 20 * x["pipes"],
+    ...     outputs=["energy"],
+    ...     second_cost=lambda x, y, xi, out: 0.3 * out["energy"],
+    ...     limits={"pressure": (70, None)},
+    ... )
+    >>> problem.modelled
+    ('energy', 'pressure')
     """
 
     sign = 1.0
@@ -41,13 +69,19 @@ class Problem:
 
     def __init__(
         self,
-        first: Mapping[str, Variable],
-        second: Mapping[str, Variable],
+        first: Mapping[str, Variable | Vector],
+        second: Mapping[str, Variable | Vector],
         scenarios: Scenarios,
         *,
         first_cost: Callable[..., Any] | None = None,
         first_feasible: Callable[..., Any] | None = None,
         second_feasible: Callable[..., Any] | None = None,
+        first_equal: Callable[..., Any] | None = None,
+        second_equal: Callable[..., Any] | None = None,
+        outputs: Iterable[str] = (),
+        second_cost: Callable[..., Any] | None = None,
+        limits: Mapping[str, Any] | None = None,
+        reliability: float = 1.0,
         noisy: bool = False,
         risk: CVaR | None = None,
     ) -> None:
@@ -61,27 +95,50 @@ class Problem:
             raise OvsError(f"noisy must be True or False, not {noisy!r}.")
         if risk is not None and not isinstance(risk, CVaR):
             raise OvsError(f"risk must be None or CVaR(level, weight), not {risk!r}.")
+        if not 0 < checks.number(reliability, "reliability") <= 1:
+            raise OvsError(
+                f"reliability must be above 0 and at most 1, not {reliability}: 0.95 means that "
+                "the limits are met in 95 % of the scenarios."
+            )
         self.scenarios, self.noisy, self.risk = scenarios, bool(noisy), risk
         self.first_cost, self.first_feasible = first_cost, first_feasible
-        self.second_feasible = second_feasible
-        self._check_names()
+        self.second_cost, self.second_feasible = second_cost, second_feasible
+        self.first_equal, self.second_equal = first_equal, second_equal
+        self.reliability = float(reliability)
+        self._check_names(())
 
         rng = np.random.default_rng(0)
-        anywhere = self.first.decode(self.first.sample(rng, TRIAL_ROWS))
-        self.first_region = Region(
-            self.first, _formula(first_feasible, "first_feasible", bool, anywhere)
-        )
+        first_rule = _constraints(self.first, first_feasible, first_equal, lambda x: (x,))
+        self.first_region = Region(self.first, first_rule)
         x = self.first.decode(self.first_region.sample(rng, TRIAL_ROWS))
         y = self.second.decode(self.second.sample(rng, TRIAL_ROWS))
         xi = scenarios.sample(rng, TRIAL_ROWS).columns
-        self._cost = _formula(first_cost, "first_cost", float, x)
-        self.second_rule = _formula(second_feasible, "second_feasible", bool, x, y, xi)
+        self._cost = (
+            None if first_cost is None else Formula(first_cost, "first_cost", "number", (x,))
+        )
+        self.second_rule = _constraints(
+            self.second, second_feasible, second_equal, lambda values: (x, values, xi)
+        )
+        self.has_equalities = self.second_rule is not None and bool(self.second_rule.equal.any())
+        self.outputs = Outputs(outputs, second_cost, limits, (x, y, xi))
+        self.modelled, self.limits = self.outputs.names, self.outputs.limits
+        self._check_names([name for name in self.modelled if name != COST])
 
-    def _check_names(self) -> None:
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        """The names of ``x``, ``y`` and the scenario's columns, in order."""
+        return (*self.first.names, *self.second.names, *self.scenarios.names)
+
+    def _check_names(self, outputs: Sequence[str]) -> None:
         homes: dict[str, str] = {}
-        parts = {"first": self.first, "second": self.second, "scenarios": self.scenarios}
-        for home, part in parts.items():
-            for name in part.names:  # type: ignore[attr-defined]
+        parts = {
+            "first": {*self.first.names, *self.first.labels},
+            "second": {*self.second.names, *self.second.labels},
+            "scenarios": set(self.scenarios.names),
+            "the outputs": set(outputs),
+        }
+        for home, names in parts.items():
+            for name in sorted(names):
                 if homes.setdefault(name, home) != home:
                     raise OvsError(
                         f"The name {name!r} is used twice, in {homes[name]} and in {home}. "
@@ -124,6 +181,21 @@ class Problem:
             )
         return self.sign * costs
 
+    def settle(self, run: Run, value: Any, reason: str | None = None) -> Run:
+        """``run`` with the status and cost that follow from the simulator's answer ``value``.
+
+        ``value`` is a number, a mapping of outputs, or ``None``. A ``reason`` says why there is no
+        answer, or why it is incomplete. The outputs are kept even if the run fails.
+        """
+        return settling.settle(self.outputs, run, value, reason)
+
+    def broken(self, runs: Sequence[Run]) -> dict[str, np.ndarray]:
+        """For each limit, whether each of these successful ``runs`` breaks it."""
+        if not runs or not self.limits:
+            return {name: np.zeros(len(runs), bool) for name in self.limits}
+        outputs = self.outputs.columns([run.outputs or {} for run in runs])
+        return self.outputs.broken(settling.inputs_of(runs), outputs)
+
     def emphasis(self, costs: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The share of each scenario, along the last axis, in the objective."""
         if self.risk is None:
@@ -135,7 +207,7 @@ class Problem:
         return (self.emphasis(costs, weights) * costs).sum(axis=-1)
 
     def describe(self) -> dict[str, Any]:
-        """The definition as plain data, the functions apart."""
+        """What a store must match, as plain data. Formulas, outputs and limits may change."""
         risk = self.risk and {key: float(value) for key, value in asdict(self.risk).items()}
         return {
             "first": self.first.describe(),
@@ -146,7 +218,12 @@ class Problem:
         }
 
 
-def _formula(
-    function: Callable[..., Any] | None, name: str, kind: type, *trial: dict[str, np.ndarray]
-) -> Formula | None:
-    return None if function is None else Formula(function, name, kind, trial)
+def _constraints(
+    space: Space,
+    feasible: Callable[..., Any] | None,
+    equal: Callable[..., Any] | None,
+    arguments: Arguments,
+) -> Constraints | None:
+    if feasible is None and equal is None:
+        return None
+    return Constraints(space, feasible, equal, arguments)

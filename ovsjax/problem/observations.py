@@ -7,9 +7,12 @@ import numpy as np
 
 from ovsjax.problem import Problem, Run
 from ovsjax.problem.columns import distinct, point_ids, question_ids
+from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
 
-PENDING, OK, FAILED = 0, 1, 2
+PENDING, OK, FAILED, OUTSIDE = 0, 1, 2, 3
+FARTHEST = 1.5
+"""A run farther from the centre of today's ranges, in their lengths, tells a model nothing."""
 STATUS_CODES = {"pending": PENDING, "ok": OK, "failed": FAILED}
 
 
@@ -49,8 +52,9 @@ def join_points(parts: Sequence[Points]) -> Points:
 class Observations(NamedTuple):
     """One row a run, in the order of their ids.
 
-    ``cost`` has the sign to minimise, and is NaN unless ``status`` is `OK`. ``ids`` hashes the
-    whole question and ``x_ids`` its first stage.
+    ``cost`` has the sign to minimise, and is NaN unless the run succeeded. ``ids`` hashes the whole
+    question and ``x_ids`` its first stage. ``outputs`` holds each run's dict of outputs, or
+    ``None``. A run of history that is no point of today's space has the status `OUTSIDE`.
     """
 
     points: Points
@@ -58,21 +62,29 @@ class Observations(NamedTuple):
     x_ids: np.ndarray
     cost: np.ndarray
     status: np.ndarray
+    outputs: np.ndarray
 
     @classmethod
     def of(cls, problem: Problem, runs: Sequence[Run], xi: Draws | None = None) -> "Observations":
         """The observations of these runs, whose scenarios may be at hand as ``xi``.
 
-        It depends on the user's values alone, so a study resumed from a store agrees to the bit.
+        They depend on the user's values alone, so a study resumed from a store agrees to the bit.
         """
-        points = Points(
-            problem.first.encode([run.x for run in runs]),
-            problem.second.encode([run.y for run in runs]),
-            xi or problem.scenarios.from_records([run.xi for run in runs]),
-        )
+        xs, ys = [run.x for run in runs], [run.y for run in runs]
+        x, y = problem.first.encode(xs, outside=True), problem.second.encode(ys, outside=True)
         cost = np.array([np.nan if run.cost is None else run.cost for run in runs], float)
         status = np.array([STATUS_CODES[run.status] for run in runs], np.int8)
-        return cls(points, points.ids(), point_ids(points.x), problem.sign * cost, status)
+        if free := [row for row, run in enumerate(runs) if run.from_history]:
+            inside = problem.first.holds([xs[row] for row in free])
+            inside &= problem.second.holds([ys[row] for row in free])
+            status[np.array(free)[~inside]] = OUTSIDE
+        lost = ~(np.abs(np.hstack([x, y]) - 0.5) <= FARTHEST).all(axis=1)
+        x[lost], y[lost], cost[lost] = 0, 0, np.nan
+        points = Points(x, y, xi or problem.scenarios.from_records([run.xi for run in runs]))
+        held = Points(x.clip(0, 1), y.clip(0, 1), points.xi)
+        ids, x_ids = (hashes + (status == OUTSIDE) for hashes in (held.ids(), point_ids(held.x)))
+        outputs = np.fromiter((run.outputs for run in runs), object, len(runs))
+        return cls(points, ids, x_ids, problem.sign * cost, status, outputs)
 
     @property
     def size(self) -> int:
@@ -93,13 +105,14 @@ class Observations(NamedTuple):
             ahead.x_ids[:size],
             np.concatenate([self.cost, ahead.cost[new]]),
             np.concatenate([self.status, ahead.status[new]]),
+            np.concatenate([self.outputs, ahead.outputs[new]]),
         )
 
-    def settled(self, row: int, status: int, cost: float) -> "Observations":
+    def settled(self, row: int, status: int, cost: float, outputs: Values | None) -> "Observations":
         """These observations with the outcome of one run filled in."""
-        statuses, costs = self.status.copy(), self.cost.copy()
-        statuses[row], costs[row] = status, cost
-        return self._replace(status=statuses, cost=costs)
+        statuses, costs, returned = self.status.copy(), self.cost.copy(), self.outputs.copy()
+        statuses[row], costs[row], returned[row] = status, cost, outputs
+        return self._replace(status=statuses, cost=costs, outputs=returned)
 
     def has(self, ids: np.ndarray) -> np.ndarray:
         """Whether each question has been asked."""

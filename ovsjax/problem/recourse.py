@@ -1,9 +1,14 @@
 """The feasible second-stage decisions for given first-stage decisions and scenarios."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ovsjax.errors import OvsError
+from ovsjax.problem.columns import Columns
 from ovsjax.problem.definition import Problem
+from ovsjax.problem.outputs import Inputs
+from ovsjax.problem.projection import Projector
 from ovsjax.problem.regions import probes
 from ovsjax.problem.scenarios.draws import Draws
 
@@ -45,20 +50,43 @@ class Recourse:
         if self.problem.second_rule is None or not len(pool):
             return allowed
         values = self.space.decode(pool)
-        step = max(BLOCK // len(pool), 1)
+        step = max(BLOCK // len(pool) // max(self.space.dimensions // 8, 1), 1)
         for start in range(0, len(rows), step):
             block = rows[start : start + step]
-            y = {name: np.tile(column, len(block)) for name, column in values.items()}
+            y = {n: np.tile(c, (len(block), 1)[: c.ndim]) for n, c in values.items()}
             allowed[start : start + step] = self._test(y, block, len(pool)).reshape(-1, len(pool))
         return allowed
 
-    def _test(self, y: dict[str, np.ndarray], rows: np.ndarray, repeats: int = 1) -> np.ndarray:
+    def _test(self, y: Columns, rows: np.ndarray, repeats: int = 1) -> np.ndarray:
         assert self.problem.second_rule is not None
+        return self.problem.second_rule(*self.inputs(y, rows.repeat(repeats)))
+
+    def inputs(self, y: Columns, rows: np.ndarray) -> Inputs:
+        """The arguments of a formula: the values ``y``, between those of the cases at ``rows``."""
         x, xi = (
-            {name: column[rows].repeat(repeats) for name, column in columns.items()}
-            for columns in (self._x_columns, self.xi.columns)
+            {n: c[rows] for n, c in part.items()} for part in (self._x_columns, self.xi.columns)
         )
-        return self.problem.second_rule(x, y, xi)
+        return x, y, xi
+
+    @cached_property
+    def projector(self) -> Projector | None:
+        """What moves a ``y`` onto the feasible set, if the constraints have margins."""
+        rule = self.problem.second_rule
+        if rule is None or not len(rule.equal):
+            return None
+        return Projector(rule, self.inputs, self.count)
+
+    @property
+    def thin(self) -> bool:
+        """Whether a random ``y`` is almost never feasible, so that it must be projected."""
+        return self.problem.second_rule is not None and self.problem.second_rule.thin
+
+    def _project(self, y: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
+        """Fill in ``y`` and ``found`` with the projections of ``starts``, where they are lacking."""
+        rows = np.flatnonzero(~found)
+        if len(rows) and self.projector is not None:
+            y[rows] = self.projector.project(starts[rows], rows, inside=True)
+            found[rows] = self.allows(y[rows], rows)
 
     def find(
         self, rng: np.random.Generator, effort: int, hints: np.ndarray | None = None
@@ -72,6 +100,10 @@ class Recourse:
         listing = self.space.listing(effort)
         order = None if listing is None else rng.permutation(listing)
         tried, size = 0, 8
+        centre = self.space.snap(np.full(y.shape, 0.5))
+        if self.thin and order is None:
+            self._project(y, found, centre)
+            effort = min(effort, QUICK * 8 // max(self.space.dimensions, 8))
         while not found.all() and tried < (effort if order is None else len(order)):
             pool = probes(rng, self.space, size) if order is None else order[tried : tried + size]
             if hints is not None and len(hints):
@@ -82,6 +114,8 @@ class Recourse:
             allowed = self.allows_each(pool, rows)
             y[rows], found[rows] = pool[allowed.argmax(axis=1)], allowed.any(axis=1)
             tried, size = tried + size, min(4 * size, 2**14)
+        if order is None and not self.thin and effort >= QUICK:
+            self._project(y, found, centre)
         return y, found
 
     def nearest(
@@ -89,7 +123,9 @@ class Recourse:
     ) -> tuple[np.ndarray, np.ndarray]:
         """``wanted`` where it is feasible; elsewhere a random feasible ``y``, if one is found."""
         y, found = wanted.copy(), self.allows(wanted)
-        for tries in (4, 32, 256):
+        if self.thin:
+            self._project(y, found, wanted)
+        for tries in (4,) if self.thin else (4, 32, 256):
             rows = np.flatnonzero(~found)
             if not len(rows):
                 return y, found
@@ -142,5 +178,6 @@ def viable_decisions(rng: np.random.Generator, problem: Problem, n: int) -> np.n
     raise OvsError(
         "Nothing is feasible: for every x tried, second_feasible allows no y in some scenario. "
         f"For example x = {problem.first.records(x)[0]} has none for "
-        f"xi = {hardest.records()[witness[0]]}. Loosen the constraint, or widen a range."
+        f"xi = {hardest.records()[witness[0]]}. Loosen the constraint or any equality in "
+        "second_equal, or widen a range."
     )

@@ -6,7 +6,8 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem.constraints import Constraints
+from ovsjax.problem.projection import Projector
 from ovsjax.problem.space import Space
 
 LISTABLE = 2**16
@@ -24,7 +25,7 @@ def probes(rng: np.random.Generator, space: Space, n: int) -> np.ndarray:
     balance between variables near the diagonal.
     """
     shape = (n, space.dimensions)
-    uniform = rng.random(shape)
+    uniform = space.smoothed(rng, rng.random(shape))
     corners = rng.random(shape) < rng.choice([0.0, 0.0, 0.5, 1.0], (n, 1))
     closeness = 10 ** rng.uniform(-3, 0, (n, 1))
     kinds = [
@@ -74,10 +75,12 @@ def retract(
 
 
 class Region:
-    """The first-stage decisions that ``first_feasible`` allows."""
+    """The first-stage decisions that ``first_feasible`` and ``first_equal`` allow."""
 
-    def __init__(self, space: Space, rule: Formula | None) -> None:
-        self.space, self._rule = space, rule
+    def __init__(self, space: Space, rule: Constraints | None) -> None:
+        self.space, self._rule, self._projector = space, rule, None
+        if rule is not None and rule.thin:
+            self._projector = Projector(rule, lambda x, _: (x,), 1)
         listing = space.listing(LISTABLE)
         self.listing = None if listing is None else listing[self.allows(listing)]
         self._known = self._explore() if self.listing is None else self.listing
@@ -85,7 +88,7 @@ class Region:
             tried = "none of them" if listing is not None else f"none of {MAX_PROBES:,} trials"
             raise OvsError(
                 f"Nothing is feasible: of the first-stage decisions, first_feasible allows {tried}."
-                " Loosen it. Write an equality between reals by leaving one variable out."
+                " Loosen it, or any equality in first_equal."
             )
         self.centre = self._known.mean(axis=0)
 
@@ -95,12 +98,18 @@ class Region:
             return np.ones(len(x), bool)
         return self._rule(self.space.decode(x))
 
+    def _projected(self, x: np.ndarray, *, inside: bool) -> np.ndarray:
+        assert self._projector is not None
+        return self._projector.project(x, np.zeros(len(x), int), inside=inside) if len(x) else x
+
     def _explore(self) -> np.ndarray:
         """Feasible points: probe until one is found, then walk outward from those found."""
         rng, space = np.random.default_rng(0), self.space
         found = np.zeros((0, space.dimensions))
-        for _ in range(MAX_PROBES // 4096):
+        for _ in range(MAX_PROBES // 4096 if self._projector is None else 8):
             trial = probes(rng, space, 4096)
+            if self._projector is not None and not len(found):
+                trial = np.concatenate([trial, self._projected(trial[:256], inside=True)])
             found = np.concatenate([found, trial[self.allows(trial)]])
             if len(found) >= 16:
                 break
@@ -123,6 +132,8 @@ class Region:
 
     def pull_in(self, x: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`retract` forbidden rows of ``x`` toward the region's interior close to ``near``."""
+        if self._projector is not None:
+            x = self._projected(x, inside=False)
         inside = toward(near, self.centre, np.linalg.norm(x - near, axis=-1, keepdims=True))
         inside = np.broadcast_to(inside, x.shape)
         return retract(self.space, lambda trial, _: self.allows(trial), x, inside, 12)

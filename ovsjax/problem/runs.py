@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 Values = dict[str, Any]
-"""Plain ``int``, ``float`` and ``str`` values by name."""
+"""Plain ``int``, ``float`` and ``str`` values, and lists of them, by name."""
 
 Status = Literal["pending", "ok", "failed"]
 
@@ -15,7 +15,8 @@ class Run:
 
     ``id`` counts from 0 in the order asked. ``cost`` has the user's sign, and is ``None`` unless
     ``status`` is ``"ok"``. ``reason`` says why a run failed. A run ``from_history`` is free: it
-    does not count against the budget.
+    does not count against the budget. ``outputs`` holds all that the simulator returned, also if
+    the run failed for want of one of them; it is ``None`` if the simulator returned one number.
     """
 
     id: int
@@ -26,3 +27,4 @@ class Run:
     status: Status = "pending"
     reason: str | None = None
     from_history: bool = False
+    outputs: Values | None = None

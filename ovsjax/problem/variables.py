@@ -1,4 +1,4 @@
-"""The four kinds of decision variable, and their map to the unit interval.
+"""The kinds of decision variable, and their map to the unit interval.
 
 A variable with ``size`` values sits at ``0, 1 / (size - 1), ..., 1``, in rising order.
 """
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ovsjax.capacity import MAX_GRID_POINTS, MAX_LEVELS
+from ovsjax.capacity import MAX_GRID_POINTS, MAX_INPUTS, MAX_LEVELS
 from ovsjax.errors import OvsError
 from ovsjax.problem import checks
 
@@ -34,6 +34,14 @@ class Variable(ABC):
         """The unit coordinate of a user's value, or ``None`` if the variable cannot take it."""
 
     @abstractmethod
+    def relax(self, unit: np.ndarray) -> np.ndarray:
+        """Like `decode`, but with values between those of a grid, so that slopes can be taken."""
+
+    @abstractmethod
+    def place(self, value: Any) -> float:
+        """Like `encode`, also for a value off the grid or the range; NaN if it has no place."""
+
+    @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The definition as plain data."""
 
@@ -53,7 +61,16 @@ def _ends(kind: str, low: Any, high: Any) -> tuple[int | float, int | float]:
 class Grid(Variable):
     """``low, low + step, ..., high``, with the decimals as written: 0.8, 0.9, 1.0.
 
-    The values are ``int`` when all three arguments are.
+    Args:
+        low: The first value.
+        high: The last value, a whole number of steps from ``low``.
+        step: The distance between values. They are ``int`` when all three arguments are.
+
+    Raises:
+        OvsError: If the range is empty, the steps miss ``high``, or there are over 10**12 values.
+
+    >>> Grid(0.8, 1.0, step=0.1).size
+    3
     """
 
     size: int
@@ -101,12 +118,24 @@ class Grid(Variable):
             return None
         return index / max(self.size - 1, 1)
 
+    def relax(self, unit: np.ndarray) -> np.ndarray:
+        return self.low + unit * float(self.high - self.low)
+
+    def place(self, value: Any) -> float:
+        if not checks.is_number(value):
+            return math.nan
+        return (value - self.low) / ((self.high - self.low) or self.step)
+
     def describe(self) -> dict[str, Any]:
         return {"kind": "Grid", "low": self.low, "high": self.high, "step": self.step}
 
 
 class Integer(Grid):
-    """The whole numbers from ``low`` to ``high``, both included."""
+    """The whole numbers from ``low`` to ``high``, both included.
+
+    Raises:
+        OvsError: If an end is not a whole number, or ``low`` is above ``high``.
+    """
 
     def __init__(self, low: int, high: int) -> None:
         super().__init__(
@@ -118,7 +147,12 @@ class Integer(Grid):
 
 
 class Real(Variable):
-    """Any number from ``low`` to ``high``; with ``log``, searched evenly across magnitudes."""
+    """Any number from ``low`` to ``high``; with ``log``, searched evenly across magnitudes.
+
+    Raises:
+        OvsError: If an end is not finite, ``low`` is above ``high``, or ``log`` meets a ``low``
+            of 0 or less.
+    """
 
     def __init__(self, low: float, high: float, log: bool = False) -> None:
         self.low, self.high = map(float, _ends("Real", low, high))
@@ -142,6 +176,14 @@ class Real(Variable):
     def encode(self, value: Any) -> float | None:
         if not checks.is_number(value) or not self.low <= value <= self.high:
             return None
+        return self.place(value)
+
+    def relax(self, unit: np.ndarray) -> np.ndarray:
+        return self.decode(unit)
+
+    def place(self, value: Any) -> float:
+        if not checks.is_number(value) or (self.log and value <= 0):
+            return math.nan
         return (self._stretch(value) - self._start) / ((self._stop - self._start) or 1.0)
 
     def describe(self) -> dict[str, Any]:
@@ -149,7 +191,11 @@ class Real(Variable):
 
 
 class Choice(Variable):
-    """One of the listed values: all numbers, which are ordered, or all strings, which are not."""
+    """One of the listed values: all numbers, which are ordered, or all strings, which are not.
+
+    Raises:
+        OvsError: If ``values`` is empty, mixes numbers with strings, or lists a value twice.
+    """
 
     size: int
 
@@ -180,5 +226,46 @@ class Choice(Variable):
             return None
         return self._index[value] / max(self.size - 1, 1)
 
+    def relax(self, unit: np.ndarray) -> np.ndarray:
+        if not self.ordered:
+            return self.decode(unit)
+        return np.interp(unit, np.linspace(0, 1, self.size), self._array.astype(float))
+
+    def place(self, value: Any) -> float:
+        if not self.ordered or not checks.is_number(value):
+            return math.nan
+        places = np.linspace(0, 1, self.size)
+        return float(np.interp(value, self._array.astype(float), places, math.nan, math.nan))
+
     def describe(self) -> dict[str, Any]:
         return {"kind": "Choice", "values": list(self.values)}
+
+
+class Vector:
+    """``length`` decisions of one kind, such as a battery's level in each hour of a day.
+
+    The simulator gets them as a list, and a formula as an array whose last axis is the vector's.
+
+    Args:
+        variable: The `Real`, `Integer`, `Grid` or `Choice` that each element is.
+        length: The number of elements.
+
+    Raises:
+        OvsError: If ``variable`` is not one of those, or ``length`` is not from 1 to 2000.
+
+    >>> Vector(Integer(0, 1), 24)
+    Vector(Integer(low=0, high=1), 24)
+    """
+
+    def __init__(self, variable: Variable, length: int) -> None:
+        if not isinstance(variable, Variable):
+            raise OvsError(f"A Vector holds a Grid, Integer, Real or Choice, not {variable!r}.")
+        self.variable = variable
+        self.length = checks.whole(length, "A Vector's length", least=1, most=MAX_INPUTS)
+
+    def __repr__(self) -> str:
+        return f"Vector({self.variable!r}, {self.length})"
+
+    def describe(self) -> dict[str, Any]:
+        """The definition as plain data."""
+        return {"kind": "Vector", "variable": self.variable.describe(), "length": self.length}

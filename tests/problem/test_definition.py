@@ -60,14 +60,14 @@ def test_a_function_that_takes_arrays_is_called_once():
         ({"second": {"a": ovs.Integer(0, 1)}}, "'a' is used twice, in first and in second"),
         ({"second": {"demand": ovs.Integer(0, 1)}}, "'demand' is used twice"),
         ({"first": {}}, "at least one variable"),
-        ({"first": {"a": (0, 1)}}, "Use Grid, Integer, Real or Choice"),
+        ({"first": {"a": (0, 1)}}, "Use Grid, Integer, Real, Choice or Vector"),
         ({"scenarios": {"demand": [1]}}, "scenarios must be Distributions"),
         ({"first_feasible": lambda x: x["a"] > 99}, "Nothing is feasible"),
         ({"first_cost": lambda x: x["c"]}, r"first_cost raised KeyError\('c'\) for x = "),
         ({"second_feasible": lambda x, y, xi: y["y"] - x["a"]}, "must return True or False"),
         ({"second_feasible": lambda x, y, xi: None}, "must return True or False, but gave None"),
         ({"risk": 0.9}, "risk must be None or CVaR"),
-        ({"first": {f"x{i}": ovs.Real(0, 1) for i in range(200)}}, "the limit is 100"),
+        ({"first": {f"x{i}": ovs.Real(0, 1) for i in range(1999)}}, "the limit is 2000"),
     ],
 )
 def test_a_wrong_problem_names_its_fault(changes, message):

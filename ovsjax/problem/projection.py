@@ -1,0 +1,230 @@
+"""The nearest point that meets a stage's constraints, found from their margins."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ovsjax.problem.columns import Columns
+from ovsjax.problem.constraints import Constraints
+
+ITERATIONS = 150
+"""Of the dual method. Running sums of a long vector, the slowest case, need about this many."""
+NEWTON_STEPS = 8
+"""Times that a curved constraint is linearised afresh."""
+DIFFERENCE = 1e-6
+"""The step in unit coordinates that gives the slope of a curved constraint."""
+INSETS = (0.01, 1e-4, 1e-8)
+"""How far inside a projection aims: well inside if there is room, and else at the boundary."""
+LARGEST_MULTIPLIER = 1e3
+"""A bound on the dual variables, which keeps them finite where nothing is feasible."""
+NUMBERS = 2**22
+"""Numbers in one working array, which bounds the memory."""
+
+
+class Polytope(NamedTuple):
+    """The points with ``floor <= rows @ y - bounds <= 0``, in each of some cases.
+
+    ``rows`` has shape (cases, conditions, dimensions), or 1 for the cases if they share it; each
+    row has length 1, or 0 if ``y`` has no say in it. ``equal`` marks conditions that hold exactly.
+    """
+
+    rows: Any
+    bounds: Any
+    equal: Any
+
+    def take(self, cases: np.ndarray) -> "Polytope":
+        """These of the cases."""
+        rows = self.rows if len(self.rows) == 1 else self.rows[cases]
+        return Polytope(rows, self.bounds[cases], self.equal)
+
+    def excess(self, y: Any) -> Any:
+        """``rows @ y - bounds`` for one point a case. It takes NumPy and JAX arrays alike."""
+        if len(self.rows) == 1:
+            return y @ self.rows[0].T - self.bounds
+        return (self.rows @ y[..., None])[..., 0] - self.bounds
+
+    def push(self, multipliers: Any) -> Any:
+        """The sum of the rows, weighted by each case's ``multipliers``."""
+        if len(self.rows) == 1:
+            return multipliers @ self.rows[0]
+        return (multipliers[:, None, :] @ self.rows)[:, 0]
+
+    def rates(self) -> Any:
+        """Safe dual step sizes: the inverse of Gershgorin's bound on ``rows @ rows.T``."""
+        size = abs(self.rows)
+        return 1 / ((size * size.sum(axis=1, keepdims=True)).sum(axis=2) + 1e-9)
+
+
+def dual_ascent(
+    polytope: Polytope, target: Any, box: tuple[Any, Any], rates: Any, cap: Any, state: Any
+) -> Any:
+    """One accelerated step toward the point of ``polytope`` and ``box`` nearest to ``target``.
+
+    ``state`` holds the multipliers, their extrapolation, and each case's count of steps since its
+    momentum was last dropped. A multiplier at its ``cap`` gives way, so where the conditions cannot
+    all be met, the point comes closest to them. It takes NumPy and JAX arrays alike.
+    """
+    multipliers, ahead, age = state
+    y = (target - polytope.push(ahead)).clip(*box)
+    new = (ahead + rates * polytope.excess(y)).clip(-cap * polytope.equal, cap)
+    change = new - multipliers
+    age = (age + 1) * (((new - ahead) * change).sum(axis=1, keepdims=True) >= 0)
+    return new, new + age / (age + 3) * change, age
+
+
+def nearest_in(polytope: Polytope, target: np.ndarray, box: tuple[Any, Any]) -> np.ndarray:
+    """For each case, nearly the point of ``polytope`` and ``box`` that is nearest to ``target``."""
+    zeros, rates = np.zeros(polytope.bounds.shape), polytope.rates()
+    state = (zeros, zeros, zeros[:, :1])
+    for _ in range(ITERATIONS):
+        before, state = (
+            state[0],
+            dual_ascent(polytope, target, box, rates, LARGEST_MULTIPLIER, state),
+        )
+        if np.abs(state[0] - before).max() < 1e-11:
+            break
+    return (target - polytope.push(state[0])).clip(*box)
+
+
+class Projector:
+    """Moves points of a stage onto its feasible set, in each of ``count`` cases.
+
+    ``arguments(values, cases)`` puts values of the stage's variables among those of their cases.
+    """
+
+    def __init__(
+        self,
+        constraints: Constraints,
+        arguments: Callable[[Columns, np.ndarray], tuple[Columns, ...]],
+        count: int,
+    ) -> None:
+        self._constraints, self._arguments, self._count = constraints, arguments, count
+        self._space = constraints.space
+
+    def polytope(self, y: np.ndarray, cases: np.ndarray) -> Polytope:
+        """The constraints of these ``cases``, linearised at their ``y``."""
+        if self._constraints.linear and self._space.ordered.all():
+            return self._exact.take(cases)
+        return self._linearised(y, cases, DIFFERENCE)
+
+    def project(self, y: np.ndarray, cases: np.ndarray, *, inside: bool = False) -> np.ndarray:
+        """Points of the space near ``y`` that are likely to be feasible, and perhaps ``inside``."""
+        found, open_rows = y.copy(), np.arange(len(y))
+        for inset in INSETS if inside else INSETS[1:]:
+            trial = self._project(y[open_rows], cases[open_rows], inset)
+            found[open_rows] = trial
+            values = self._space.decode(trial)
+            open_rows = open_rows[~self._constraints(*self._arguments(values, cases[open_rows]))]
+            if not len(open_rows):
+                break
+        return found
+
+    def balance(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """``y`` moved as little as meets the equalities to rounding, where that can be done."""
+        equal = self._constraints.equal
+        if not equal.any() or not len(y):
+            return y
+        for _ in range(1 if self._constraints.linear else NEWTON_STEPS):
+            rows, bounds, _ = self.polytope(y, cases)
+            plane = Polytope(rows[:, equal], bounds[:, equal], equal[equal])
+            y = self._on_plane(plane, self._stepped(plane, y, ~self._real_rows(plane)))
+        return y
+
+    def _project(self, y: np.ndarray, cases: np.ndarray, inset: float) -> np.ndarray:
+        space, fixed = self._space, ~self._space.ordered
+        for _ in range(1 if self._constraints.linear else NEWTON_STEPS):
+            polytope = self.polytope(y, cases)
+            tight = polytope._replace(bounds=polytope.bounds - inset * ~polytope.equal)
+            y = nearest_in(tight, y, (np.where(fixed, y, 0), np.where(fixed, y, space.top)))
+        if space.discrete.any():
+            y = self._stepped(polytope, space.round(y), ~self._real_rows(polytope))
+            box = np.where(space.discrete, y, 0), np.where(space.discrete, y, 1)
+            y = y if space.discrete.all() else nearest_in(tight, y, box)
+        return self.balance(y, cases)
+
+    def _real_rows(self, polytope: Polytope) -> np.ndarray:
+        """The conditions in which a continuous variable has a say."""
+        return (polytope.rows[..., ~self._space.discrete] != 0).any(axis=(0, 2))
+
+    def _stepped(self, polytope: Polytope, y: np.ndarray, heeded: np.ndarray) -> np.ndarray:
+        """Mend the ``heeded`` conditions greedily, by one step of a discrete variable at a time."""
+        space = self._space
+        columns = np.tile(np.flatnonzero(space.discrete & space.ordered), 2)
+        if not len(columns) or not heeded.any():
+            return y
+        steps = space.resolution[columns] * np.repeat([1, -1], len(columns) // 2)
+        polytope = Polytope(
+            polytope.rows[:, heeded], polytope.bounds[:, heeded], polytope.equal[heeded]
+        )
+
+        def breach(excess: np.ndarray) -> np.ndarray:
+            return np.where(polytope.equal, np.abs(excess), np.maximum(excess, 0)).sum(axis=-1)
+
+        y, size = y.copy(), len(columns) * heeded.sum()
+        for rows in np.array_split(np.arange(len(y)), -(-len(y) * size // NUMBERS)):
+            for _ in range(2 * len(columns)):
+                rows = rows[breach(polytope.take(rows).excess(y[rows])) > 1e-9]
+                if not len(rows):
+                    break
+                own = polytope.take(rows)
+                excess, ends = own.excess(y[rows]), y[rows][:, columns] + steps
+                after = breach(excess[:, None] + (own.rows[..., columns] * steps).swapaxes(1, 2))
+                after[(ends < -1e-9) | (ends > space.top[columns] + 1e-9)] = np.inf
+                gains = after.min(axis=1) < breach(excess) - 1e-12
+                rows, move = rows[gains], after.argmin(axis=1)[gains]
+                y[rows, columns[move]] += steps[move]
+        return space.snap(y)
+
+    def _on_plane(self, plane: Polytope, y: np.ndarray) -> np.ndarray:
+        """Least-norm corrections of the continuous variables; one that meets a bound stays there."""
+        y, free = y.copy(), np.tile(~self._space.discrete, (len(y), 1))
+        rows = np.arange(len(y) if free.any() else 0)
+        for _ in range(2 * NEWTON_STEPS):
+            rows = rows[np.abs(plane.take(rows).excess(y[rows])).max(axis=1, initial=0) > 1e-13]
+            if not len(rows):
+                break
+            own = plane.take(rows)
+            slopes = own.rows * free[rows, None, :]
+            gram = slopes @ slopes.swapaxes(1, 2) + 1e-12 * np.eye(slopes.shape[1])
+            weights = np.linalg.solve(gram, own.excess(y[rows])[..., None])
+            moved = y[rows] - (slopes * weights).sum(axis=1)
+            y[rows] = moved.clip(0, 1)
+            free[rows] &= moved == y[rows]
+            rows = rows[free[rows].any(axis=1)]
+        return y
+
+    @cached_property
+    def _exact(self) -> Polytope:
+        corner = np.zeros((self._count, self._space.dimensions))
+        return self._linearised(corner, np.arange(self._count), 1.0)
+
+    def _linearised(self, y: np.ndarray, cases: np.ndarray, step: float) -> Polytope:
+        count, width = len(self._constraints.equal), self._space.dimensions
+        pieces = max(-(-len(y) * (width + 1) * max(count, width) // NUMBERS), 1)
+        rows, bounds, shared = [], [], True
+        for part in np.array_split(np.arange(len(y)), min(pieces, len(y))):
+            slopes, bound = self._differences(y[part], cases[part], step)
+            bounds.append(bound)
+            first = rows[0][:1] if rows else slopes[:1]
+            shared = shared and np.abs(slopes - first).max() < 1e-12
+            rows.append(np.broadcast_to(first, slopes.shape) if shared else slopes)
+        matrix = rows[0][:1].copy() if shared else np.concatenate(rows)
+        return Polytope(matrix, np.concatenate(bounds), self._constraints.equal)
+
+    def _differences(
+        self, y: np.ndarray, cases: np.ndarray, step: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        space, (count, width) = self._space, y.shape
+        steps = np.where(y > 0.5, -step, step)
+        shifts = np.eye(width + 1, width) * (steps * space.ordered)[:, None, :]
+        values = space.relax((y[:, None, :] + shifts).reshape(-1, width))
+        margins = self._constraints.margins(*self._arguments(values, cases.repeat(width + 1)))
+        margins = margins.reshape(count, width + 1, -1).swapaxes(1, 2)
+        margins = np.where(np.isfinite(margins).all(axis=2, keepdims=True), margins, 0)
+        slopes = (margins[..., :-1] - margins[..., -1:]) / steps[:, None, :]
+        length = np.linalg.norm(slopes, axis=2)
+        scale = np.divide(1, length, out=np.zeros_like(length), where=length > 0)
+        slopes *= scale[..., None]
+        return slopes, (slopes @ y[..., None])[..., 0] - scale * margins[..., -1]
