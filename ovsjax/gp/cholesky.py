@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
 MAX_JITTER = 1.0
-BLOCK = 128
-"""Rows up to which LAPACK inverts a triangle faster than halving does."""
+BLOCK = 64
+"""Rows up to which LAPACK inverts a triangle. Beyond, matrix products are three times as fast."""
+WHOLE_PRODUCT = 256
+"""Rows up to which skipping a triangle's zeros in its own product is not worth compiling."""
 BAND_ROWS, MOST_BANDS = 32, 8
 """More bands skip more zeros, but each is compiled apart and thin products run slowly."""
 
@@ -40,19 +43,32 @@ def least_jitter(dtype: DTypeLike) -> float:
 @jax.custom_batching.sequential_vmap
 def inverse(upper: Array) -> Array:
     """The inverse of an upper triangular matrix."""
-    return _invert_by_halves(upper)
-
-
-def _invert_by_halves(upper: Array) -> Array:
-    """Halving turns most of the work into matrix products, and skips the zeros."""
     n = len(upper)
     if n <= BLOCK:
-        identity = jnp.eye(n, dtype=upper.dtype)
-        return jax.lax.linalg.triangular_solve(upper.T, identity.T, left_side=True, lower=True).T
-    half = n // 2
-    top, bottom = _invert_by_halves(upper[:half, :half]), _invert_by_halves(upper[half:, half:])
-    corner = -((top @ upper[:half, half:]) @ bottom)
-    return jnp.block([[top, corner], [jnp.zeros((n - half, half), upper.dtype), bottom]])
+        return _invert_block(upper)
+    count = 1 << (-(-n // BLOCK) - 1).bit_length()
+    size = -(-n // count)
+    if extra := count * size - n:
+        padding = jnp.diag(jnp.arange(n + extra) >= n).astype(upper.dtype)
+        upper = jnp.pad(upper, (0, extra)) + padding
+    inverses = jax.lax.map(_invert_block, _blocks(upper, size, size, 0))
+    while len(inverses) > 1:  # Each pass joins neighbouring blocks in pairs.
+        top, bottom, size = inverses[::2], inverses[1::2], inverses.shape[1]
+        corner = -((top @ _blocks(upper, size, 2 * size, size)) @ bottom)
+        inverses = jnp.block([[top, corner], [jnp.zeros_like(corner), bottom]])
+    return inverses[0, :n, :n]
+
+
+def _invert_block(upper: Array) -> Array:
+    """Solved from the right, which OpenBLAS does a third faster than from the left."""
+    identity = jnp.eye(len(upper), dtype=upper.dtype)
+    return jax.lax.linalg.triangular_solve(upper.T, identity, left_side=False, lower=True).T
+
+
+def _blocks(matrix: Array, size: int, stride: int, shift: int) -> Array:
+    """Squares of ``size`` that start every ``stride`` rows, ``shift`` right of the diagonal."""
+    starts = np.arange(0, len(matrix), stride, dtype=np.int32)
+    return jax.vmap(lambda i: jax.lax.dynamic_slice(matrix, (i, i + shift), (size, size)))(starts)
 
 
 @inverse.defjvp
@@ -104,6 +120,16 @@ def factor(matrix: Array) -> Factor:
     """Factor a symmetric matrix of about unit diagonal, raising the jitter until that works."""
     upper, jitter = root(matrix)
     return Factor(inverse(upper).T, 2 * jnp.log(diagonal_of(upper)).sum(), jitter)
+
+
+def precision_matrix(whitener: Array) -> Array:
+    """``K**-1``, which is ``whitener.T @ whitener``."""
+    upper, half = whitener.T, len(whitener) // 2
+    if len(upper) <= WHOLE_PRODUCT:
+        return upper @ upper.T
+    top, bottom = upper[:half], upper[half:, half:]
+    corner = top[:, half:] @ bottom.T
+    return jnp.block([[top @ top.T, corner], [corner.T, bottom @ bottom.T]])
 
 
 def bands(whitener: Array) -> list[Array]:

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from ovsjax.gp.cholesky import least_jitter
 from ovsjax.gp.compiling import Operand, jitted
 from ovsjax.gp.kernels import Kernel, Params
-from ovsjax.gp.lbfgs import descend, outside
+from ovsjax.gp.lbfgs import Prior, search_posterior
 from ovsjax.gp.likelihood import standardised_likelihood
 from ovsjax.gp.posterior import Data, standardise
 
@@ -22,8 +22,15 @@ SCALE_BOUNDS = (1e-3, 1e3)
 """Of tau, in units of the outputs' half range. The floor keeps tau^2 > 0, as Theorem 1 assumes."""
 FIRST_LENGTH, FIRST_NUGGET = 0.3, 1e-2
 """Without a warm start. The length is in units of an input's range, times the root of the count."""
+LONG = 5.0
+"""The first restart's length scales, over those of a cold start.
+
+A smooth cost with a kink gives the likelihood two peaks. At short length scales the model
+interpolates the kink. At long ones the variance is so large that even a tiny nugget absorbs it.
+With many points the second is far higher, and no search from short length scales gets there.
+"""
 SCATTER = 1.5
-"""How far a restart may lie from a cold start, in each logarithm."""
+"""How far a further restart may lie from a cold start, in each logarithm."""
 
 
 class Fit(NamedTuple):
@@ -89,40 +96,46 @@ def fit(
         scale = data.spread if start.scale is None else jnp.asarray(start.scale)
         free["scale"] = (scale / data.spread, *SCALE_BOUNDS)
 
-    def packed(column: int) -> dict[str, Array]:
-        return {k: jnp.log(jnp.full(v[0].shape, v[column], dtype)) for k, v in free.items()}
+    def packed(column: int, lengths: ArrayLike | None = None) -> Array:
+        """The logarithms of one column of ``free``, with other ``lengths`` if those are given."""
+        values = {name: entry[column] for name, entry in free.items()}
+        if lengths is not None:
+            values["lengths"] = lengths
+        filled = {name: jnp.full(free[name][0].shape, v, dtype) for name, v in values.items()}
+        return jnp.log(ravel_pytree(filled)[0])
 
-    (first, unpack), (low, _), (high, _) = (ravel_pytree(packed(i)) for i in range(3))
+    _, unpack = ravel_pytree({name: entry[0].astype(dtype) for name, entry in free.items()})
+    first, centre = packed(0), packed(0, jnp.asarray(cold.length_scales) / ranges)
+    widths = {name: jnp.full(entry[0].shape, jnp.inf, dtype) for name, entry in free.items()}
+    if prior is not None:
+        widths["lengths"] = jnp.full_like(widths["lengths"], prior_width)
+    width = ravel_pytree(widths)[0]
+    belief = Prior(packed(1), packed(2), centre, width, width)
 
     def params_at(point: Array) -> Params:
         values = unpack(jnp.exp(point))
         scale = data.spread * values["scale"] if "scale" in values else None
         return Params(values["lengths"] * ranges, scale, values.get("nugget", nugget), start.shares)
 
-    def penalty(point: Array) -> Array:
-        total = outside(point, low, high)
-        if prior is not None:
-            ratio = params_at(point).length_scales / jnp.asarray(prior.length_scales, dtype)
-            total += 0.5 * ((jnp.log(ratio) / jnp.asarray(prior_width, dtype)) ** 2).sum()
-        return total
+    def likelihood(point: Array) -> tuple[Array, Array]:
+        return standardised_likelihood(params_at(point), data, kernel, trend)
 
-    def loss(point: Array) -> tuple[Array, Array]:
-        value, scale = standardised_likelihood(params_at(point), data, kernel, trend)
-        return penalty(point) - value, scale
+    def search(rival: Array | None, point: Array) -> tuple[Array | None, tuple[Array, ...]]:
+        end = search_posterior(likelihood, point, belief, evaluations, tolerance, rival)
+        lowest = None if rival is None else jnp.fmin(rival, end.value)
+        return lowest, (end.point, end.value, end.extra, end.evaluations)
 
-    def search(point: Array) -> tuple[Array, ...]:
-        end = descend(loss, jnp.clip(point, low, high), evaluations, tolerance)
-        return end.point, end.value, end.extra, end.evaluations
-
-    starts = first[None, :]
     if restarts:
         # Not around a warm start, which may lie on the very plateau that they are there to leave.
-        lengths = jnp.log(jnp.asarray(cold.length_scales, dtype) / ranges)
-        logs = packed(0)
-        logs["lengths"] = jnp.broadcast_to(lengths, logs["lengths"].shape)
-        scatter = jax.random.uniform(key, (restarts, len(first)), dtype, -SCATTER, SCATTER)
-        starts = jnp.vstack([starts, ravel_pytree(logs)[0][None, :] + scatter])
-    points, values, scales, counts = jax.lax.map(search, starts)
-    best = jnp.argmin(values)
-    likelihood = penalty(points[best]) - values[best] - data.mask.sum() * jnp.log(data.spread)
-    return Fit(params_at(points[best])._replace(scale=scales[best]), likelihood, counts.sum())
+        long = packed(0, LONG * jnp.asarray(cold.length_scales) / ranges)
+        scatter = jax.random.uniform(key, (restarts - 1, len(first)), dtype, -SCATTER, SCATTER)
+        starts = jnp.vstack([long, first, centre[None, :] + scatter])
+        _, (points, losses, scales, counts) = jax.lax.scan(
+            search, jnp.array(jnp.inf, dtype), starts
+        )
+        best = jnp.argmin(losses)
+        point, loss, scale, count = points[best], losses[best], scales[best], counts.sum()
+    else:
+        _, (point, loss, scale, count) = search(None, first)
+    value = belief.penalty(point) - loss - data.mask.sum() * jnp.log(data.spread)
+    return Fit(params_at(point)._replace(scale=scale), value, count)

@@ -33,38 +33,31 @@ def _context_part(posterior: Posterior, contexts: Array) -> Array:
     return part * shares[:, None, None] * posterior.data.mask[None, :, None]
 
 
-def _crossed(decisions: Array, contexts: Array) -> Array:
-    """Every decision in every context, one row a pair."""
-    repeated = jnp.repeat(contexts, len(decisions), axis=0)
-    return jnp.hstack([jnp.tile(decisions, (len(contexts), 1)), repeated])
+def predict_in_context(posterior: Posterior, decisions: Array, context: Array) -> Prediction:
+    """`predict` at every decision in one context; written to be mapped over contexts by ``vmap``.
 
+    If the kernel factors, the context's part goes into the projections. The decisions' part is
+    then the same in all contexts, so ``vmap`` computes it once and makes one large matrix product.
+    """
 
-def _product(matrix: Array, shared: Array) -> Array:
-    """Summed over components and training rows; one column for each context and decision."""
-    rows, columns = matrix.shape[1], matrix.shape[-1]
-    return jnp.einsum("cisj,cjm->ism", matrix, shared[:, :columns]).reshape(rows, -1)
+    def points(chunk: Array) -> Array:
+        return jnp.hstack([chunk, jnp.broadcast_to(context, (len(chunk), len(context)))])
 
-
-def _factored(posterior: Posterior, decisions: Array, contexts: Array) -> Prediction:
-    """The contexts' part goes into the matrices, so the pairs' correlations are never formed."""
-    part = _context_part(posterior, contexts).swapaxes(1, 2)
-    matrices = [
-        rows[None, :, None, :] * part[:, None, :, : rows.shape[1]]
-        for rows in projections(posterior)
-    ]
+    if not posterior.kernel.factors_at(decisions.shape[1]):
+        return in_chunks(lambda chunk: predict(posterior, points(chunk)), decisions, DECISIONS)
+    part = _context_part(posterior, context[None])[:, :, 0]
+    matrices = [rows[:, None] * part[None, :, : rows.shape[1]] for rows in projections(posterior)]
 
     def one_chunk(chunk: Array) -> Prediction:
         shared = _part(posterior, chunk, slice(chunk.shape[1]))
-        products = [_product(matrix, shared) for matrix in matrices]
-        found = prediction(posterior, products, _crossed(chunk, contexts))
-        return jax.tree.map(lambda flat: flat.reshape(len(contexts), -1), found)
+        products = [jnp.tensordot(m, shared[:, : m.shape[2]], axes=2) for m in matrices]
+        return prediction(posterior, products, points(chunk))
 
-    return in_chunks(one_chunk, decisions, DECISIONS, axis=1)
+    return in_chunks(one_chunk, decisions, DECISIONS)
 
 
-@jitted()
-def predict_grid(posterior: Posterior, decisions: ArrayLike, contexts: ArrayLike) -> Prediction:
-    """`predict` at every decision in every context, shape (contexts, decisions)."""
+def as_grid(posterior: Posterior, decisions: ArrayLike, contexts: ArrayLike) -> tuple[Array, Array]:
+    """``decisions`` and ``contexts`` in the posterior's precision, checked against its inputs."""
     inputs = posterior.data.inputs
     ys, settings = jnp.asarray(decisions, inputs.dtype), jnp.asarray(contexts, inputs.dtype)
     if ys.ndim != 2 or settings.ndim != 2 or ys.shape[1] + settings.shape[1] != inputs.shape[1]:
@@ -72,10 +65,15 @@ def predict_grid(posterior: Posterior, decisions: ArrayLike, contexts: ArrayLike
             f"The candidates and scenarios must be matrices with {inputs.shape[1]} columns "
             f"between them; their shapes are {ys.shape} and {settings.shape}."
         )
-    if posterior.kernel.factors_at(ys.shape[1]):
-        return in_chunks(lambda group: _factored(posterior, ys, group), settings, CONTEXTS)
-    flat = predict(posterior, _crossed(ys, settings))
-    return jax.tree.map(lambda values: values.reshape(len(settings), -1), flat)
+    return ys, settings
+
+
+@jitted()
+def predict_grid(posterior: Posterior, decisions: ArrayLike, contexts: ArrayLike) -> Prediction:
+    """`predict` at every decision in every context, shape (contexts, decisions)."""
+    ys, settings = as_grid(posterior, decisions, contexts)
+    each = jax.vmap(lambda context: predict_in_context(posterior, ys, context))
+    return in_chunks(each, settings, CONTEXTS)
 
 
 @jitted()

@@ -4,6 +4,7 @@ import functools
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,8 +12,8 @@ from jax.typing import ArrayLike
 from numpy.polynomial import chebyshev
 
 from ovsjax.errors import OvsError
-from ovsjax.gp.compiling import jitted
-from ovsjax.gp.grid import predict_grid
+from ovsjax.gp.compiling import in_chunks, jitted
+from ovsjax.gp.grid import CONTEXTS, as_grid, predict_in_context
 from ovsjax.gp.kernels import as_floats
 from ovsjax.gp.posterior import Posterior
 
@@ -79,7 +80,7 @@ def log_expected_improvement(mean: ArrayLike, std: ArrayLike, best: ArrayLike) -
     return jnp.log(sure + factor * jnp.exp(exponent - apart)) + apart
 
 
-@jitted("log")
+@jitted("log", hot=True)
 def scenario_improvement(
     posterior: Posterior,
     candidates: ArrayLike,
@@ -100,11 +101,16 @@ def scenario_improvement(
     Returns:
         Shape (scenarios, candidates).
     """
-    mean, std = predict_grid(posterior, candidates, scenarios)
-    lowest = jnp.asarray(best, mean.dtype)
-    if lowest.shape != mean.shape[:1]:
+    ys, xi = as_grid(posterior, candidates, scenarios)
+    lowest = jnp.asarray(best, xi.dtype)
+    if lowest.shape != xi.shape[:1]:
         raise OvsError(
-            f"best must have shape ({len(mean)},), one for each scenario, not {lowest.shape}."
+            f"best must have shape ({len(xi)},), one for each scenario, not {lowest.shape}."
         )
     improvement = log_expected_improvement if log else expected_improvement
-    return improvement(mean, std, lowest[:, None])
+
+    def in_scenario(case: tuple[Array, Array]) -> Array:
+        scenario, to_beat = case
+        return improvement(*predict_in_context(posterior, ys, scenario), to_beat)
+
+    return in_chunks(jax.vmap(in_scenario), (xi, lowest), CONTEXTS)

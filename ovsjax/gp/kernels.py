@@ -109,7 +109,7 @@ def _change(a: Array, b: Array, da: Array, axes: str) -> Array:
     u, v = a - b[..., :1], b - b[..., :1]
     moving = jnp.concatenate([(u * da).sum(1, keepdims=True), -da], axis=1)
     fixed = jnp.concatenate([jnp.ones_like(v[:, :1]), v], axis=1)
-    return jnp.einsum(f"cki,ckj->c{axes}", 2 * moving, fixed)
+    return jnp.einsum(f"cik,cjk->c{axes}", 2 * moving.swapaxes(1, 2), fixed.swapaxes(1, 2))
 
 
 squared_distances.defjvps(

@@ -1,4 +1,4 @@
-"""L-BFGS in one compiled loop."""
+"""The one fitter: optax's L-BFGS directions with a backtracking search, in one compiled loop."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ MEMORY = 10
 LONGEST_STEP = 1.5
 """The parameters are logarithms; a longer step can jump onto a plateau of the likelihood."""
 SUFFICIENT_DECREASE = 1e-4
+CATCHING_UP = 5.0
+"""A search that trails an earlier one is dropped if it needs more steps than this at its pace."""
 
 
 class Descent(NamedTuple):
@@ -36,12 +38,14 @@ def descend(
     start: Array,
     evaluations: ArrayLike,
     tolerance: ArrayLike,
+    rival: ArrayLike | None = None,
 ) -> Descent:
     """Minimise ``loss``, which also returns one extra number to keep from the best point.
 
     It stops after ``evaluations``, or when two steps running gain less than ``tolerance``. Each
     pass of the loop evaluates once and then either backtracks or turns, so ``loss`` is compiled
-    once; ``optax.lbfgs`` with its line search compiles it several times.
+    once; ``optax.lbfgs`` with its line search compiles it several times. ``rival`` is the loss
+    that an earlier search reached; this one stops once it is too slow to catch up with that.
     """
     lbfgs = optax.scale_by_lbfgs(memory_size=MEMORY)
 
@@ -53,7 +57,11 @@ def descend(
         memory = state.memory._replace(updates=jnp.where(convex, state.gradient, gradient - mild))
         uphill, memory = lbfgs.update(gradient, memory, point)
         length = jnp.minimum(1, LONGEST_STEP / jnp.abs(uphill).max())
-        small_gains = jnp.where(state.value - value < tolerance, state.small_gains + 1, 0)
+        gain = state.value - value
+        small_gains = jnp.where(gain < tolerance, state.small_gains + 1, 0)
+        if rival is not None:
+            pace = jnp.maximum(gain, length * (gradient @ uphill))
+            small_gains = jnp.where(CATCHING_UP * pace < value - rival, 2, small_gains)
         return Descent(
             point, value, extra, gradient, -uphill, length, memory, state.evaluations, small_gains
         )
@@ -86,17 +94,42 @@ def descend(
     return jax.lax.while_loop(going, advance, first)
 
 
-def outside(point: Array, low: Array, high: Array) -> Array:
+def outside(point: Array, low: Operand, high: Operand) -> Array:
     """A penalty that holds ``point`` near a box and, unlike clipping, leaves a way back in."""
     return 10 * ((point - jnp.clip(point, low, high)) ** 2).sum()
 
 
-def penalty(
-    point: Array, low: Operand, high: Operand, centre: Operand, below: Operand, above: Operand
-) -> Array:
-    """The negative log density of a split-normal prior, up to a constant, plus `outside`."""
-    away = point - centre
-    return 0.5 * ((away / jnp.where(away > 0, above, below)) ** 2).sum() + outside(point, low, high)
+class Prior(NamedTuple):
+    """Soft bounds, and a split-normal density with its mode and its widths below and above."""
+
+    low: Operand
+    high: Operand
+    centre: Operand
+    below: Operand
+    above: Operand
+
+    def penalty(self, point: Array) -> Array:
+        """The negative log density, up to a constant."""
+        away = point - self.centre
+        widths = jnp.where(away > 0, self.above, self.below)
+        return 0.5 * ((away / widths) ** 2).sum() + outside(point, self.low, self.high)
+
+
+def search_posterior(
+    log_likelihood: Callable[[Array], tuple[Array, Array]],
+    start: Operand,
+    prior: Prior,
+    evaluations: ArrayLike,
+    tolerance: ArrayLike,
+    rival: ArrayLike | None = None,
+) -> Descent:
+    """`descend` on the negative log posterior density, from ``start`` moved into the bounds."""
+
+    def loss(point: Array) -> tuple[Array, Array]:
+        value, extra = log_likelihood(point)
+        return prior.penalty(point) - value, extra
+
+    return descend(loss, jnp.clip(start, prior.low, prior.high), evaluations, tolerance, rival)
 
 
 def maximise_posterior(
@@ -125,10 +158,6 @@ def maximise_posterior(
         evaluations: The most evaluations of ``log_likelihood``.
         tolerance: The gain in log density below which a step counts as converged.
     """
-
-    def loss(point: Array) -> tuple[Array, Array]:
-        value, extra = log_likelihood(point)
-        return penalty(point, low, high, centre, below, above) - value, extra
-
-    end = descend(loss, jnp.clip(start, low, high), evaluations, tolerance)
+    prior = Prior(low, high, centre, below, above)
+    end = search_posterior(log_likelihood, start, prior, evaluations, tolerance)
     return end.point, end.value

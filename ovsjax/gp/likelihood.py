@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ovsjax.gp.cholesky import diagonal_of
+from ovsjax.gp.cholesky import diagonal_of, precision_matrix
 from ovsjax.gp.compiling import jitted
 from ovsjax.gp.kernels import Kernel, Params, components, correlations, mixture, scaled
 from ovsjax.gp.posterior import (
@@ -68,7 +68,7 @@ def _log_density_jvp(
     parts, pull_back = jax.vjp(lambda rows: correlations(kernel, rows, model.points), model.points)
     value, variance, regression = _solve(model, parts)
     whitener, weights, mask = regression.factor.whitener, regression.weights, model.mask
-    slope = jnp.outer(weights / variance, weights) - (whitener.T @ whitener) * mask[None, :]
+    slope = jnp.outer(weights / variance, weights) - precision_matrix(whitener) * mask[None, :]
     (by_points,) = pull_back(jnp.broadcast_to(slope, parts.shape))
     by_shares = (parts * slope[None]).sum(axis=1).sum(axis=1)
     change = (

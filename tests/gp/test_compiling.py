@@ -101,6 +101,7 @@ def sample_calls():
         gp.expected_improvement: ((best, best, best), {}),
         gp.log_expected_improvement: ((best, best, best), {}),
         gp.scenario_improvement: ((*pairs, best), {}),
+        gp.knowledge_gradient: ((best, best), {}),
         gp.sample_paths: ((KEY, posterior, POINTS), {}),
         gp.optimality_gap: ((KEY, *pairs, best), {}),
         paths.gap_from_normals: ((posterior, POINTS[None], best[:1], np.zeros((2, 6))), {}),
