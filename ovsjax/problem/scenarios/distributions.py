@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,31 @@ from ovsjax.problem import checks
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.scenarios.cleaning import clean_columns
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, Weighted
+from ovsjax.problem.scenarios.marginal import MAX_OUTCOMES, Marginal
+from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, Weighted, renamed_columns
 
-TAIL = 1e-12
-"""Quantiles stay this far from 0 and 1, where an unbounded distribution is infinite."""
-MAX_SUPPORT = 100_000
-"""Discrete distributions with no more joint outcomes than this count as a finite table."""
+_DESCRIBED_LEVELS = np.array([0.01, 0.25, 0.5, 0.75, 0.99])
 
 
 class Distributions(Scenarios):
-    """Independent inputs, each a frozen ``scipy.stats`` distribution: ``stats.norm(150, 20)``."""
+    """Scenarios whose columns are independent, each with its own distribution.
+
+    If every distribution is discrete and bounded, with at most 100,000 joint outcomes, the
+    scenarios are those outcomes with their exact probabilities.
+
+    Args:
+        distributions: A ``scipy.stats`` distribution of one number for each column. It may be a
+            frozen classic one such as ``stats.norm(150, 20)``, or a newer one: ``stats.Normal``,
+            ``stats.Mixture``, or an instance of a class from ``stats.make_distribution``.
+
+    Raises:
+        OvsError: If a value is no such distribution, or has impossible parameters.
+
+    Example:
+        >>> from scipy import stats
+        >>> Distributions({"demand": stats.norm(150, 20), "outage": stats.bernoulli(0.02)})
+        Distributions(['demand', 'outage'])
+    """
 
     def __init__(self, distributions: Mapping[str, Any]) -> None:
         if not isinstance(distributions, Mapping) or not distributions:
@@ -30,12 +45,13 @@ class Distributions(Scenarios):
                 f"such as {{'demand': stats.norm(150, 20)}}; found {distributions!r}."
             )
         self.distributions = dict(distributions)
-        self._whole = {
-            name: _check(checks.name(name, "Each distribution"), distribution)
+        self._marginals = {
+            checks.name(name, "Each distribution"): Marginal(name, distribution)
             for name, distribution in self.distributions.items()
         }
-        pilot = self._sobol(np.random.default_rng(0), PILOT_SIZE)
-        super().__init__(clean_columns(self._columns(pilot), "the distributions"), None)
+        pilot = self._columns(self._sobol(np.random.default_rng(0), PILOT_SIZE))
+        ends = {n: m.quantiles(np.arange(2.0)) for n, m in self._marginals.items() if m.discrete}
+        super().__init__(clean_columns(pilot, "Distributions"), None, rare=ends)
 
     def __repr__(self) -> str:
         return f"Distributions({list(self.names)})"
@@ -59,48 +75,40 @@ class Distributions(Scenarios):
         return sobol.random_base2(max(n - 1, 0).bit_length())[:n]
 
     def _columns(self, quantiles: np.ndarray) -> Columns:
-        inner = np.clip(quantiles, TAIL, 1 - TAIL).T
-        return {
-            name: np.asarray(distribution.ppf(column), int if self._whole[name] else float)
-            for column, (name, distribution) in zip(inner, self.distributions.items(), strict=True)
-        }
+        named = zip(self._marginals.items(), quantiles.T, strict=True)
+        return {name: marginal.quantiles(levels) for (name, marginal), levels in named}
 
     @cached_property
     def _support(self) -> Weighted | None:
-        if not all(self._whole.values()):
+        outcomes = [m.outcomes for m in self._marginals.values() if m.outcomes is not None]
+        sizes = [len(values) for values, _ in outcomes]
+        if len(outcomes) < len(self.names) or math.prod(sizes) > MAX_OUTCOMES:
             return None
-        ends = [tuple(map(float, d.support())) for d in self.distributions.values()]
-        if math.prod(high - low + 1 for low, high in ends) > MAX_SUPPORT:
-            return None
-        grids = np.meshgrid(*(np.arange(int(lo), int(hi) + 1) for lo, hi in ends), indexing="ij")
-        columns = {name: grid.ravel() for name, grid in zip(self.names, grids, strict=True)}
-        weights = np.prod([d.pmf(columns[n]) for n, d in self.distributions.items()], axis=0)
+        weights = reduce(lambda a, b: np.outer(a, b).ravel(), (chances for _, chances in outcomes))
+        columns = {
+            name: np.tile(np.repeat(values, math.prod(sizes[j + 1 :])), math.prod(sizes[:j]))
+            for j, (name, (values, _)) in enumerate(zip(self.names, outcomes, strict=True))
+        }
         return self._draws(columns).take(weights > 0), weights[weights > 0] / weights.sum()
 
     def describe(self) -> dict[str, Any]:
         """Quantiles stand for each distribution, however its arguments were spelled."""
-        levels = [0.01, 0.25, 0.5, 0.75, 0.99]
-        quantiles = {
-            name: [float(f"{value:.8g}") for value in distribution.ppf(levels)]
-            for name, distribution in self.distributions.items()
-        }
-        return {"kind": "Distributions", "quantiles": quantiles}
+        fingerprints = {name: marginal.fingerprint() for name, marginal in self._marginals.items()}
+        quantiles = {name: self._quantiles(name) for name in self.names}
+        return {"kind": "Distributions", "quantiles": quantiles, "fingerprints": fingerprints}
 
+    def _quantiles(self, name: str) -> list[float]:
+        values = self._marginals[name].quantiles(_DESCRIBED_LEVELS)
+        return [float(f"{value:.8g}") for value in values]
 
-def _check(name: str, distribution: Any) -> bool:
-    """Refuse what cannot be drawn from, and say whether the draws are whole numbers."""
-    levels = np.linspace(0.001, 0.999, 101)
-    try:
-        values = np.asarray(distribution.ppf(levels), float)
-    except (AttributeError, TypeError, ValueError):
-        values = None
-    if values is None or values.shape != levels.shape:
-        raise OvsError(
-            f"{name!r} is {distribution!r}. Give a frozen scipy.stats distribution of one number, "
-            "such as stats.norm(150, 20); use a Sampler for correlated inputs."
-        )
-    if not np.isfinite(values).all():
-        raise OvsError(
-            f"The distribution of {name!r} has impossible parameters, such as a scale of 0 or less."
-        )
-    return hasattr(distribution, "pmf") and bool((values == np.rint(values)).all())
+    def _changes(self, stored: dict[str, Any]) -> list[str]:
+        def same(name: str) -> bool:
+            if "fingerprints" in stored:
+                return self._marginals[name].matches(stored["fingerprints"][name])
+            return bool(stored["quantiles"][name] == self._quantiles(name))  # a store of format 1
+
+        return renamed_columns(stored["quantiles"], self.names) + [
+            f"the distribution of the scenario column {name!r} changed"
+            for name in self.names
+            if name in stored["quantiles"] and not same(name)
+        ]

@@ -6,19 +6,30 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError
+from ovsjax.problem.scenarios import drift
 from ovsjax.problem.scenarios.cleaning import Cleaned, clean_columns
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, along_curve
+from ovsjax.problem.scenarios.source import PILOT_SIZE, Scenarios, along_curve, renamed_columns
 
 OVERDRAW = 16
 """Draws for each scenario that `spread` keeps; the sampler is cheap beside a run."""
 
 
 class Sampler(Scenarios):
-    """``fn(rng, n)`` returns a dict of ``n``-long columns, drawn with the NumPy generator ``rng``.
+    """Scenarios drawn by your own function, for correlated inputs and random profiles.
 
-    It serves correlated inputs. ``features`` are the columns that the metamodel sees; by default
-    the numeric ones.
+    Args:
+        fn: ``fn(rng, n)`` draws ``n`` scenarios with the NumPy generator ``rng``, and returns a
+            dict of columns or a data frame. A column of the shape (n, length) is a profile.
+        features: The columns that the model sees; by default the numeric ones. It sees profiles
+            through their principal components. The simulator gets every column.
+
+    Raises:
+        OvsError: If ``fn`` raises an error, or returns other than ``n`` complete rows.
+
+    Example:
+        >>> Sampler(lambda rng, n: {"load": rng.normal(5, 1, (n, 24)).cumsum(axis=1)}).lengths
+        {'load': 24}
     """
 
     def __init__(
@@ -57,7 +68,7 @@ class Sampler(Scenarios):
         return pool.take(along_curve(pool.features)[picks])
 
     def describe(self) -> dict[str, Any]:
-        """A function cannot be compared, so deciles of its draws stand for it."""
+        """A function cannot be compared, so a summary of its draws stands for it."""
         deciles = {
             name: np.quantile(column.astype(float), np.arange(1, 10) / 10).tolist()
             for name, column in self.typical.columns.items()
@@ -68,7 +79,22 @@ class Sampler(Scenarios):
             "columns": sorted(self.names),
             "features": sorted(self.features),
             "deciles": deciles,
+            "lengths": self.lengths,
+            "summary": drift.summarise(self.typical.columns),
         }
+
+    def _changes(self, stored: dict[str, Any]) -> list[str]:
+        if "summary" in stored:
+            changed = drift.drifted(stored["summary"], self.typical.columns)
+            changed |= {
+                n for n, size in self.lengths.items() if stored["lengths"].get(n, size) != size
+            }
+        else:  # a store of format 1
+            changed = set(self.drifted_from(stored["deciles"]))
+        return renamed_columns(stored["columns"], self.names) + [
+            f"the sampler draws the scenario column {name!r} from another distribution"
+            for name in sorted(changed)
+        ]
 
     def drifted_from(self, deciles: dict[str, list[float]]) -> list[str]:
         """The columns whose draws are too far from ``deciles`` to be the same distribution."""
@@ -76,6 +102,9 @@ class Sampler(Scenarios):
         slack = 5 / np.sqrt(2 * PILOT_SIZE)  # five standard errors of a difference in shares
         changed = []
         for name in deciles.keys() & set(self.features):
+            if self.kinds[name] is str or name in self.lengths:
+                changed.append(name)
+                continue
             values = np.sort(self.typical.columns[name].astype(float))
             below, up_to = (
                 np.searchsorted(values, deciles[name], side) / PILOT_SIZE

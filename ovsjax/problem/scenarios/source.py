@@ -1,8 +1,9 @@
 """What the three sources of scenarios have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,11 @@ class Scenarios(ABC):
         hidden: Whether scenarios differ in ways that `Draws.features` does not show.
         typical: The possible rows of a table, or a fixed sample of any other source.
         notes: Sentences on what was left out or mended when the source was read.
+        files: The files that it was read from.
     """
 
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     def __init__(
         self,
@@ -77,6 +80,19 @@ class Scenarios(ABC):
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The definition as plain data."""
+
+    @abstractmethod
+    def _changes(self, stored: dict[str, Any]) -> list[str]:
+        """`changes_from` for the description of a source of the same kind."""
+
+    def changes_from(self, stored: dict[str, Any]) -> list[str]:
+        """A clause for each way in which this source differs from a stored `describe`."""
+        kind = next(base for base in type(self).__mro__ if Scenarios in base.__bases__).__name__
+        if stored["kind"] != kind:
+            return [f"the scenarios' kind was {stored['kind']!r} and is now {kind!r}"]
+        before, now = stored.get("features"), sorted(self.features)
+        other = [f"the list of features was {before!r} and is now {now!r}"]
+        return (other if before not in (None, now) else []) + self._changes(stored)
 
     def support(self) -> Weighted | None:
         """Every distinct scenario and its probability, if the source is finite."""
@@ -225,6 +241,12 @@ def _summaries(column: np.ndarray) -> list[np.ndarray]:
     values = column.astype(float)
     steps = np.abs(np.diff(values, axis=1)).max(axis=1, initial=0)
     return [values.sum(axis=1), values.min(axis=1), values.max(axis=1), steps]
+
+
+def renamed_columns(before: Collection[str], now: Collection[str]) -> list[str]:
+    """A clause for each column that is gone or new."""
+    gone = [f"the scenario column {name!r} is gone" for name in before if name not in now]
+    return gone + [f"the scenario column {name!r} is new" for name in now if name not in before]
 
 
 def merge_repeats(draws: Draws, weights: np.ndarray) -> Weighted:

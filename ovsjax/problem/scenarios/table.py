@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.problem.columns import row_ids
+from ovsjax.problem.columns import Columns, row_ids
 from ovsjax.problem.scenarios.cleaning import clean_columns
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.problem.scenarios.source import Scenarios, Weighted, along_curve, merge_repeats
+from ovsjax.problem.scenarios.source import (
+    Scenarios,
+    Weighted,
+    along_curve,
+    merge_repeats,
+    renamed_columns,
+)
 from ovsjax.problem.space import strata
 from ovsjax.tables import read_scenarios
 
@@ -100,21 +106,40 @@ class Table(Scenarios):
         return self._support[0].take(order[np.minimum(index, len(order) - 1)])
 
     def describe(self) -> dict[str, Any]:
+        """Digests of the weights and of each column: of all rows, and of the possible ones."""
+        shares = self.weights[self.weights > 0]
         return {
             "kind": "Table",
-            "rows": len(self),
             "features": sorted(self.features),
-            "weights": _digest(self.weights.astype("<f4")),
-            "columns": {
-                name: _digest(row_ids({name: _as_compared(column)}).astype("<u8"))
-                for name, column in self.columns.items()
-            },
+            **_digests(self.columns, self.weights, exact=False),
+            "possible": _digests(self.typical.columns, shares, exact=True),
         }
 
+    def _changes(self, stored: dict[str, Any]) -> list[str]:
+        before, now = stored, self.describe()
+        if "possible" in stored:  # which a store of format 1 lacks
+            before, now = stored["possible"], now["possible"]
+        if before["rows"] != now["rows"]:
+            return [f"the scenarios' rows was {before['rows']} and is now {now['rows']}"]
+        changes = ["the scenarios' weights changed"] if before["weights"] != now["weights"] else []
+        return (
+            changes
+            + renamed_columns(before["columns"], self.names)
+            + [
+                f"the values of the scenario column {name!r} changed"
+                for name, digest in now["columns"].items()
+                if before["columns"].get(name, digest) != digest
+            ]
+        )
 
-def _as_compared(column: np.ndarray) -> np.ndarray:
-    """A spreadsheet may save 150.0 as 150: the same scenario."""
-    return column if column.dtype.kind == "U" else column.astype(float)
+
+def _digests(columns: Columns, weights: np.ndarray, *, exact: bool) -> dict[str, Any]:
+    """A spreadsheet may save 150.0 as 150, so numbers are compared as floats, or ``exact``ly."""
+    digests = {}
+    for name, column in columns.items():
+        compared = column if exact or column.dtype.kind == "U" else column.astype(float)
+        digests[name] = _digest(row_ids({name: compared}, [name] if exact else []).astype("<u8"))
+    return {"rows": len(weights), "weights": _digest(weights.astype("<f4")), "columns": digests}
 
 
 def _digest(array: np.ndarray) -> str:
