@@ -47,3 +47,11 @@ def ended_from_outside(status: int) -> bool:
     A shell, the JVM and many handlers pass signal n on as the exit status 128 + n.
     """
     return (-status if status < 0 else status - 128) in (*SHUTDOWN_SIGNALS, _SIGKILL)
+
+
+def kill_marked(variable: str, value: str) -> None:
+    """Kill every process that was started with this value of an environment variable."""
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            if process.environ().get(variable) == value:
+                kill_tree(process.pid)

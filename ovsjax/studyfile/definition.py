@@ -1,54 +1,67 @@
 """From a study file to its `Problem`."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
-
-import numpy as np
 
 from ovsjax.problem import Choice, CVaR, Grid, Problem, Real
-from ovsjax.problem.variables import Variable
-from ovsjax.studyfile.expressions import Expression, Term, named_term
-from ovsjax.studyfile.operations import every
+from ovsjax.problem.variables import Variable, Vector
+from ovsjax.studyfile.expressions import Expression
+from ovsjax.studyfile.formulas import Scope
+from ovsjax.studyfile.outputs import OutputSection, expression_at
 from ovsjax.studyfile.scenarios import build_scenarios
 from ovsjax.studyfile.section import Section
+from ovsjax.studyfile.terms import SCALAR, Term, named_term
+
+Variables = Mapping[str, Variable | Vector]
 
 
 def build_problem(top: Section, expect: Collection[str]) -> Problem:
     """The problem. ``expect`` holds the scenario names that the simulator is known to use."""
-    first, second = top.section("first"), top.section("second")
+    first, second, outputs = top.section("first"), top.section("second"), OutputSection(top)
     x, y = _variables(first), _variables(second)
-    x_scope = _scope(x)
-    cost = _cost(first, x_scope)
-    first_feasible = _feasible(_constraints(first), x_scope)
+    x_scope = Scope({name: _term(name, variable) for name, variable in x.items()})
+    cost = expression_at(first, "cost")
+    first_cost = cost and x_scope.number(cost)
+    first_feasible, first_equal = x_scope.constraints(_constraints(first), _solvable(x))
+
     rules = _constraints(second)
-    mentioned = [name for rule in rules for name in rule.names if name not in x | y]
+    used = [*(name for rule in rules for name in rule.names), *outputs.names_used()]
+    mentioned = [name for name in used if name not in x and name not in y]
     scenarios = build_scenarios(top.section("scenarios"), [*expect, *mentioned])
-    xi_scope = {name: named_term(name, kind) for name, kind in scenarios.kinds.items()}
-    second_feasible = _feasible(rules, x_scope | _scope(y) | xi_scope)
-    noisy, risk = top.get("noisy", bool, default=False), _risk(top)
+    columns = {
+        name: named_term(name, kind, length=scenarios.lengths.get(name, SCALAR))
+        for name, kind in scenarios.kinds.items()
+    }
+    scope = x_scope.extended({name: _term(name, y[name]) for name in y}).extended(columns)
+    second_feasible, second_equal = scope.constraints(rules, _solvable(y))
+    options = outputs.problem_options(scope) | {
+        "reliability": top.get("reliability", float, default=1.0),
+        "noisy": top.get("noisy", bool, default=False),
+        "risk": _risk(top),
+    }
     with top.blamed():
         return Problem(
             x,
             y,
             scenarios,
-            first_cost=cost,
+            first_cost=first_cost,
             first_feasible=first_feasible,
             second_feasible=second_feasible,
-            noisy=noisy,
-            risk=risk,
+            first_equal=first_equal,
+            second_equal=second_equal,
+            **options,
         )
 
 
-def _variables(stage: Section) -> dict[str, Variable]:
+def _variables(stage: Section) -> Variables:
     table = stage.section("variables")
     return {name: _variable(table.section(name)) for name in table.entries}
 
 
-def _variable(section: Section) -> Variable:
-    section = section.limited_to(("low", "high", "step", "log", "values"))
+def _variable(section: Section) -> Variable | Vector:
+    section = section.limited_to(("low", "high", "step", "log", "values", "length"))
     kind: Callable[..., Variable]
     if section.one_of("low", "values") == "values":
-        kind, arguments = Choice, [section.limited_to(["values"]).require("values", list)]
+        kind, arguments = Choice, [section.limited_to(["values", "length"]).require("values", list)]
     else:
         arguments = [section.require("low", float), section.require("high", float)]
         if "step" in section:
@@ -56,8 +69,9 @@ def _variable(section: Section) -> Variable:
             kind, arguments = Grid, [*arguments, section.require("step", float)]
         else:
             kind, arguments = Real, [*arguments, section.get("log", bool, default=False)]
+    length = section.get("length", int)
     with section.blamed():
-        return kind(*arguments)
+        return kind(*arguments) if length is None else Vector(kind(*arguments), length)
 
 
 def _risk(top: Section) -> CVaR | None:
@@ -69,38 +83,19 @@ def _risk(top: Section) -> CVaR | None:
         return CVaR(**risk.entries)
 
 
-def _scope(variables: Mapping[str, Variable]) -> dict[str, Term]:
-    return {
-        name: named_term(name, type(variable.values[0]), variable.values)
-        if isinstance(variable, Choice)
-        else named_term(name, float)
-        for name, variable in variables.items()
-    }
+def _term(name: str, variable: Variable | Vector) -> Term:
+    each, length = (
+        (variable.variable, variable.length) if isinstance(variable, Vector) else (variable, SCALAR)
+    )
+    if isinstance(each, Choice):
+        return named_term(name, type(each.values[0]), each.values, length)
+    return named_term(name, float, length=length)
+
+
+def _solvable(variables: Variables) -> list[str]:
+    """The variables with too many values to meet an equality by trying them."""
+    return [name for name, variable in variables.items() if isinstance(variable, Real | Vector)]
 
 
 def _constraints(stage: Section) -> list[Expression]:
     return [Expression(text, stage.where("constraints")) for text in stage.texts("constraints")]
-
-
-def _cost(first: Section, scope: Mapping[str, Term]) -> Callable[..., Any] | None:
-    if "cost" not in first:
-        return None
-    cost = Expression(str(first.get("cost", str, float)), first.where("cost"))
-    return _on_stages(cost.compile(scope, "number").value)
-
-
-def _feasible(rules: list[Expression], scope: Mapping[str, Term]) -> Callable[..., Any] | None:
-    if not rules:
-        return None
-    terms = [rule.compile(scope, "truth") for rule in rules]
-    return _on_stages(lambda values: every(True, *(term.value(values) for term in terms)))
-
-
-def _on_stages(formula: Callable[[Mapping[str, Any]], Any]) -> Callable[..., Any]:
-    """``formula`` as a function of x, or of x, y and xi, with one result a row."""
-
-    def function(*stages: Mapping[str, Any]) -> Any:
-        values = {name: value for stage in stages for name, value in stage.items()}
-        return np.broadcast_to(formula(values), np.shape(next(iter(values.values()))))[()]
-
-    return function

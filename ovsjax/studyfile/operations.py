@@ -1,9 +1,13 @@
-"""What each operator and function of an expression does to arrays."""
+"""What each operator and function of an expression does to arrays.
+
+Only plain NumPy operations are used, since a problem passes arrays of its own class through a
+constraint to learn how far each comparison is from failing.
+"""
 
 import ast
 import functools
-from collections.abc import Callable, Container
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +15,20 @@ import numpy as np
 _ROUNDING = 4 * np.finfo(float).eps
 
 
-class Function(NamedTuple):
-    """A named function, how to call it, and the numbers of arguments that it takes."""
-
-    apply: Callable[..., Any]
-    usage: str
-    counts: Container[int] = (1,)
-
-
 def _across(pairwise: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *values: functools.reduce(pairwise, values)
 
 
-def _equal(left: Any, right: Any) -> Any:
-    return np.isclose(left, right, rtol=_ROUNDING, atol=0)
+def _forgiving(relation: np.ufunc) -> Callable[[Any, Any], Any]:
+    """``relation``, with numbers that differ only by rounding taken as equal."""
+
+    def compare(left: Any, right: Any) -> Any:
+        result = np.asanyarray(relation(left, right))
+        close = np.isclose(np.asarray(left), np.asarray(right), rtol=_ROUNDING, atol=0)
+        np.asarray(result)[close] = relation(0, 0)
+        return result
+
+    return compare
 
 
 every = _across(np.logical_and)
@@ -41,25 +45,44 @@ ARITHMETIC: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
 }
 COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Eq: _equal,
-    ast.NotEq: lambda left, right: ~_equal(left, right),
-    ast.Lt: lambda left, right: (left < right) & ~_equal(left, right),
-    ast.LtE: lambda left, right: (left < right) | _equal(left, right),
-    ast.Gt: lambda left, right: (left > right) & ~_equal(left, right),
-    ast.GtE: lambda left, right: (left > right) | _equal(left, right),
+    ast.Eq: _forgiving(np.equal),
+    ast.NotEq: _forgiving(np.not_equal),
+    ast.Lt: _forgiving(np.less),
+    ast.LtE: _forgiving(np.less_equal),
+    ast.Gt: _forgiving(np.greater),
+    ast.GtE: _forgiving(np.greater_equal),
 }
 TEXT_COMPARISONS: dict[type, Callable[..., Any]] = {ast.Eq: np.equal, ast.NotEq: np.not_equal}
-FUNCTIONS = {
-    "abs": Function(np.abs, "abs(a)"),
-    "min": Function(_across(np.minimum), "min(a, b, ...)", range(2, 1000)),
-    "max": Function(_across(np.maximum), "max(a, b, ...)", range(2, 1000)),
-    "sqrt": Function(np.sqrt, "sqrt(a)"),
-    "exp": Function(np.exp, "exp(a)"),
-    "log": Function(np.log, "log(a)"),
-    "log10": Function(np.log10, "log10(a)"),
-    "sin": Function(np.sin, "sin(a)"),
-    "cos": Function(np.cos, "cos(a)"),
-    "floor": Function(np.floor, "floor(a)"),
-    "ceil": Function(np.ceil, "ceil(a)"),
-    "round": Function(np.rint, "round(a)"),
+
+ELEMENTWISE: dict[str, Callable[..., Any]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sin": np.sin,
+    "cos": np.cos,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "round": np.rint,
 }
+"""Functions of one number, which apply to each element of a vector."""
+
+EXTREMES = {"min": _across(np.minimum), "max": _across(np.maximum)}
+"""Functions of two or more arguments, element by element."""
+
+REDUCTIONS: dict[str, Callable[..., Any]] = {
+    "sum": np.sum,
+    "mean": np.mean,
+    "min": np.min,
+    "max": np.max,
+    "all": np.all,
+    "any": np.any,
+}
+"""Functions from a vector to one value."""
+
+SCANS: dict[str, tuple[Callable[..., Any], int]] = {"diff": (np.diff, -1), "cumsum": (np.cumsum, 0)}
+"""Functions from a vector to a vector, and how each changes the length."""
+
+FUNCTIONS = tuple(dict.fromkeys([*ELEMENTWISE, *REDUCTIONS, *SCANS]))
+STEPWISE = ("floor", "ceil", "round")

@@ -12,12 +12,13 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.tables import find_name, read_text
 
 LAYOUT = {
-    "": "budget seed store method maximize noisy risk workers scheduler history "
-    "first second scenarios simulator",
+    "": "budget seed store method maximize noisy risk reliability tolerance workers scheduler "
+    "history first second scenarios outputs simulator",
     "first": "variables cost constraints",
-    "second": "variables constraints",
-    "scenarios": "file variables columns sampler weights features text encoding decimal",
-    "simulator": "command function timeout",
+    "second": "variables cost constraints",
+    "scenarios": "file series variables columns sampler weights features text encoding decimal "
+    "header names skip period time time_format timezone stamps gaps",
+    "simulator": "command function timeout templates files folder keep",
 }
 """The keys of the top of the file and of each of its sections."""
 

@@ -1,39 +1,58 @@
 """The ``[simulator]`` section of a study file."""
 
-import functools
+import inspect
 import os
 import re
 import shlex
-import shutil
-import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
-from ovsjax.simulators.command import PLACEHOLDER, Command
-from ovsjax.simulators.outcome import Simulator
-from ovsjax.studyfile.functions import NamedFunction
+from ovsjax.simulators.arguments import PLACEHOLDER
+from ovsjax.simulators.awaiting import wait_for
+from ovsjax.simulators.command import Command
+from ovsjax.simulators.outcome import Question, Simulator
+from ovsjax.simulators.overlap import watching_for_overlap
+from ovsjax.studyfile.functions import NamedFunction, source_files
 from ovsjax.studyfile.section import Section
-from ovsjax.tables import AnyCase, find_name
+from ovsjax.tables import AnyCase
 
 # A larger file among a command's arguments is data or a binary, not a script.
 _SCRIPT_BYTES = 2**20
+_COMMAND_KEYS = ("templates", "files", "folder", "keep")
+_MEND_OVERLAP = (
+    "Have the function work in a tempfile.TemporaryDirectory(), or use a command with "
+    'folder = "own", and start a new store.'
+)
 
 
-def build_simulator(section: Section, problem: Problem) -> Simulator:
-    """The function or the command."""
+def build_simulator(section: Section, problem: Problem, sources: Mapping[str, Any]) -> Simulator:
+    """The function or the command. ``sources`` say where a command leaves its outputs."""
     if section.one_of("command", "function") == "function":
-        return functools.partial(_call_in_any_case, NamedFunction.read(section, "function"))
-    words = _words(section)
-    spellings = _script_spellings(problem.scenarios.names, _script_text(section, words))
-    names = [*problem.first.names, *problem.second.names, *spellings.values()]
-    argv = [PLACEHOLDER.sub(lambda found: _resolved(found[1], names), word) for word in words]
-    if argv and argv[0] in ("python", "python3") and not shutil.which(argv[0]):
-        argv[0] = sys.executable
-    with section.blamed("command"):
-        return _Respelled(Command(argv, section.file(".")), spellings)
+        for key in filter(section.__contains__, _COMMAND_KEYS):
+            raise OvsError(f"{section.where(key)} goes with a command, not a function. Remove it.")
+        for name, keys in sources.items():
+            raise OvsError(
+                f"{section.path}, outputs.{name}: a function returns its outputs in a dict, so "
+                f"remove {next(iter(keys))!r}."
+            )
+        return _StudyFunction(NamedFunction.read(section, "function"))
+    command = _command(section, sources)
+    command.spellings = _script_spellings(
+        problem.scenarios.names, _script_text(section, _words(section))
+    )
+    return command
+
+
+def simulator_files(section: Section) -> list[Path]:
+    """The scripts, modules, templates and other files of the simulator."""
+    files = source_files(section, "function")
+    if "command" in section:
+        files += _command(section, {}).input_files()
+    return files
 
 
 def placeholder_names(section: Section) -> list[str]:
@@ -41,19 +60,39 @@ def placeholder_names(section: Section) -> list[str]:
     return [name for word in _words(section) for name in PLACEHOLDER.findall(word)]
 
 
-def _call_in_any_case(function: NamedFunction, *stages: Mapping[str, Any]) -> Any:
-    return function(*map(AnyCase, stages))
-
-
 @dataclass(frozen=True)
-class _Respelled:
-    """A command that gets each scenario column under the name that it asks for."""
+class _StudyFunction:
+    """A function that finds its inputs in any letter case, and runs in the study's folder."""
 
-    command: Command
-    spellings: Mapping[str, str]
+    function: NamedFunction
 
-    def __call__(self, x: Mapping[str, Any], y: Mapping[str, Any], xi: Mapping[str, Any]) -> float:
-        return self.command(x, y, {self.spellings.get(name, name): xi[name] for name in xi})
+    def __call__(self, *stages: Mapping[str, Any]) -> Any:
+        with watching_for_overlap(self.function.folder, _MEND_OVERLAP):
+            value = self.function(*map(AnyCase, stages))
+            return wait_for(value) if inspect.isawaitable(value) else value
+
+
+class _StudyCommand(Command):
+    """A command that gets each scenario column under the name that its script asks for."""
+
+    spellings: Mapping[str, str] = {}
+
+    def request(self, question: Question) -> str:
+        x, y, xi = question
+        return super().request((x, y, {self.spellings.get(name, name): xi[name] for name in xi}))
+
+
+def _command(section: Section, sources: Mapping[str, Any]) -> _StudyCommand:
+    words = _words(section)
+    options: dict[str, Any] = {
+        key: [path.strip().replace("\\", "/") for path in section.texts(key)]
+        for key in ("templates", "files")
+    }
+    options |= {
+        k: section.require(k, str).strip().lower() for k in ("folder", "keep") if k in section
+    }
+    with section.blamed():
+        return _StudyCommand(words, section.file("."), outputs=sources, **options)
 
 
 def _words(section: Section) -> list[str]:
@@ -64,13 +103,6 @@ def _words(section: Section) -> list[str]:
         return shlex.split(line.replace("\\", "\\\\") if os.name == "nt" else line)
     except ValueError as error:
         raise OvsError(f"{section.where('command')}: {error}. Give a list of words.") from None
-
-
-def _resolved(placeholder: str, names: Iterable[str]) -> str:
-    name = find_name(placeholder, names)
-    if name is None and placeholder == "python":
-        return sys.executable
-    return f"{{{name or placeholder}}}"
 
 
 def _script_text(section: Section, words: list[str]) -> str:

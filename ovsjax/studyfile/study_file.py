@@ -5,11 +5,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
+from ovsjax.simulators.command import Command
 from ovsjax.simulators.outcome import Simulator
 from ovsjax.studyfile.definition import build_problem
+from ovsjax.studyfile.functions import source_files
+from ovsjax.studyfile.outputs import OutputSection
 from ovsjax.studyfile.section import Section
-from ovsjax.studyfile.simulator import build_simulator, placeholder_names
+from ovsjax.studyfile.simulator import build_simulator, placeholder_names, simulator_files
 
 FILE_NAME = "study.toml"
 
@@ -29,15 +33,29 @@ class StudyFile:
         self.budget: int = top.require("budget", int)
         self.seed: int = top.get("seed", int, default=0)
         self.maximize: bool = top.get("maximize", bool, default=False)
+        self.tolerance: float | None = top.get("tolerance", float)
         self.workers: int = top.get("workers", int, default=1)
         self.scheduler: str | None = top.get("scheduler", str)
         self._simulator = top.section("simulator") if "simulator" in top else None
         self.timeout = self._simulator.get("timeout", float) if self._simulator else None
 
     def parts(self) -> list[Path]:
-        """The study file, its store and its file of scenarios."""
-        scenarios = self._top.section("scenarios").get("file", str)
-        return [self.path, self.store, *([self._top.file(scenarios)] if scenarios else [])]
+        """The files that make up the study: itself, its store, its data and its code."""
+        scenarios = self._top.section("scenarios")
+        tables = [scenarios.require(key, str) for key in ("file", "series") if key in scenarios]
+        return [
+            self.path,
+            self.store,
+            *([self.history] if self.history else []),
+            *map(self._top.file, tables),
+            *source_files(scenarios, "sampler"),
+            *(simulator_files(self._simulator) if self._simulator else []),
+        ]
+
+    @property
+    def derives_costs(self) -> bool:
+        """Whether the file has outputs or a cost formula, which may have changed since a run."""
+        return "outputs" in self._top or "cost" in self._top.section("second")
 
     @cached_property
     def problem(self) -> Problem:
@@ -47,7 +65,16 @@ class StudyFile:
 
     def simulator(self) -> Simulator:
         """The simulator. A study driven by ``ask`` and ``tell`` may have none."""
-        return build_simulator(self._top.section("simulator"), self.problem)
+        sources = OutputSection(self._top).sources()
+        return build_simulator(self._top.section("simulator"), self.problem, sources)
+
+    def command(self) -> Command:
+        """The simulator, for those who run it themselves: its program need not be installed."""
+        section = self._top.section("simulator")
+        if "command" not in section or not isinstance(command := self.simulator(), Command):
+            raise OvsError(f"{section.where()} has no command, so a run has no folder.")
+        command.check_inputs(self.problem)
+        return command
 
     def method(self) -> Any:
         """The method's settings, or ``None`` for the default method."""

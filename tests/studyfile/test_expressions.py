@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from ovsjax.errors import OvsError
-from ovsjax.studyfile.expressions import Expression, named_term
+from ovsjax.studyfile.expressions import Expression
+from ovsjax.studyfile.terms import named_term
 
 COLUMNS = {
     "a": np.array([0, 2, 9]),

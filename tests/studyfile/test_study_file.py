@@ -74,7 +74,7 @@ def test_a_file_as_saved_gives_the_clean_study(load, tmp_path, content):
         {"soy": np.full(3, 40)}, rates, {"demand": np.array([10, 10, 30])}
     )
     assert allowed.tolist() == [True, False, False]
-    assert file.problem.second_rule.vectorised
+    assert file.problem.second_rule.linear
 
 
 def test_a_file_says_all_that_the_library_does(load, tmp_path):
