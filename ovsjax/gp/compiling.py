@@ -24,7 +24,7 @@ CPU_OPTIONS = {
 The others keep element-wise loops out of the matrix library and widen them; each takes about a
 tenth off expected improvement."""
 QUICK_OPTIONS = {"xla_backend_optimization_level": 1}
-"""Compiles in two thirds of the time. A fit runs as fast, and expected improvement a tenth slower."""
+"""Compiles a third faster. A fit runs as fast, and expected improvement a tenth slower."""
 
 VECTOR = 32
 """Long chunks are a multiple of this, so that their loops have no slow remainder."""

@@ -14,7 +14,7 @@ from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.observations import OK, PENDING, Points
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.recourse import QUICK, Recourse
 from ovsjax.search.designs import random_points
 from ovsjax.search.nearest import nearest_decisions
 
@@ -173,11 +173,23 @@ def draw_pairs(
     for values in fresh.reshape(CHAIN_STEPS, n, -1):
         changed = rng.integers(pairs.shape[1], size=(n, 1)) == np.arange(pairs.shape[1])
         trial = np.where(changed, values, pairs)
+        if problem.has_equalities or problem.first_equal is not None:
+            trial = _balanced(rng, problem, trial, pairs)
         trial_chance = surface.log_chance(trial)
         moves = np.flatnonzero(rng.exponential(size=n) > chance - trial_chance)
         moves = moves[_always_feasible(problem, trial[moves])] if len(moves) else moves
         pairs[moves], chance[moves] = trial[moves], trial_chance[moves]
     return pairs
+
+
+def _balanced(
+    rng: np.random.Generator, problem: Problem, trial: np.ndarray, pairs: np.ndarray
+) -> np.ndarray:
+    """Each ``trial``, a step from its row of ``pairs``, moved back onto the equalities."""
+    x, y = _split(problem, trial)
+    x, _ = problem.first_region.pull_in(x, _split(problem, pairs)[0])
+    cases = Recourse.crossing(problem, x, problem.scenarios.extremes.take([0]))
+    return np.hstack([x, cases.nearest(rng, y, QUICK)[0] if cases.thin else y])
 
 
 def _split(problem: Problem, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,7 +212,8 @@ def _uniform_pairs(rng: np.random.Generator, problem: Problem, n: int) -> np.nda
         if (feasible := _always_feasible(problem, pairs)).any():
             return pairs[feasible][:n]
     raise OvsError(
-        "'dlh-gps' uses one y in every scenario, and second_feasible allows none that it tried. "
+        "'dlh-gps' uses one y in every scenario, and second_feasible or second_equal allows "
+        "none that it tried. "
         "Use 'pooled', whose y follows the scenario."
     )
 

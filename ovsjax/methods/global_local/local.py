@@ -9,9 +9,9 @@ from ovsjax.gp import gap_from_normals, predict_grid
 from ovsjax.methods.answer import Decisions, LeaveOneOut
 from ovsjax.methods.global_local import kriging
 from ovsjax.problem import Problem
-from ovsjax.problem.columns import point_ids, question_ids
-from ovsjax.problem.observations import FAILED, OK, Observations, Points
-from ovsjax.problem.recourse import THOROUGH, Recourse
+from ovsjax.problem.columns import distinct, point_ids, question_ids
+from ovsjax.problem.observations import FAILED, OK, Observations, Points, join_points
+from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.search import inner
 from ovsjax.search.nearest import nearest_decisions
@@ -61,13 +61,12 @@ def _params(fitted: np.ndarray) -> gp.Params:
 
 @dataclass(frozen=True, eq=False)
 class Options:
-    """Values of ``y`` and, for each scenario and each of them, what the model expects."""
+    """Values of ``y``, and whether each is feasible and still to be run: shape (scenarios, y)."""
 
+    xi: Draws
     y: np.ndarray
     allowed: np.ndarray
     untried: np.ndarray
-    mean: np.ndarray
-    std: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +108,22 @@ class Local:
             rows[np.argsort(self.observations.cost[rows], kind="stable")]
         ]
 
+    def _projected_pool(self, rng: np.random.Generator, cases: Recourse) -> np.ndarray:
+        """Under equalities the scenarios may share no ``y``, so each gets a share of the pool."""
+        space, share = self.problem.second, CANDIDATES // cases.count
+        near = inner.make_pool(rng, space, share // 2, self._good_y()[:32])
+        wanted = np.concatenate([near, space.sample(rng, share - len(near))])
+        each = cases.take(np.arange(cases.count).repeat(share))
+        pool, _ = each.nearest(rng, np.tile(wanted, (cases.count, 1)), QUICK)
+        return pool[distinct(point_ids(pool))]
+
     def options(self, rng: np.random.Generator, xi: Draws) -> Options:
         """All of a small Y(x), or else good ``y``, their neighbours, and a sample of the rest."""
         space, cases = self.problem.second, Recourse.crossing(self.problem, self.x[None], xi)
         pool = space.listing(4 * CANDIDATES)
-        if pool is None or len(pool) > CANDIDATES:
+        if pool is None and cases.thin:
+            pool = self._projected_pool(rng, cases)
+        elif pool is None or len(pool) > CANDIDATES:
             near = inner.make_pool(rng, space, CANDIDATES // 2, self._good_y()[:32])
             more = 1 if self.problem.second_rule is None else 8
             far = space.sample(rng, more * CANDIDATES) if pool is None else rng.permutation(pool)
@@ -132,11 +142,16 @@ class Local:
         if not self.problem.noisy:
             ids = question_ids(point_ids(self.x[None]), point_ids(pool), xi.ids[:, None])
             untried = allowed & ~self.observations.has(ids.ravel()).reshape(ids.shape)
-        grid = predict_grid(
-            self.posterior, pad(space.features(pool), CANDIDATES), pad(xi.features, SCENARIOS)
-        )
-        mean, std = (np.asarray(part, float)[: xi.count, : len(pool)] for part in grid)
-        return Options(pool, allowed, untried, mean, std)
+        return Options(xi, pool, allowed, untried)
+
+    def _padded(self, options: Options) -> tuple[np.ndarray, np.ndarray]:
+        y = self.problem.second.features(options.y)
+        return pad(y, CANDIDATES), pad(options.xi.features, SCENARIOS)
+
+    def means(self, options: Options) -> np.ndarray:
+        """Equation 8 for each scenario and option, in the model's units."""
+        mean, _ = predict_grid(self.posterior, *self._padded(options))
+        return np.asarray(mean, float)[: options.xi.count, : len(options.y)]
 
     def scaled(self, costs: np.ndarray) -> np.ndarray:
         """Costs in the model's units."""
@@ -144,12 +159,10 @@ class Local:
 
     def log_improvement(self, options: Options, best: np.ndarray) -> np.ndarray:
         """The logarithm of equation 10, in units of cost; minus infinity for a ``y`` not to run."""
-        shape = options.mean.shape
-        padded = np.ones((2, SCENARIOS, CANDIDATES))
-        padded[:, : shape[0], : shape[1]] = options.mean, options.std
-        lowest = pad(self.scaled(best), SCENARIOS)[:, None]
-        logs = np.asarray(gp.log_expected_improvement(padded[0], padded[1], lowest), float)
-        logs = logs[: shape[0], : shape[1]] + np.log(self.sample.spread)
+        lowest = pad(self.scaled(best), SCENARIOS)
+        padded = gp.scenario_improvement(self.posterior, *self._padded(options), lowest, log=True)
+        logs = np.asarray(padded, float)[: options.xi.count, : len(options.y)]
+        logs = logs + np.log(self.sample.spread)
         return np.where(options.untried, logs, -np.inf)
 
     def gaps(self, rng: np.random.Generator, xi: Draws, best: np.ndarray) -> np.ndarray:
@@ -169,11 +182,12 @@ class Local:
         gaps = self.sample.spread * np.asarray(scaled, float)[: xi.count]
         return np.where(options.untried.any(axis=1) & (np.ptp(self.sample.outputs) > 0), gaps, 0.0)
 
-    def decide(self, scenarios: Draws) -> Decisions:
+    def decide(self, fortunes: Points, fortune_costs: np.ndarray, scenarios: Draws) -> Decisions:
         """Equation 21 as a policy, unless a ``y`` that was simulated is the safer choice.
 
         Far from its runs a Gaussian kernel's mean can dive, so the two are compared at their mean
-        plus one standard deviation.
+        plus one standard deviation. ``fortunes`` are the runs of scenarios that cost too much to
+        be in the model; a scenario that is nearest to one of them takes its ``y`` and its cost.
         """
         layout = Layout(self.problem, pooled=False)
         cases = Recourse.crossing(self.problem, self.x[None], scenarios)
@@ -181,18 +195,19 @@ class Local:
             lambda c: MeanOverY(self.posterior, layout, c), cases, self._good_y()
         )
         rows = self.rows[self.observations.status[self.rows] == OK]
-        tried, _, fits = nearest_decisions(
+        tried, tried_cost, fits = nearest_decisions(
             self.problem,
-            self.observations.points.take(rows),
-            self.observations.cost[rows],
+            join_points([self.observations.points.take(rows), fortunes]),
+            np.append(self.observations.cost[rows], fortune_costs),
             scenarios,
         )
         (mean, std), (tried_mean, tried_std) = (
             paging.predict(self.posterior, layout.inputs(Points(cases.x, choice, scenarios)))
             for choice in (y, tried)
         )
-        safer = fits & (~found | (tried_mean + tried_std < mean + std))
-        cost = self._cost(np.where(safer, tried_mean, mean))
+        costly = fits & np.isin(tried_cost, fortune_costs)
+        safer = costly | (fits & (~found | (tried_mean + tried_std < mean + std)))
+        cost = np.where(costly, tried_cost, self._cost(np.where(safer, tried_mean, mean)))
         return Decisions(np.where(safer[:, None], tried, y), cost, found | fits)
 
     def leave_one_out(self) -> LeaveOneOut:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Answer, Rival, ruled_out_note
 from ovsjax.methods.base import Method, Situation
-from ovsjax.methods.global_local import sampling
+from ovsjax.methods.global_local import extremes, sampling
 from ovsjax.methods.global_local.sites import Memory
 from ovsjax.methods.global_local.visit import Visit
 from ovsjax.problem import Problem, checks
@@ -95,7 +96,7 @@ class GlobalLocal(Method):
                 break
             if waiting and len(memory.sites.ranking()) < 2:
                 break
-            x = self._next_decisions(rng, situation.problem, memory, anywhere=idle > 1)
+            x = self._next_decisions(rng, situation, memory, anywhere=idle > 1)
             memory, points = self._open(rng, situation, memory, x)
         return memory, points
 
@@ -104,7 +105,7 @@ class GlobalLocal(Method):
     ) -> tuple[Memory, np.ndarray]:
         """Step 1, shrunk to fit half the budget. Decisions from history come first."""
         problem, budget, observations = situation
-        inputs = problem.second.dimensions + len(problem.scenarios.features)
+        inputs = problem.second.dimensions + problem.scenarios.dimensions
         sizes = np.array([self.n0, self.local_design or inputs + 3])
         shrink = min(1.0, budget / (6 * sizes.sum()))  # three visits, at the least
         sizes = np.maximum(sizes * shrink, [FEWEST_SCENARIOS, SMALLEST_DESIGN]).astype(int)
@@ -119,15 +120,17 @@ class GlobalLocal(Method):
         return memory._replace(sizes=sizes), x[distinct(point_ids(x))]
 
     def _next_decisions(
-        self, rng: np.random.Generator, problem: Problem, memory: Memory, *, anywhere: bool
+        self, rng: np.random.Generator, situation: Situation, memory: Memory, *, anywhere: bool
     ) -> np.ndarray:
         """Step 3.2; uniform if there is no estimate yet, or if the likely draws need no runs."""
+        problem, _, observations = situation
         if not len(memory.sites.ranking()):
             return designs.first_stage_design(rng, problem, self.batch)
         x = sampling.candidates(rng, problem, memory.sites)
         if not len(x):
             return x
-        logs = np.zeros(len(x)) if anywhere else sampling.log_chances(problem, memory.sites, x)
+        sites = sampling.without_extremes(memory.sites, observations.cost)
+        logs = np.zeros(len(x)) if anywhere else sampling.log_chances(problem, sites, x)
         return sampling.draw(rng, x, logs, self.batch)
 
     def _open(
@@ -185,12 +188,13 @@ class GlobalLocal(Method):
 
         Revisits that need no run only lower the threshold; to ``insist`` skips ahead to zero.
         """
-        points = Points.empty(situation.problem)
+        problem, _, observations = situation
+        points, screened = Points.empty(problem), extremes.screen(problem, observations)
         for site in np.flatnonzero(memory.sites.active):
             if points.size >= n:
                 break
             threshold = self.alpha0 * self.growth ** (-(memory.sites.visits[site] - 1) / 2)
-            visit = Visit(rng, situation, memory, int(site), self.max_points)
+            visit = Visit(rng, problem, screened, memory, int(site), self.max_points)
             more = visit.advance(-1.0 if insist else threshold, n - points.size)
             memory, points = visit.memory, join_points([points, more])
         return memory, points
@@ -201,8 +205,9 @@ class GlobalLocal(Method):
             memory, _ = self._open(rng, situation, *self._initial(rng, situation, memory))
         memory, _ = self._advance(rng, situation, memory, situation.budget, insist=False)
         if not len(memory.sites.ranking()):  # the budget ended before any search could stop
+            screened = extremes.screen(problem, observations)
             for site in np.flatnonzero(memory.sites.active):
-                visit = Visit(rng, situation, memory, int(site), self.max_points)
+                visit = Visit(rng, problem, screened, memory, int(site), self.max_points)
                 if visit.has_estimate():
                     visit.close()
                 memory = visit.memory
@@ -225,7 +230,10 @@ class GlobalLocal(Method):
     ) -> Answer:
         """The interval is Student's on the bootstrap variance, widened by the estimated gap."""
         sites, best = memory.sites, int(ranking[0])
-        model = Visit(rng, situation, memory, best, self.max_points).model(np.zeros(0, int))
+        problem, _, observations = situation
+        screened = extremes.screen(problem, observations)
+        visit = Visit(rng, problem, screened, memory, best, self.max_points)
+        model, fortunes = visit.model(np.zeros(0, int)), visit.fortunes()
         cost, errors = float(sites.estimate[best]), np.sqrt(sites.variance) + sites.gap / 2
         student = special.stdtrit(max(sites.count[best] - 1, 1), 0.975)
         reach = student * math.sqrt(sites.variance[best]) + sites.gap[best]
@@ -237,10 +245,13 @@ class GlobalLocal(Method):
             x=sites.x[best],
             cost=cost,
             interval=(cost - reach, cost + reach),
-            decide=model.decide,
+            decide=partial(
+                model.decide, observations.points.take(fortunes), screened.given.cost[fortunes]
+            ),
             leave_one_out=model.leave_one_out,
             rivals=rivals,
-            notes=ruled_out_note(situation.problem, *memory.ruled_out),
+            notes=ruled_out_note(problem, *memory.ruled_out)
+            + extremes.notes(problem, screened, fortunes),
         )
 
 

@@ -9,6 +9,7 @@ from ovsjax.methods.global_local.sites import Sites
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.surrogate import paging
+from ovsjax.surrogate.outliers import extreme
 from ovsjax.surrogate.paging import Sample, pad
 
 CANDIDATES = 1024
@@ -25,10 +26,23 @@ def candidates(rng: np.random.Generator, problem: Problem, sites: Sites) -> np.n
     if x is None or len(x) > CANDIDATES:
         best = sites.x[sites.ranking()[: CANDIDATES // 4]]
         near = problem.first.move(best[:1], problem.first.steps(rng, CANDIDATES // 16, 0.003, 0.2))
+        if problem.first_equal is not None:
+            near, _ = region.pull_in(near, best[:1])
         x = np.concatenate([best, near[region.allows(near)], region.sample(rng, CANDIDATES)])
         x = x[distinct(point_ids(x))][:CANDIDATES]
     closed = sites.x[np.isinf(sites.estimate) | sites.active]
     return x[~np.isin(point_ids(x), point_ids(closed))]
+
+
+def without_extremes(sites: Sites, costs: np.ndarray) -> Sites:
+    """``sites``, with estimates that extreme ``costs`` have blown up lowered to the worst other."""
+    high = extreme(sites.estimate) > 0
+    if not high.any() or not extreme(costs).any():
+        return sites
+    worst = sites.estimate[np.isfinite(sites.estimate) & ~high].max()
+    return sites._replace(
+        estimate=np.where(high, worst, sites.estimate), variance=np.where(high, 0, sites.variance)
+    )
 
 
 def log_chances(problem: Problem, sites: Sites, x: np.ndarray) -> np.ndarray:

@@ -5,38 +5,49 @@ from functools import cached_property
 
 import numpy as np
 
-from ovsjax.methods.base import Situation
 from ovsjax.methods.global_local import local
+from ovsjax.methods.global_local.extremes import ATTEMPTS, Screened
 from ovsjax.methods.global_local.local import SCENARIOS, Local
 from ovsjax.methods.global_local.sites import Memory
+from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import FAILED, OK, PENDING, Points, join_points
+from ovsjax.problem.recourse import QUICK, Recourse
 
 DIVISOR_FLOOR = 0.05
 """Equation 22 divides by a cost, which may be 0; it is floored at this share of their range."""
 REFIT_GROWTH = 1.25
-ATTEMPTS = 4
-"""Failed runs of a scenario, with no success, after which its ``x`` is given up."""
+"""A local model is refitted when its runs have grown by this factor."""
+NEIGHBOURS, NEAREST, FARTHEST = 32, 1e-3, 0.02
+"""Steps tried, and their lengths, to find an untried ``y`` beside that of a doubted run."""
 RESAMPLES = 200
 """T, the bootstrap samples behind each variance."""
 
 
 @dataclass(eq=False)
 class Visit:
-    """One pass over a site. It is scratch work: what lasts of it is the ``memory`` it ends with."""
+    """One pass over a site, a visited ``x``. Only the ``memory`` that it ends with is kept.
+
+    A case is one of the site's scenarios. It is costly if all its successful runs are extreme;
+    such a case gets a model of its own, so that it does not swamp the model of the others.
+    """
 
     rng: np.random.Generator
-    situation: Situation
+    problem: Problem
+    screened: Screened
     memory: Memory
     site: int
     max_points: int
 
     def __post_init__(self) -> None:
-        self.problem, _, self.observations = self.situation
+        self.observations = self.screened.usual
         self.x = self.memory.sites.x[self.site]
         self.runs = np.flatnonzero(self.observations.x_ids == point_ids(self.x[None]))
         self.cases = np.flatnonzero(self.memory.cases.site == self.site)
         self.xi = self.memory.cases.xi.take(self.cases)
+        self.costly = np.zeros(self.xi.count, bool)
+        if (high := self.screened.high[self.runs]).any():
+            self.costly = (self._per_case(high, np.add, 0) > 0) & (self._count(OK) == 0)
 
     def _per_case(self, values: np.ndarray, reduce: np.ufunc, initial: float) -> np.ndarray:
         """``values`` of this site's runs, reduced over those in each case's scenario."""
@@ -60,11 +71,46 @@ class Visit:
                 self.observations.points.take(self.runs)
             )
             costs = np.where(np.isnan(costs), costs, smoothed)
-        return self._per_case(costs, np.fmin, np.inf)
+        best = self._per_case(costs, np.fmin, np.inf)
+        for case in np.flatnonzero(self.costly):
+            costs = self.screened.given.cost[self._extreme_runs(case)]
+            best[case] = costs.mean() if self.problem.noisy else costs.min()
+        return best
+
+    def _extreme_runs(self, case: int) -> np.ndarray:
+        rows = self.runs[self.screened.high[self.runs]]
+        return rows[self.observations.points.xi.ids[rows] == self.xi.ids[case]]
+
+    def fortunes(self) -> np.ndarray:
+        """The runs of the costly cases that are known to cost so much under any ``y`` tried."""
+        rows = [self._extreme_runs(case) for case in np.flatnonzero(self._confirmed())]
+        return np.unique(np.concatenate([self.runs[:0], *rows]))
+
+    def _confirmed(self) -> np.ndarray:
+        """Which cases are costly, and have had their attempts or run out of ``y``."""
+        if not self.costly.any():
+            return self.costly
+        finished = self.memory.cases.finished[self.cases]
+        return self.costly & ((self._count(FAILED) >= ATTEMPTS) | finished)
+
+    def _pages(self, cases: np.ndarray) -> list[np.ndarray]:
+        """``cases`` in groups that share a model and a compiled call."""
+        usual, costly = cases[~self.costly[cases]], cases[self.costly[cases]]
+        return [*_pages(usual), *costly[:, None]]
+
+    def _page_model(self, page: np.ndarray) -> Local:
+        model = self.model(page)
+        if not self.costly[page[0]]:
+            return model
+        rows, fitted = self._extreme_runs(page[0]), self.memory.sites.fit[self.site]
+        return Local.build(
+            self.problem, self.screened.given, self.x, rows[-self.max_points :], fitted
+        )
 
     def model(self, cases: np.ndarray) -> Local:
         """The local model, refitted if that is due. A subset keeps the runs of ``cases``."""
-        rows = back = self.runs[self.observations.status[self.runs] != PENDING]
+        status = self.observations.status[self.runs]
+        rows = back = self.runs[(status == OK) | (status == FAILED)]
         if len(rows) > self.max_points:
             own = np.isin(self.observations.points.xi.ids[rows], self.xi.ids[cases])
             own[np.nanargmin(self.observations.cost[rows])] = True
@@ -85,13 +131,18 @@ class Visit:
         out, solved, failed = (self._count(code) for code in (PENDING, OK, FAILED))
         if (status == PENDING).sum() > out.sum():  # the local design is not back
             return nothing
-        if not (status == OK).any() or ((solved == 0) & (failed >= ATTEMPTS)).any():
+        unsolved = (solved == 0) & ~self._confirmed()
+        if not (status == OK).any() or (unsolved & (failed >= ATTEMPTS)).any():
             return nothing if out.any() else self._give_up()
-        if len(new := np.flatnonzero((solved == 0) & (out == 0))):
-            return self._first_guesses(new[distinct(self.xi.ids[new])])
+        if (points := self._second_opinions()).size:
+            return points
+        if len(new := np.flatnonzero(unsolved & (out == 0))):
+            points = self._first_guesses(new[distinct(self.xi.ids[new])])
+            if points.size or not self.memory.sites.active[self.site]:
+                return points
         idle = np.flatnonzero(~self.memory.cases.finished[self.cases] & (out == 0))
         idle = idle[np.argsort((solved + failed)[idle], kind="stable")]  # they take turns
-        for page in _pages(idle):
+        for page in self._pages(idle):
             if (points := self._improve(page, threshold, n)).size:
                 return points
         if not out.any():
@@ -105,48 +156,68 @@ class Visit:
         self.memory = self.memory.setting(self.site, active=False, estimate=np.inf)
         return Points.empty(self.problem)
 
+    def _second_opinions(self) -> Points:
+        """For each far too low run that ends its scenario's runs, a run right beside it."""
+        points, space = self.observations.points, self.problem.second
+        parts = [points.take(slice(0))]
+        for row in self.runs[self.screened.low[self.runs]]:
+            if (points.xi.ids[self.runs[self.runs > row]] == points.xi.ids[row]).any():
+                continue
+            near = points.take(np.full(NEIGHBOURS, row))
+            if not self.problem.noisy:
+                wanted = space.move(near.y, space.steps(self.rng, NEIGHBOURS, NEAREST, FARTHEST))
+                y, found = Recourse(self.problem, near.x, near.xi).nearest(self.rng, wanted, QUICK)
+                near = self.observations.unasked(near._replace(y=y).take(found))
+            parts.append(near.take(np.argsort(np.abs(near.y - points.y[row]).sum(axis=1))[:1]))
+        return join_points(parts)
+
     def _first_guesses(self, new: np.ndarray) -> Points:
         """Equation 21: each new scenario starts at the ``y`` of lowest posterior mean."""
         model, parts = self.model(new[:0]), []
         for page in _pages(new):
             options = model.options(self.rng, self.xi.take(page))
-            if not options.untried.any(axis=1).all():
+            left = options.untried.any(axis=1)
+            if not (left | self.costly[page]).all():
                 unserved = page[~options.allowed.any(axis=1)][:1]
                 ruled_out = self.memory.ruled_out.adding(
                     np.tile(self.x, (len(unserved), 1)), self.xi.take(unserved)
                 )
                 self.memory = self.memory._replace(ruled_out=ruled_out)
                 return self._give_up()
-            choice = np.where(options.untried, options.mean, np.inf).argmin(axis=1)
-            parts.append(self._points(page, options.y[choice]))
+            choice = np.where(options.untried, model.means(options), np.inf).argmin(axis=1)
+            parts.append(self._points(page, options.y[choice]).take(left))
+            if not left.all():
+                self._finish(np.flatnonzero(np.isin(self.xi.ids, self.xi.ids[page[~left]])))
         return join_points(parts)
+
+    def _finish(self, cases: np.ndarray) -> None:
+        self.memory = self.memory._replace(cases=self.memory.cases.finishing(self.cases[cases]))
 
     def _improve(self, page: np.ndarray, threshold: float, n: int) -> Points:
         """Equation 22 finishes some of these cases; equation 23 gives runs for ``n`` others."""
-        model, best = self.model(page), self.best[page]
+        model, best = self._page_model(page), self.best[page]
         options = model.options(self.rng, self.xi.take(page))
         logs = model.log_improvement(options, best)
         divisor = np.maximum(np.abs(best), DIVISOR_FLOOR * model.sample.spread)
         relative = np.exp(logs.max(axis=1) - np.log(divisor))
         going = (relative > threshold) & options.untried.any(axis=1)
-        cases = self.memory.cases.finishing(self.cases[page[~going]])
-        self.memory = self.memory._replace(cases=cases)
+        self._finish(page[~going])
         chosen = np.flatnonzero(going)[:n]
         return self._points(page[chosen], options.y[logs[chosen].argmax(axis=1)])
 
     def has_estimate(self) -> bool:
         """Whether every scenario has had a successful run."""
-        return bool(self._count(OK).all())
+        return bool(((self._count(OK) > 0) | self.costly).all())
 
     def close(self) -> None:
         """Equation 17, the gap-adjusted average, and its bootstrap variance."""
         every = np.arange(self.xi.count)
-        gaps = np.concatenate(
-            [self.model(p).gaps(self.rng, self.xi.take(p), self.best[p]) for p in _pages(every)]
-        )
+        gaps = np.zeros(len(every))
+        for page in _pages(every[~self.costly]):
+            gaps[page] = self.model(page).gaps(self.rng, self.xi.take(page), self.best[page])
         # A Gaussian kernel's paths can dive far below any cost, and one such estimate would lead
         # for good. So no scenario is credited with less than the lowest cost seen at this x.
-        seen = np.append(self.observations.cost[self.runs], self.best)
+        seen = np.append(self.observations.cost[self.runs], self.best[~self.costly])
         lowest, highest = np.nanmin(seen), np.nanmax(seen)
         gaps = np.minimum(gaps, highest - lowest)
         adjusted, support = np.maximum(self.best - gaps, lowest), self.problem.scenarios.support()
@@ -160,7 +231,7 @@ class Visit:
             model = self.model(every[:0])
             _, _, nugget, _ = model.posterior.params
             noise = np.asarray(nugget) * (model.sample.spread * float(model.posterior.scale)) ** 2
-            variance += float(noise * (weights**2 / self._count(OK)).sum())
+            variance += float(noise * (weights**2 / np.maximum(self._count(OK), 1)).sum())
         self.memory = self.memory.setting(
             self.site,
             active=False,

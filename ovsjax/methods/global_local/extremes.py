@@ -1,0 +1,99 @@
+"""Which runs Algorithm 1 does not take at face value: penalties and glitches.
+
+A scenario's cost at an ``x`` is the lowest of its runs. So a very high cost does no harm once
+another ``y`` has done better, as long as it stays out of the model; if no ``y`` does better, the
+scenario truly costs that much. A very low cost would stand for good, so a second run must agree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ovsjax.problem import Problem
+from ovsjax.problem.columns import combine, point_ids
+from ovsjax.problem.observations import FAILED, OK, OUTSIDE, Observations
+from ovsjax.surrogate.outliers import extreme
+
+LARGEST_COST = 1e100
+"""Costs are cut off here, so that their sums and squares stay finite."""
+ATTEMPTS = 4
+"""Runs of a scenario at one ``x`` after which it is held to fail, or to cost a fortune."""
+RUNS_NAMED = 8
+
+
+class Screened(NamedTuple):
+    """The runs, sorted by how far they are believed.
+
+    Attributes:
+        given: The observations as they came, with their costs cut off at `LARGEST_COST`.
+        usual: The same for a local model. A run in ``high`` has failed, which steers the search
+            away from it, and one in ``low`` is left out.
+        high: Whether each run costs far more than the rest.
+        low: Whether each run costs far less, with no other run to bear that out.
+    """
+
+    given: Observations
+    usual: Observations
+    high: np.ndarray
+    low: np.ndarray
+
+
+def screen(problem: Problem, observations: Observations) -> Screened:
+    """Judge every run against all the others of the study."""
+    given = observations._replace(cost=observations.cost.clip(-LARGEST_COST, LARGEST_COST))
+    ok = given.status == OK
+    costs, (x, y, xi) = np.where(ok, given.cost, np.nan), given.points
+    marks = extreme(costs)
+    if not marks.any():
+        return Screened(given, given, marks > 0, marks < 0)
+    marks = extreme(costs, float(np.ptp(problem.first_costs(x[ok]))))
+    marks[_counts(given.x_ids, ok & (marks == 0)) == 0] = 0  # that is simply what this x costs
+    high, low = marks > 0, marks < 0
+    agreed = _counts(combine([given.x_ids, xi.ids]), low) > 1
+    for groups in (xi.ids, combine([given.x_ids, point_ids(y)])):
+        agreed |= _counts(groups, low) > np.maximum(_counts(groups, ok) / 2, 1)
+    low &= ~agreed
+    status = np.select([high, low], [FAILED, OUTSIDE], given.status)
+    usual = given._replace(cost=np.where(high | low, np.nan, given.cost), status=status)
+    return Screened(given, usual, high, low)
+
+
+def _counts(groups: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """For each run, how many runs of its group are flagged."""
+    group = np.unique(groups, return_inverse=True)[1]
+    return np.bincount(group, flags)[group]
+
+
+def notes(problem: Problem, screened: Screened, counted: np.ndarray) -> tuple[str, ...]:
+    """Sentences on the extreme runs. ``counted`` are those that the answer's cost includes."""
+    given, _, high, low = screened
+    high = high & ~np.isin(np.arange(given.size), counted)
+    kinds = [
+        (
+            np.flatnonzero(high),
+            "Set aside as penalties or glitches, being far worse than the other runs: {}. Such a "
+            "run counts only where no y did better in its scenario.",
+        ),
+        (
+            np.flatnonzero(low),
+            "Set aside as glitches, being far better than the other runs with no second run to "
+            "bear that out: {}.",
+        ),
+        (
+            counted,
+            "Far worse than the other runs, but counted in full, since no y did better in that "
+            "scenario: {}.",
+        ),
+    ]
+    values = problem.sign * given.cost
+    return tuple(words.format(_listed(rows, values)) for rows, words in kinds if len(rows))
+
+
+def _listed(rows: np.ndarray, values: np.ndarray) -> str:
+    named = ", ".join(map(str, rows[:RUNS_NAMED]))
+    more = f" and {len(rows) - RUNS_NAMED} more" if len(rows) > RUNS_NAMED else ""
+    first = values[rows[0]]
+    value = f"{first:.3g}" if abs(first) < LARGEST_COST else f"beyond {first:.0e}"
+    if len(rows) == 1:
+        return f"run {named} ({value})"
+    return f"runs {named}{more} (the first gave {value})"
