@@ -1,4 +1,4 @@
-"""Size a grocery's solar panels and battery now; set the battery each day, once the day is known.
+"""Size a grocery's solar panels and battery now; schedule the battery by the hour, each day.
 
 The weather is a typical year at Greensboro, North Carolina, which pvlib ships, and the panels
 follow pvlib's PVWatts model. The shop's load and the prices are made up: put in your own.
@@ -14,13 +14,11 @@ import pvlib
 import ovsjax as ovs
 
 # Dollars a day: the purchase as an annuity, with upkeep.
-PANEL_COST, BATTERY_COST = 0.40, 0.15  # for a kW, for a kWh
+PANEL_COST, BATTERY_COST = 0.40, 0.12  # for a kW, for a kWh
 
-NIGHT, EVENING = range(0, 6), range(17, 22)
-PRICE = [0.09 if hour in NIGHT else 0.36 if hour in EVENING else 0.17 for hour in range(24)]
-EXPORT_PRICE = 0.03  # like PRICE, in dollars a kWh
-DEMAND_CHARGE = 0.60  # dollars for each kW of the day's highest draw
-EFFICIENCY = 0.88  # of a round trip through the battery
+PRICE = np.array([0.09] * 6 + [0.17] * 11 + [0.36] * 5 + [0.17] * 2)  # dollars a kWh, by hour
+EXPORT_PRICE = 0.03
+EFFICIENCY = 0.94  # of charging, and again of discharging
 C_RATE = 0.5  # the share of its capacity that the battery can move in an hour
 
 weather, site = pvlib.iotools.read_tmy3(
@@ -52,56 +50,47 @@ def shop_load() -> np.ndarray:
     return 5 + ((hour >= 7) & (hour < 22)) * (8 + climate)
 
 
-DATES = list(weather.index[::24].strftime("%b %d"))
-YIELD = dict(zip(DATES, solar_yield().reshape(-1, 24), strict=True))
-LOAD = dict(zip(DATES, shop_load().reshape(-1, 24), strict=True))
+# A scenario is a day: two profiles of 24 hours, which a forecast gives the evening before.
+days = {"sun": solar_yield().reshape(365, 24), "load": shop_load().reshape(365, 24)}
 
-# A scenario is a day. The simulator looks up its 24 hours by the date; the metamodel sees only
-# the two features, which a forecast gives the evening before.
-days = {
-    "date": DATES,
-    "sun": weather["ghi"].to_numpy().reshape(-1, 24).sum(axis=1) / 1000,  # kWh a square metre
-    "temperature": weather["temp_air"].to_numpy().reshape(-1, 24).mean(axis=1),
-}
+
+def within_c_rate(x: dict[str, Any], y: dict[str, Any], xi: dict[str, Any]) -> Any:
+    """The battery starts the day empty, and its level can change only so fast."""
+    level = y["level"]
+    return (level[..., 0] <= C_RATE) & np.all(np.abs(np.diff(level)) <= C_RATE, axis=-1)
+
+
+def bill(x: dict[str, Any], y: dict[str, Any], xi: dict[str, Any], out: dict[str, Any]) -> Any:
+    """A day's electricity in dollars. To try another tariff on a stored study takes no run."""
+    return np.maximum(PRICE * out["grid_kwh"], EXPORT_PRICE * out["grid_kwh"]).sum(axis=-1)
+
 
 problem = ovs.Problem(
-    first={"panels_kw": ovs.Grid(0, 80, step=4), "battery_kwh": ovs.Grid(0, 200, step=10)},
-    second={
-        # The share of the battery to fill at night. Before a sunny day, leave room for the sun.
-        "night_charge": ovs.Grid(0, 1, step=0.1),
-        # The battery covers any draw above this. Set too low, it is empty before the peak.
-        "grid_limit_kw": ovs.Grid(0, 24, step=2),
-    },
-    scenarios=ovs.Table(days, features=["sun", "temperature"]),
+    first={"panels_kw": ovs.Real(0, 80), "battery_kwh": ovs.Real(0, 200)},
+    second={"level": ovs.Vector(ovs.Real(0, 1), 24)},  # the share that is full after each hour
+    scenarios=ovs.Table(days),
     first_cost=lambda x: PANEL_COST * x["panels_kw"] + BATTERY_COST * x["battery_kwh"],
+    second_feasible=within_c_rate,
+    outputs=["grid_kwh"],
+    second_cost=bill,
 )
 
 
-def simulate(x: dict[str, Any], y: dict[str, Any], xi: dict[str, Any]) -> Any:
-    """One day's electricity bill in dollars. The battery starts the day empty."""
-    capacity = x["battery_kwh"]
-    stored = bill = peak = 0.0
-    for hour in range(24):
-        need = LOAD[xi["date"]][hour] - x["panels_kw"] * YIELD[xi["date"]][hour]
-        if hour in NIGHT:
-            wanted = y["night_charge"] * capacity / len(NIGHT) / EFFICIENCY
-        else:  # store what the shop cannot use, and shave its draw down to the limit
-            wanted = np.clip(need, 0, y["grid_limit_kw"]) - need
-        flow = np.clip(wanted, -C_RATE * capacity, C_RATE * capacity)
-        flow = np.clip(flow, -stored, (capacity - stored) / EFFICIENCY)
-        stored = stored + np.minimum(flow, EFFICIENCY * flow)
-        draw = need + flow
-        bill = bill + np.maximum(PRICE[hour] * draw, EXPORT_PRICE * draw)
-        peak = np.maximum(peak, draw)
-    return bill + DEMAND_CHARGE * peak - EXPORT_PRICE * stored  # what is left over is sold
+def simulate(x: dict[str, Any], y: dict[str, Any], xi: dict[str, Any]) -> dict[str, Any]:
+    """The energy bought in each hour of one day. It is negative when the shop exports."""
+    stored = x["battery_kwh"] * np.diff(y["level"], prepend=0)
+    charging = np.maximum(stored / EFFICIENCY, stored * EFFICIENCY)
+    return {"grid_kwh": np.array(xi["load"]) - x["panels_kw"] * np.array(xi["sun"]) + charging}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=300, help="days to simulate")
+    parser.add_argument("--budget", type=int, default=100, help="days to simulate")
     result = ovs.minimize(problem, simulate, budget=parser.parse_args().budget, seed=0)
     print(result)
-    print("Before a bright spring day:", result.policy({"sun": 7.0, "temperature": 16}))
-    print("Before a dark winter day:  ", result.policy({"sun": 1.0, "temperature": 0}))
+    sunshine = days["sun"].sum(axis=1)
+    for name, day in {"brightest": sunshine.argmax(), "darkest": sunshine.argmin()}.items():
+        plan = result.policy({"sun": days["sun"][day], "load": days["load"][day]})
+        print(f"Percent full on the {name} day:", *(round(100 * full) for full in plan["level"]))
     result.report("solar.html")
     print("Wrote solar.html")

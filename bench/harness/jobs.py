@@ -3,12 +3,14 @@
 import argparse
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bench.harness import machine
 from bench.harness.records import RESULTS, Records, Row
+
+QUICK_SEEDS = range(2)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,32 @@ class Job:
 
 
 Runner = Callable[[Job], Iterator[Row]]
+Budgets = Mapping[str, tuple[int, ...]]
+"""For each problem, the numbers of runs at which one study of it is scored."""
+
+
+def chosen_budgets(usual: Budgets, options: argparse.Namespace) -> Budgets:
+    """The problems that the options select, each with the budgets that they ask for."""
+    asked = tuple(sorted(set(options.budgets or ())))
+    return {
+        problem: asked or (budgets[:1] if options.quick else budgets)
+        for problem, budgets in usual.items()
+        if problem in options.problems
+    }
+
+
+def chosen_seeds(usual: range, options: argparse.Namespace) -> range:
+    return options.seeds or (QUICK_SEEDS if options.quick else usual)
+
+
+def crossed(budgets: Budgets, methods: Iterable[str], seeds: range, *extras: str) -> list[Job]:
+    """A job for every method, problem and seed."""
+    return [
+        Job(problem, method, seed, sizes, frozenset(extras))
+        for method in methods
+        for problem, sizes in budgets.items()
+        for seed in seeds
+    ]
 
 
 def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -> None:
@@ -47,16 +75,15 @@ def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -
     pending = [job for job in shard if not job.is_stored(records)]
     if pending:
         machine.note(options.out)
-    failures = 0
+    failures, commit = 0, machine.commit()
     for number, job in enumerate(pending, start=1):
         print(
             f"{number}/{len(pending)} {job.problem}, {job.method}, seed {job.seed}", file=sys.stderr
         )
+        study = {"problem": job.problem, "method": job.method, "seed": job.seed, "commit": commit}
         try:
             for row in runner(job):
-                records.append(
-                    {"problem": job.problem, "method": job.method, "seed": job.seed} | row
-                )
+                records.append(study | row)
         except Exception:
             traceback.print_exc()
             failures += 1
@@ -71,6 +98,7 @@ def parser(description: str | None, problems: Sequence[str]) -> argparse.Argumen
     add("--problems", nargs="+", choices=problems, default=problems, metavar="NAME",
         help=f"any of: {', '.join(problems)}")  # fmt: skip
     add("--seeds", type=_seeds, metavar="A:B", help="seeds A to B - 1; tune on 1000 and up")
+    add("--budgets", type=_budget, nargs="+", metavar="N", help="in place of the usual ones")
     add("--out", type=Path, default=RESULTS, metavar="DIR", help="results folder to resume")
     add("--shard", type=_shard, default=(0, 1), metavar="I/N", help="seeds equal to I modulo N")
     add("--precision", choices=("auto", "float32", "float64"), default="auto")
@@ -88,6 +116,12 @@ def _seeds(text: str) -> range:
     if not (start.isdecimal() and stop.isdecimal() and int(start) < int(stop)):
         raise argparse.ArgumentTypeError(f"{text!r} is no range of seeds; write one like 0:20")
     return range(int(start), int(stop))
+
+
+def _budget(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is no number of runs; write one like 100")
+    return int(text)
 
 
 def _shard(text: str) -> tuple[int, int]:

@@ -1,14 +1,16 @@
-"""The hardware and the library versions that the stored studies ran on."""
+"""The hardware, the library versions and the commit that the stored studies ran on."""
 
 import os
 import platform
 import re
+import subprocess
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
 LIBRARIES = ("jax", "numpy", "optuna", "botorch")
 FILE = "machine.txt"
+ROOT = Path(__file__).parents[2]
 
 
 def describe(libraries: Sequence[str] = LIBRARIES) -> str:
@@ -26,6 +28,20 @@ def note(folder: Path) -> None:
 
 def noted(folder: Path) -> str:
     return (folder / FILE).read_text().strip()
+
+
+def commit() -> str:
+    """The short name of the checkout's commit, with a ``+`` if the package differs from it."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(ROOT), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    try:
+        changed = git("status", "--porcelain", "ovsjax")
+        return git("rev-parse", "--short", "HEAD") + ("+" if changed else "")
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
 
 
 def _processor() -> str:

@@ -10,6 +10,7 @@ from typing import Any
 Row = dict[str, Any]
 
 RESULTS = Path(__file__).parent.parent / "results"
+UNSTAMPED = "7e722c6"  # the commit of the rows that name none
 DIGITS = 7  # enough to tell a regret of 0.001 %, and half the size of a full float
 
 
@@ -45,6 +46,7 @@ class Records:
         self._remember(json.loads(line))
 
     def _remember(self, row: Row) -> None:
+        row.setdefault("commit", UNSTAMPED)
         rows = self._cells[row["problem"], row["method"], row["budget"]]
         earlier = rows.get(row["seed"], {})
         same = all(earlier.get(field) == row.get(field) for field in ("x", "estimate"))

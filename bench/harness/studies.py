@@ -2,19 +2,20 @@
 
 import functools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 
 import ovsjax as ovs
 from bench.harness.jobs import Job
 from bench.harness.records import Row
-from bench.harness.scoring import Answer, score_search
+from bench.harness.scoring import Answer, Pauses, score_search
 from bench.problems import Simulator
 from ovsjax import driver
-from ovsjax.catalog import Example
 from ovsjax.methods import resolve
 from ovsjax.methods.base import Method
+from ovsjax.problem import Problem
 
 VALIDATION_RUNS = 100
 # These plan a whole round whatever is asked for, so handing it out at once only saves time.
@@ -22,11 +23,17 @@ BATCHES = {"random-saa": 100, "dlh-gps": 100}
 
 
 def run_study(job: Job) -> Iterator[Row]:
-    return score_search(_search, job)
+    return score_search(lambda example, simulate, job: search(example.problem, simulate, job), job)
 
 
 def settings(method: str) -> Method:
     """The method for a name with options, such as ``"global-local n0=20 precision=float32"``."""
+    name, options = _parse(method)
+    options.pop("tolerance", None)  # an option of the study
+    return resolve(name, **options)
+
+
+def _parse(method: str) -> tuple[str, dict[str, Any]]:
     name, *pairs = method.split()
     options = {}
     for option, _, text in (pair.partition("=") for pair in pairs):
@@ -34,14 +41,15 @@ def settings(method: str) -> Method:
             options[option] = json.loads(text)
         except ValueError:
             options[option] = text
-    return resolve(name, **options)
+    return name, options
 
 
-def _search(example: Example, simulate: Simulator, job: Job) -> Iterator[Callable[[], Answer]]:
+def search(problem: Problem, simulate: Simulator, job: Job) -> Pauses:
     """One run at a time, as ``minimize`` goes with one worker."""
     method = settings(job.method)
     start, asking, concluding = jax.random.split(jax.random.key(job.seed), 3)
-    state = driver.init(start, example.problem, budget=job.budgets[-1], method=method)
+    stopping = {key: value for key, value in _parse(job.method)[1].items() if key == "tolerance"}
+    state = driver.init(start, problem, budget=job.budgets[-1], method=method, **stopping)
     for budget in job.budgets:
         while state.spent < budget and not state.done:
             key = jax.random.fold_in(asking, state.spent)
@@ -65,6 +73,15 @@ def _answer(key: jax.Array, state: driver.State, seed: int) -> Answer:
             state.problem, simulate, result, runs=VALIDATION_RUNS, seed=stream, progress=False
         ).interval
 
+    claims: Row = {"converged": True} if state.stop_reason == "converged" else {}
+    if state.problem.limits:
+        claims |= {"says_feasible": bool(best.feasible), "says_reliability": best.reliability}
     return Answer(
-        best.x, lambda xi: best.policy.decide(xi).y, best.cost, best.interval, validate, best.trace
+        x=best.x,
+        decide=lambda xi: best.policy.decide(xi).y,
+        estimate=best.cost,
+        interval=best.interval,
+        validate=validate,
+        trace=best.trace,
+        claims=claims,
     )

@@ -5,6 +5,8 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from bench.harness.records import Row
+
 NOT_RUN = "not run"
 
 
@@ -34,6 +36,42 @@ class Summary:
             return NOT_RUN
         mean = f"{self.mean:z.{decimals}f}"
         return mean if self.count == 1 else f"{mean} ± {self.error:.{decimals}f}"
+
+
+def median(values: Iterable[float], decimals: int = 2) -> str:
+    """The median as text, or a dash if there are no values."""
+    sample = list(values)
+    return f"{statistics.median(sample):z.{decimals}f}" if sample else "-"
+
+
+def share(flags: Iterable[bool]) -> str:
+    """How many are true, as in ``9/10``, or a dash if there are none."""
+    sample = list(flags)
+    return f"{sum(sample)}/{len(sample)}" if sample else "-"
+
+
+def provenance(rows: Iterable[Row]) -> str:
+    """A sentence with the seeds and the commits that these rows come from."""
+    seeds: dict[str, set[int]] = {}
+    commits: dict[str, set[str]] = {}
+    for row in rows:
+        seeds.setdefault(row["method"], set()).add(row["seed"])
+        commits.setdefault(row["method"], set()).add(row["commit"])
+    groups: dict[str, list[str]] = {}
+    for method, used in seeds.items():
+        span = f"seeds {min(used)} to {max(used)}" if len(used) > 1 else f"seed {min(used)}"
+        source = f"{span}, at commit {' and '.join(sorted(commits[method]))}"
+        groups.setdefault(source, []).append(f"`{method}`")
+    if len(groups) == 1:
+        return f"From {next(iter(groups))}."
+    sentences = (f"{', '.join(methods)}: {source}." for source, methods in groups.items())
+    return " ".join(sentences) or "No study is stored."
+
+
+def sourced(header: Sequence[str], lines: Iterable[Sequence[object]], rows: Iterable[Row]) -> str:
+    """A table, followed by the seeds and the commits of the rows behind it."""
+    padded = ([*line, *[""] * (len(header) - len(line))] for line in lines)
+    return f"{markdown(header, padded)}\n\n{provenance(rows)}"
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

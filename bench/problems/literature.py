@@ -47,7 +47,7 @@ def integer_recourse(*, hidden: bool = False) -> Example:
         first_cost=lambda x: -1.5 * x["x1"] - 4 * x["x2"],
         second_feasible=None if hidden else _items_fit,
     )
-    return _on_table(problem, _packing_cost, _best_packing, {"x1": 0, "x2": 4})
+    return on_table(problem, _packing_cost, _best_packing, {"x1": 0, "x2": 4})
 
 
 def _item_total(amounts: tuple[int, ...], y: Values) -> Any:
@@ -85,9 +85,7 @@ def farmer() -> Example:
         second_feasible=_feed_remains,
     )
     best = {"wheat": 170, "corn": 80, "beets": 250}
-    return _on_table(
-        problem, _trading_cost, lambda x, xi: _trading_cost(x, _spare(x, xi), xi), best
-    )
+    return on_table(problem, _trading_cost, lambda x, xi: _trading_cost(x, _spare(x, xi), xi), best)
 
 
 def _spare(x: Values, xi: Mapping[str, Any]) -> Values:
@@ -121,7 +119,7 @@ def two_products() -> Example:
         first_feasible=lambda x: x["x1"] + x["x2"] <= 120,
         second_feasible=_can_make_and_sell,
     )
-    return _on_table(problem, _sales_cost, _best_sales, {"x1": 140 / 3, "x2": 36.25})
+    return on_table(problem, _sales_cost, _best_sales, {"x1": 140 / 3, "x2": 36.25})
 
 
 def _can_make_and_sell(x: Values, y: Values, xi: Values) -> Any:
@@ -147,7 +145,7 @@ def _best_sales(x: Values, xi: Columns) -> np.ndarray:
     return np.array([program.fun for program in programs])
 
 
-def _on_table(
+def on_table(
     problem: Problem,
     simulate: Callable[[Values, Values, Values], Any],
     recourse: Callable[[Values, Columns], np.ndarray],

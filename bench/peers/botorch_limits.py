@@ -1,0 +1,135 @@
+"""BoTorch with outcome constraints: a GP over (x, y, scenario) for the cost and for each margin."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from botorch.acquisition import qLogExpectedImprovement
+from botorch.acquisition.objective import GenericMCObjective, PosteriorTransform
+from botorch.models import SingleTaskGP
+from botorch.models.transforms.input import AppendFeatures
+from botorch.optim import optimize_acqf
+from botorch.optim.fit import fit_gpytorch_mll_scipy
+from botorch.posteriors.transformed import TransformedPosterior
+from botorch.sampling import SobolQMCNormalSampler
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from scipy.stats import qmc
+
+from bench.harness.jobs import Job
+from bench.harness.scoring import Answer, Pauses
+from bench.peers import botorch_search as unconstrained
+from bench.peers.limited_task import LimitedTask
+from bench.problems import Simulator
+from bench.problems.case import Case
+from ovsjax.problem.scenarios.draws import Draws
+
+DESIGN_RUNS = 24
+POINTS_A_BATCH = 3
+TYPICAL_SCENARIOS = 8
+SOFTNESS = 0.01  # of the step that stands for a constraint, in scaled margins
+
+
+def search(case: Case, simulate: Simulator, job: Job) -> Pauses:
+    """A Latin hypercube, then batches by constrained log expected improvement.
+
+    Each point of a batch is run on the design case and on a fresh scenario.
+    """
+    torch.manual_seed(job.seed)
+    task = LimitedTask(case, simulate, job.seed)
+    optimizer = _Optimizer(task)
+    design = qmc.LatinHypercube(task.dimensions, rng=job.seed).random(DESIGN_RUNS)
+    scenarios = task.problem.scenarios.spread(task.rng, DESIGN_RUNS)
+    for index, point in enumerate(design):
+        optimizer.observe(point, scenarios.take([index]))
+    for budget in job.budgets:
+        with warnings.catch_warnings(action="ignore"):  # each capped optimizer says that it stopped
+            while task.runs < budget:
+                for point in optimizer.propose():
+                    pair = task.typical_and_hardest(1)
+                    if task.runs < budget:
+                        optimizer.observe(point, pair.take(slice(budget - task.runs)))
+        yield optimizer.answer
+
+
+def _over_scenarios(samples: torch.Tensor) -> torch.Tensor:
+    """For each point, the mean cost over the typical scenarios and each limit's worst margin."""
+    grouped = samples.unflatten(-2, (-1, TYPICAL_SCENARIOS + 1))
+    return torch.cat([grouped[..., :-1, :1].mean(dim=-2), grouped[..., 1:].amin(dim=-2)], dim=-1)
+
+
+class _OverScenarios(PosteriorTransform):
+    def evaluate(self, Y: torch.Tensor, X: Any = None) -> torch.Tensor:
+        return _over_scenarios(Y)
+
+    def forward(self, posterior: Any, X: Any = None) -> TransformedPosterior:
+        return TransformedPosterior(posterior, _over_scenarios)
+
+
+class _Optimizer:
+    def __init__(self, task: LimitedTask) -> None:
+        self._task = task
+        self._inputs: list[np.ndarray] = []
+        self._seen: list[np.ndarray] = []
+        self._judged_on = torch.tensor(task.typical_and_hardest(TYPICAL_SCENARIOS).features)
+        self._hyperparameters: dict[str, Any] = {}
+        self._fitted_at = 0
+
+    def observe(self, point: np.ndarray, scenarios: Draws) -> None:
+        for index in range(scenarios.count):
+            before = self._task.runs
+            (seen,) = self._task.observe(point, scenarios.take([index]))
+            if self._task.runs > before:
+                self._inputs.append(np.r_[self._task.snap(point), scenarios.features[index]])
+                self._seen.append(seen)
+
+    def propose(self) -> np.ndarray:
+        model = self._model()
+        scores = self._scores(model)[1]
+        feasible = (scores[:, 1:] >= 0).all(axis=1)
+        limits = range(1, scores.shape[1])
+        acquisition = qLogExpectedImprovement(
+            model,
+            best_f=-(scores[feasible, 0].min() if feasible.any() else scores[:, 0].max()),
+            sampler=SobolQMCNormalSampler(torch.Size([unconstrained.POSTERIOR_SAMPLES])),
+            objective=GenericMCObjective(lambda samples, X=None: -samples[..., 0]),
+            posterior_transform=_OverScenarios(),
+            constraints=[lambda samples, at=at: -samples[..., at] for at in limits],
+            eta=SOFTNESS,
+        )
+        options: dict[str, Any] = {"maxiter": unconstrained.SEARCH_STEPS}
+        points, _ = optimize_acqf(
+            acquisition,
+            torch.tensor([[0.0], [1.0]], dtype=torch.float64).expand(2, self._task.dimensions),
+            q=POINTS_A_BATCH,
+            num_restarts=unconstrained.RESTARTS,
+            raw_samples=unconstrained.RAW_SAMPLES,
+            options=options,
+            retry_on_optimization_warning=False,
+        )
+        return points.numpy()
+
+    def answer(self) -> Answer:
+        with warnings.catch_warnings(action="ignore"):
+            return self._task.answer(*self._scores(self._model()))
+
+    def _model(self) -> SingleTaskGP:
+        """The default GPs on all runs, refitted from their last fit when the data have grown."""
+        model = SingleTaskGP(
+            torch.tensor(np.array(self._inputs)),
+            torch.tensor(np.array(self._seen)),
+            input_transform=AppendFeatures(self._judged_on),
+        )
+        model.load_state_dict(model.state_dict() | self._hyperparameters)
+        if len(self._seen) >= unconstrained.REFIT_GROWTH * self._fitted_at:
+            likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
+            fit_gpytorch_mll_scipy(likelihood.train(), options={"maxiter": unconstrained.FIT_STEPS})
+            self._hyperparameters = {name: p.detach() for name, p in model.named_parameters()}
+            self._fitted_at = len(self._seen)
+        return model.eval().requires_grad_(False)
+
+    def _scores(self, model: SingleTaskGP) -> tuple[np.ndarray, np.ndarray]:
+        """The points tried, each with its cost and margins by the posterior mean."""
+        tried = np.unique(np.array(self._inputs)[:, : self._task.dimensions], axis=0)
+        means = model.posterior(torch.tensor(tried[:, None])).mean
+        return tried, _over_scenarios(means)[:, 0].numpy()
