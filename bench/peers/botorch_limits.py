@@ -21,12 +21,15 @@ from bench.harness.scoring import Answer, Pauses
 from bench.peers import botorch_search as unconstrained
 from bench.peers.limited_task import LimitedTask
 from bench.problems import Simulator
-from bench.problems.case import Case
+from bench.problems.case import Case, violation
 from ovsjax.problem.scenarios.draws import Draws
 
 DESIGN_RUNS = 24
 POINTS_A_BATCH = 3
 TYPICAL_SCENARIOS = 8
+TRIAL_X, TRIAL_Y = 32, 256  # random x beside those tried, and the y from which a policy picks
+CAUTION = 1.5  # posterior deviations that the answer keeps from each limit
+BLOCK = 384  # points in one prediction
 SOFTNESS = 0.01  # of the step that stands for a constraint, in scaled margins
 
 
@@ -85,7 +88,8 @@ class _Optimizer:
 
     def propose(self) -> np.ndarray:
         model = self._model()
-        scores = self._scores(model)[1]
+        tried = np.unique(np.array(self._inputs)[:, : self._task.dimensions], axis=0)
+        scores = _over_scenarios(model.posterior(torch.tensor(tried[:, None])).mean)[:, 0].numpy()
         feasible = (scores[:, 1:] >= 0).all(axis=1)
         limits = range(1, scores.shape[1])
         acquisition = qLogExpectedImprovement(
@@ -110,15 +114,44 @@ class _Optimizer:
         return points.numpy()
 
     def answer(self) -> Answer:
-        with warnings.catch_warnings(action="ignore"):
-            return self._task.answer(*self._scores(self._model()))
+        """The x and the policy that the model finds best, with a margin for its doubt.
 
-    def _model(self) -> SingleTaskGP:
+        The search holds y fixed, but one y seldom meets limits in every scenario. So the answer
+        lets y follow the scenario, as a user could with the fitted model.
+        """
+        with warnings.catch_warnings(action="ignore"):
+            model = self._model(over_scenarios=False)
+        first, second = self._task.spaces
+        rng = np.random.default_rng(0)
+        settings = second.listing(TRIAL_Y)
+        if settings is None:
+            settings = qmc.Sobol(second.dimensions, rng=rng).random(TRIAL_Y)
+
+        def choose(x: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """For each scenario, the index of its best y, and the predictions there."""
+            pairs = np.hstack([np.tile(x, (len(settings), 1)), settings])
+            inputs = [np.tile(pairs, (len(features), 1)), features.repeat(len(pairs), axis=0)]
+            seen = _cautious(model, np.hstack(inputs)).reshape(len(features), len(pairs), -1)
+            best = np.lexsort([seen[..., 0], violation(seen[..., 1:])])[:, 0]
+            return best, seen[np.arange(len(best)), best]
+
+        tried = np.array(self._inputs)[:, : first.dimensions]
+        designs = np.unique(np.vstack([tried, first.sample(rng, TRIAL_X)]), axis=0)
+        chosen = np.array([choose(x, self._judged_on.numpy())[1] for x in designs])
+        scores = _over_scenarios(torch.tensor(chosen))[:, 0].numpy()
+        best = np.lexsort([scores[:, 0], violation(scores[:, 1:])])[0]
+        return Answer(
+            first.records(designs[[best]])[0],
+            lambda scenarios: settings[choose(designs[best], scenarios.features)[0]],
+            float(scores[best, 0]),
+        )
+
+    def _model(self, *, over_scenarios: bool = True) -> SingleTaskGP:
         """The default GPs on all runs, refitted from their last fit when the data have grown."""
         model = SingleTaskGP(
             torch.tensor(np.array(self._inputs)),
             torch.tensor(np.array(self._seen)),
-            input_transform=AppendFeatures(self._judged_on),
+            input_transform=AppendFeatures(self._judged_on) if over_scenarios else None,
         )
         model.load_state_dict(model.state_dict() | self._hyperparameters)
         if len(self._seen) >= unconstrained.REFIT_GROWTH * self._fitted_at:
@@ -128,8 +161,9 @@ class _Optimizer:
             self._fitted_at = len(self._seen)
         return model.eval().requires_grad_(False)
 
-    def _scores(self, model: SingleTaskGP) -> tuple[np.ndarray, np.ndarray]:
-        """The points tried, each with its cost and margins by the posterior mean."""
-        tried = np.unique(np.array(self._inputs)[:, : self._task.dimensions], axis=0)
-        means = model.posterior(torch.tensor(tried[:, None])).mean
-        return tried, _over_scenarios(means)[:, 0].numpy()
+
+def _cautious(model: SingleTaskGP, inputs: np.ndarray) -> np.ndarray:
+    """The posterior means, with each margin lowered by some of its posterior deviations."""
+    posteriors = (model.posterior(block) for block in torch.tensor(inputs).split(BLOCK))
+    caution = CAUTION * (torch.arange(model.num_outputs) > 0)
+    return torch.cat([p.mean - caution * p.variance.sqrt() for p in posteriors]).numpy()
