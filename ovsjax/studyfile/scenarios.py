@@ -8,14 +8,21 @@ from ovsjax.problem import Distributions, Sampler, Table
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.studyfile.functions import NamedFunction
 from ovsjax.studyfile.section import Section
-from ovsjax.tables import find_name, read_scenarios
+from ovsjax.tables import find_name
 
+_LAYOUT = ("encoding", "decimal", "header", "names", "use", "skip")
 _OPTIONS = {
-    "file": ("weights", "features", "text", "encoding", "decimal"),
+    "file": ("weights", "features", "text", *_LAYOUT),
+    "series": ("period", "features", "time", "time_format", "timezone", "stamps", "gaps", *_LAYOUT),
     "columns": ("weights", "features"),
     "sampler": ("features",),
     "variables": (),
 }
+_LISTS = ("features", "text", "time", "names", "use", "skip")
+_KINDS: dict[str, tuple[type, ...]] = {"header": (int,), "period": (str, int)}
+
+KEYS = tuple(dict.fromkeys([*_OPTIONS, *(key for keys in _OPTIONS.values() for key in keys)]))
+"""Every key that the section may have."""
 
 
 def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
@@ -23,21 +30,23 @@ def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
     source = section.one_of(*_OPTIONS)
     for key in section.entries.keys() - {source, *_OPTIONS[source]}:
         raise OvsError(f"{section.where(key)} does not go with {source!r}. Remove it.")
+    if source in ("file", "series"):
+        options = {
+            key: section.texts(key) if key in _LISTS else section.get(key, *_KINDS.get(key, (str,)))
+            for key in _OPTIONS[source]
+            if key in section
+        }
+        path = section.file(section.require(source, str))
+        try:
+            read = Table.from_csv if source == "file" else Table.from_series
+            return read(path, expect=expect, **options)
+        except OvsError as error:
+            named = str(path) in str(error)
+            raise OvsError(str(error) if named else f"{section.where()}: {error}") from None
     features = section.texts("features") if "features" in section else None
     kind: type[Scenarios]
     arguments: tuple[Any, ...]
-    if source == "file":
-        kind = Table
-        arguments = read_scenarios(
-            section.file(section.require("file", str)),
-            weights=section.get("weights", str),
-            features=features,
-            text=section.texts("text"),
-            expect=expect,
-            encoding=section.get("encoding", str),
-            decimal=section.get("decimal", str),
-        )
-    elif source == "columns":
+    if source == "columns":
         columns = section.require("columns", dict)
         kind, arguments = Table, (columns, section.get("weights", list, str), features)
     elif source == "sampler":

@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from ovsjax.capacity import MAX_ROWS
 from ovsjax.errors import OvsError
-from ovsjax.tables.header import Header, Row, find_header
+from ovsjax.tables.header import Header, Hints, find_header
+from ovsjax.tables.rows import Row
 
 _SEPARATORS = "\t;,|"
 _ONE_COLUMN = "\x1f"  # A separator that no file holds.
@@ -17,27 +18,41 @@ _LINE = re.compile(r".*\n|.+")
 _SPARE_LINES = 1000
 
 
-def split_text(
-    text: str, path: Path, expect: Collection[str]
-) -> tuple[Header | None, Iterator[Row], str]:
+def split_text(text: str, path: Path, hints: Hints) -> tuple[Header | None, Iterator[Row], str]:
     """The header, every row of the file, and the separator."""
     if text.count("\n") > MAX_ROWS + _SPARE_LINES:
         raise OvsError(f"{path} has more than {MAX_ROWS:,} rows. Use a random sample of them.")
     if declared := _DECLARATION.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    separator = declared[1] if declared else _likeliest_separator(text, path, expect)
-    header = find_header(_rows(text, separator, path), expect)
+    separator = declared[1] if declared else _likeliest_separator(text, path, hints)
+    header = find_header(_rows(text, separator, path), hints)
     return header, _rows(text, separator, path), separator
 
 
-def _likeliest_separator(text: str, path: Path, expect: Collection[str]) -> str:
+def _likeliest_separator(text: str, path: Path, hints: Hints) -> str:
     """The one that gives a header with the known names, and most numbers below it."""
-    merits = {}
-    for separator in filter(text.__contains__, _SEPARATORS):
-        header = find_header(_rows(text, separator, path), expect)
-        if header and header.cells > 1:
-            merits[separator] = (header.expected, header.numeric_share, -header.row)
-    return max(merits, key=merits.__getitem__, default=_ONE_COLUMN)
+    found = {
+        separator: header
+        for separator in filter(text.__contains__, _SEPARATORS)
+        if (header := find_header(_rows(text, separator, path), hints)) and header.cells > 1
+    }
+    whole = find_header(_rows(text, _ONE_COLUMN, path), hints)
+    # Lines that are numbers as they stand are one column, and their commas are decimal marks.
+    if whole and whole.data_rows and (hints.names is None or len(hints.names) == 1):
+        found = {
+            s: h
+            for s, h in found.items()
+            if h.names and hints.names is None and h.data_rows >= whole.data_rows
+        }
+    most = max((header.data_rows for header in found.values()), default=0)
+
+    def merit(separator: str) -> tuple[float, ...]:
+        header = found[separator]
+        fits = hints.names is None or header.cells == len(hints.names)
+        large = 2 * header.data_rows > most
+        return (fits, header.expected, large, bool(header.names), header.numeric_share, -header.row)
+
+    return max(found, key=merit, default=_ONE_COLUMN)
 
 
 def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:

@@ -75,3 +75,17 @@ def find_lists(labels: Iterable[Any], *, shortest: int = 2) -> dict[str, list[st
                 )
         lists[name] = [elements[index] for index in range(len(elements))]
     return lists
+
+
+def stem(label: str) -> str:
+    """The name of the list that ``label`` is an element of, or else ``label`` itself."""
+    match = ELEMENT.fullmatch(label)
+    return match[1] if match else label
+
+
+def as_names(names: Any, option: str) -> list[str]:
+    """An option's list of column names, for which a single name may stand."""
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not all(isinstance(name, str) for name in listed):
+        raise OvsError(f"{option} must be a list of column names, not {names!r}.")
+    return [str(name) for name in listed]

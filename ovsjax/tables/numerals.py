@@ -7,7 +7,13 @@ import unicodedata
 import numpy as np
 
 OTHER_MARK = {".": ",", ",": "."}
+MISSING = frozenset({"", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"})
+"""How a file says that a value is missing, in lower case."""
+UNSAVED = "\ufffe"
+"""Starts the text of a spreadsheet's formula whose value was never saved."""
 
+_PLAIN = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_DIGIT = re.compile(r"\d")
 _CURRENCY = re.compile(r"\s*[$€£¥₹]\s*")
 _ACCOUNTING_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
@@ -57,8 +63,15 @@ def parse_all(cells: np.ndarray, decimal: str) -> np.ndarray:
 
 
 def is_number(text: str) -> bool:
-    """Whether ``text`` is a number under either decimal mark."""
-    return any(not math.isnan(parse(text, decimal)) for decimal in OTHER_MARK)
+    """Whether ``text`` is a number under either decimal mark, or a formula in its place."""
+    if _PLAIN.fullmatch(text) or text.startswith(UNSAVED):
+        return True
+    return bool(_DIGIT.search(text)) and any(not math.isnan(parse(text, m)) for m in OTHER_MARK)
+
+
+def is_missing(text: str) -> bool:
+    """Whether ``text`` is empty, or says that there is no value."""
+    return text.lower() in MISSING
 
 
 def proven_mark(text: str) -> str | None:

@@ -1,53 +1,119 @@
 """A file of scenarios, one to a row, as the columns and weights of a table."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ovsjax.errors import OvsError
+from ovsjax.tables.names import as_names, find_lists, find_name
 from ovsjax.tables.reader import read_sheet
 from ovsjax.tables.sheet import EXACT_INTEGERS, Sheet
 
+FILL_VALUES = (-999, -999.9, -9900, -9999, -99999)
+"""Numbers that weather services write in place of a missing measurement."""
 
-def read_scenarios(
+
+class ScenarioFile(NamedTuple):
+    """The columns, the weights as written (not a column any more), and the features."""
+
+    columns: dict[str, np.ndarray]
+    weights: np.ndarray | None
+    features: list[str] | None
+
+
+def read_scenarios(path: str | os.PathLike[str], **options: Any) -> ScenarioFile:
+    """`read_noted_scenarios` without the notes."""
+    return read_noted_scenarios(path, **options)[0]
+
+
+def read_noted_scenarios(
     path: str | os.PathLike[str],
     *,
     weights: str | None = None,
     features: Sequence[str] | None = None,
     text: Sequence[str] = (),
     expect: Collection[str] = (),
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> tuple[dict[str, np.ndarray], np.ndarray | None, list[str] | None]:
-    """The columns, the weights as written (not a column any more), and the features.
+    **layout: Any,
+) -> tuple[ScenarioFile, tuple[str, ...]]:
+    """The scenarios in a file, and notes on what was left out.
 
-    Columns named in ``text`` stay text even if they look like numbers.
+    Columns named in ``text`` stay text even if they look like numbers. The columns ``load[0]``,
+    ``load[1]``, ... become the profile ``load``, unless the caller names one of them. ``layout``
+    holds further options of `read_sheet`.
     """
     if weights is not None and not isinstance(weights, str):
         raise OvsError(f"weights must be the name of a column of {path}, not {weights!r}.")
-    features = None if features is None else _as_list(features)
-    text = _as_list(text)
+    features = None if features is None else as_names(features, "features")
+    text = as_names(text, "text")
     named = [*(features or ()), *text, *([weights] if weights else [])]
-    sheet = read_sheet(path, expect=[*named, *expect], encoding=encoding, decimal=decimal)
+    if layout.get("use") is not None:
+        layout["use"] = [*as_names(layout["use"], "use"), *named]
+    sheet = read_sheet(path, expect=[*named, *expect], **layout)
     if not len(sheet):
         raise OvsError(f"{path} has a header but no scenarios. Add a row for each.")
-    columns = {
-        name: sheet.text(name) if name in text else sheet.column(name)
-        for name in sheet.names
-        if name != weights
+    shares = _weights(sheet, weights) if weights else None
+    profiles = _profiles(sheet, [*named, *expect])
+    owners = {label: name for name, labels in profiles.items() for label in labels}
+    for name in (*text, *(name for name in features or () if name not in profiles)):
+        sheet.require(name)
+
+    def column(part: Sheet, name: str) -> np.ndarray:
+        if name in profiles:
+            return np.column_stack([_measure(part, label) for label in profiles[name]])
+        values = part.text(name) if name in text else part.column(name)
+        categorical = name in (features or ()) and name not in text and values.dtype.kind == "U"
+        return _text_feature(part, name) if categorical else values
+
+    columns = {}
+    for name in dict.fromkeys(
+        owners.get(label, label) for label in sheet.names if label != weights
+    ):
+        try:
+            columns[name] = column(sheet, name)
+        except OvsError:
+            if shares is None or shares.all() or not shares.any():
+                raise
+            columns[name] = _padded(column(sheet.take(shares > 0), name), shares > 0)
+    possible = {name: c if shares is None else c[shares > 0] for name, c in columns.items()}
+    return ScenarioFile(columns, shares, features), (*sheet.notes, *fill_value_notes(possible))
+
+
+def fill_value_notes(columns: Mapping[str, np.ndarray]) -> list[str]:
+    """A warning for each column whose lowest value is one of `FILL_VALUES`, and stands alone."""
+    notes = []
+    for name, column in columns.items():
+        if column.dtype.kind not in "if" or (lowest := column.min(initial=0)) not in FILL_VALUES:
+            continue
+        if column[column > lowest].min(initial=0) > lowest / 2:
+            notes.append(
+                f"The column {name!r} holds {lowest:g}, which was read as a number. If it marks a "
+                "missing value, empty those cells or leave the column out."
+            )
+    return notes
+
+
+def _profiles(sheet: Sheet, named: list[str]) -> dict[str, list[str]]:
+    try:
+        lists = find_lists(sheet.names)
+    except OvsError as error:
+        raise OvsError(f"{sheet.path}: {error}") from None
+    return {
+        find_name(name, set(named)) or name: labels
+        for name, labels in lists.items()
+        if not set(labels) & set(named) and any(map(sheet.holds_numbers, labels))
     }
-    for name in text:
-        sheet.require(name)
-    for name in features or ():
-        sheet.require(name)
-        if name in columns and name not in text and columns[name].dtype.kind == "U":
-            columns[name] = _text_feature(sheet, name)
-    return columns, _weights(sheet, weights) if weights else None, features
 
 
-def _as_list(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
+def _measure(sheet: Sheet, label: str) -> np.ndarray:
+    values = sheet.column(label)
+    return sheet.numbers(label) if values.dtype.kind == "U" else values
+
+
+def _padded(values: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """A column for all rows. Those of weight 0 may have gaps, and repeat another row's value."""
+    return values[np.maximum(np.cumsum(present) - 1, 0)]
 
 
 def _text_feature(sheet: Sheet, name: str) -> np.ndarray:

@@ -14,14 +14,14 @@ from ovsjax.tables.names import find_name
 # A column's kind and decimal mark are judged from this many cells. All of them are then checked.
 _CELLS_SAMPLED = 1000
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d ?((?:[^\W\d_]|[°/²³])+)")
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 EXACT_INTEGERS = 2**53
 
 
 class Sheet:
     """The cells of a file by column. Names match in any letter case.
 
-    ``rows`` holds each row's number in the file, as a spreadsheet shows it.
+    ``rows`` holds each row's number in the file, as a spreadsheet shows it. ``notes`` are
+    sentences on the parts of the file that were left out.
     """
 
     def __init__(
@@ -32,10 +32,12 @@ class Sheet:
         *,
         decimal: str | None,
         usual_decimal: str,
+        notes: tuple[str, ...] = (),
     ) -> None:
         self.path = path
         self.names = tuple(columns)
         self.rows = rows
+        self.notes = notes
         self._columns = columns
         self._decimal = decimal
         self._usual_decimal = usual_decimal
@@ -45,6 +47,23 @@ class Sheet:
 
     def __contains__(self, name: str) -> bool:
         return find_name(name, self.names) is not None
+
+    def take(self, keep: np.ndarray) -> "Sheet":
+        """The rows where ``keep`` is true."""
+        columns = {name: cells[keep] for name, cells in self._columns.items()}
+        return Sheet(
+            self.path,
+            columns,
+            self.rows[keep],
+            decimal=self._decimal,
+            usual_decimal=self._usual_decimal,
+            notes=self.notes,
+        )
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether most of the column's filled cells are numbers."""
+        cells = self._cells(name)
+        return _mostly_numbers(_sample(cells, cells != ""))
 
     def require(self, name: str) -> str:
         """The sheet's spelling of ``name``; an error if it has no such column."""
@@ -57,9 +76,10 @@ class Sheet:
         """The file, row and column of a cell, for the start of a message."""
         return f"{self.path}, row {self.rows[index]}, column {name!r}"
 
-    def text(self, name: str) -> np.ndarray:
-        """The column as written, without spaces around the cells."""
-        return np.array(self._cells(name).tolist(), dtype=str)
+    def text(self, name: str, rows: int | None = None) -> np.ndarray:
+        """The column, or its first ``rows``, as written but without spaces around the cells."""
+        cells = self._cells(name)[:rows]
+        return cells.astype(f"U{np.strings.str_len(cells).max(initial=1)}")
 
     def numbers(self, name: str, *, allow_empty: bool = False) -> np.ndarray:
         """The column as finite floats; ``25%`` is 0.25.
@@ -81,7 +101,8 @@ class Sheet:
                 return lowered == "true"
         if not _mostly_numbers(sample) or _has_codes(cells):
             return self.text(name)
-        values, decimal = self._numbers(name, advice=f", or declare text = [{name!r}]")
+        advice = f", or declare text = [{name!r}] or skip = [{name!r}]"
+        values, decimal = self._numbers(name, advice=advice)
         if (values % 1).any() or numerals.holds(cells, decimal).any():
             return values
         if np.abs(values).max() < EXACT_INTEGERS:
@@ -99,7 +120,7 @@ class Sheet:
         values = numerals.parse_all(cells, decimal)
         for index in np.flatnonzero(~np.isfinite(values)).tolist():
             cell = cells[index]
-            if allow_empty and cell.lower() in _MISSING:
+            if allow_empty and numerals.is_missing(cell):
                 continue
             if not cell:
                 fault = "the cell is empty. Fill it in or delete the row"
@@ -154,7 +175,7 @@ def _proofs(sample: list[str]) -> Counter[str]:
 
 def _mostly_numbers(sample: list[str]) -> bool:
     """Numbers that all carry one unit count too, so that they are refused and not passed over."""
-    stated = [cell for cell in sample if cell.lower() not in _MISSING]
+    stated = [cell for cell in sample if not numerals.is_missing(cell)]
     units = {match and match[1] for match in map(_WITH_UNIT.fullmatch, stated)}
     if len(units) == 1 and None not in units:
         return True

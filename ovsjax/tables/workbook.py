@@ -2,37 +2,70 @@
 
 import datetime
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ovsjax.errors import OvsError
 from ovsjax.tables.decoding import MAX_FILE_BYTES
-from ovsjax.tables.header import Header, Row, find_header
+from ovsjax.tables.header import Header, Hints, find_header
+from ovsjax.tables.numerals import UNSAVED
+from ovsjax.tables.rows import Row
 
 SIGNATURE = b"PK\x03\x04"
 
 
-def split_workbook(
-    data: bytes, path: Path, expect: Collection[str]
-) -> tuple[Header | None, Iterator[Row]]:
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")
+
+
+def split_workbook(data: bytes, path: Path, hints: Hints) -> tuple[Header | None, Iterator[Row]]:
     """The header and rows of the first visible sheet with the most known names, and numbers."""
+    values = _open(data, path, data_only=True)
+    with _refusing_damage(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.namelist()
+        computed = any(_FORMULA.search(archive.read(p)) for p in parts if "worksheets/" in p)
+        books = (archive.read(part) for part in parts if part.endswith("workbook.xml"))
+        stale = any(map(_NEVER_CALCULATED.search, books))
+    formulas = _open(data, path, data_only=False) if computed else None
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        return _rows(sheet, formulas and formulas[sheet.title], path, stale=stale)
+
     tables = [
         (header, sheet)
-        for sheet in _open(data, path).worksheets
-        if sheet.sheet_state == "visible" and (header := find_header(_rows(sheet, path), expect))
+        for sheet in values.worksheets
+        if sheet.sheet_state == "visible" and (header := find_header(rows(sheet), hints))
     ]
     if not tables:
         return None, iter(())
-    header, sheet = max(tables, key=lambda table: (table[0].expected, table[0].numeric_share > 0))
-    return header, _rows(sheet, path)
+    header, sheet = max(
+        tables, key=lambda t: (bool(t[0].names), t[0].expected, t[0].numeric_share > 0)
+    )
+    return header, rows(sheet)
 
 
-def _open(data: bytes, path: Path) -> Any:
+def with_midnights(column: np.ndarray) -> np.ndarray:
+    """A column of times in one format: a midnight is written as a day only if all of them are."""
+    days = np.strings.str_len(column) == len("2000-01-01")
+    times = column[~days & (column != "")]
+    if not (days.any() and len(times) and _MOMENT.fullmatch(times[0])):
+        return column
+    return np.array(
+        [f"{c} 00:00:00" if _DAY.fullmatch(c) else c for c in column.tolist()], column.dtype
+    )
+
+
+def _open(data: bytes, path: Path, *, data_only: bool) -> Any:
     try:
         import openpyxl
     except ImportError:
@@ -44,7 +77,7 @@ def _open(data: bytes, path: Path) -> Any:
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > MAX_FILE_BYTES:
             raise ValueError(f"it unpacks to more than {MAX_FILE_BYTES // 2**20} MB")
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
 
 
 @contextmanager
@@ -57,11 +90,25 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[Row]:
+def _rows(sheet: Any, formulas: Any, path: Path, *, stale: bool) -> Iterator[Row]:
+    """``formulas`` is the same sheet with its formulas in place of their values, if it has any."""
     sheet.reset_dimensions()  # Some programs declare a wrong size, which would cut the table off.
     with _refusing_damage(path):
-        for row in sheet.iter_rows(values_only=True):
-            yield [_as_text(value) for value in row]
+        if formulas is None:
+            for row in sheet.iter_rows(values_only=True):
+                yield [_as_text(value) for value in row]
+            return
+        formulas.reset_dimensions()
+        for row, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+            yield [_computed(*cells, stale=stale) for cells in zip(row, written, strict=True)]
+
+
+def _computed(cell: Any, written: Any, *, stale: bool) -> str:
+    """A script that writes formulas saves no value, or a 0 with a request to calculate."""
+    unsaved = (cell.value is None and cell.data_type == "n") or (stale and cell.value == 0)
+    if written.data_type == "f" and unsaved:
+        return UNSAVED + str(getattr(written.value, "text", written.value))
+    return _as_text(cell.value)
 
 
 def _as_text(value: Any) -> str:

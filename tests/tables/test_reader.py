@@ -99,7 +99,7 @@ def test_small_tables(read, content, columns):
         ("a\n1\nNaN\n2\n", r"row 3, column 'a': 'NaN' is not a number"),
         ("a\n1\n1_0\n2\n", r"row 3, column 'a'"),
         ("a,b\n1 kg,2\n3 kg,4\n", r"row 2, column 'a': '1 kg'"),
-        ("a,b\nkg,m\n1,2\n3,4\n", r"row 2, column 'a': 'kg'"),
+        ("a,b\nkg,7\n1,2\n3,4\n", r"row 2, column 'a': 'kg'"),
         ("a,b\n1,2\n3,4,5\n6,7\n", r"row 3: more cells"),
         ("a,b,a\n1,2,3\n", r"2 columns named 'a'"),
         ('a,b\n1,"x\n2,y\n', r"row 2: .* quotation mark"),

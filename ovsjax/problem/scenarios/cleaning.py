@@ -3,7 +3,7 @@
 import datetime
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import checks
 from ovsjax.problem.columns import KINDS, Columns
 from ovsjax.tables.frames import as_array, frame_columns, is_missing
+from ovsjax.tables.names import find_lists
 
 MAX_PROFILE_LENGTH = 10_000
 """A year of hours fits. A longer profile is more likely a table given on its side."""
@@ -87,6 +88,29 @@ def clean_columns(source: Any, what: str) -> Cleaned:
     if len(set(lengths.values())) > 1:
         raise OvsError(f"The columns of {what} must be equally long; their lengths are {lengths}.")
     return Cleaned(columns, gaps, np.arange(1, lengths[name] + 1))
+
+
+def with_profiles(source: Any, named: Collection[str]) -> Any:
+    """A data frame with ``load[0]``, ``load[1]``, ... as one column, unless one is ``named``."""
+    given = None if isinstance(source, Mapping) else frame_columns(source)
+    columns = dict(given or ())
+    lists = {n: labels for n, labels in find_lists(columns).items() if not set(labels) & set(named)}
+    if not lists or len(columns) != len(given or ()):
+        return source
+    owners = {label: name for name, labels in lists.items() for label in labels}
+    return {
+        name: side_by_side(columns, lists[name]) if name in lists else columns[name]
+        for name in dict.fromkeys(owners.get(label, label) for label in columns)
+    }
+
+
+def side_by_side(columns: Mapping[Any, Any], labels: list[str]) -> np.ndarray:
+    """The columns of a list's elements as one array of the shape (rows, elements)."""
+    cleaned = [clean_column(columns[label], label) for label in labels]
+    if len({values.shape for values, _ in cleaned}) > 1:
+        raise OvsError(f"The columns {labels[0]!r} to {labels[-1]!r} must be equally long.")
+    values, gaps = (np.stack(parts, axis=1) for parts in zip(*cleaned, strict=True))
+    return np.ma.masked_array(values, gaps)
 
 
 def clean_column(values: Any, name: str) -> tuple[np.ndarray, np.ndarray]:

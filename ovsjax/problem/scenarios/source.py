@@ -10,10 +10,10 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import KINDS, Columns, distinct, row_ids
-from ovsjax.problem.scenarios.cleaning import Cleaned, cast_like, clean_columns
+from ovsjax.problem.scenarios.cleaning import Cleaned, cast_like, clean_columns, side_by_side
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.features import Encoder, choose_features
-from ovsjax.tables.frames import as_array, frame_columns
+from ovsjax.tables.frames import frame_columns
 from ovsjax.tables.names import find_lists, find_name
 
 PILOT_SIZE = 4096
@@ -186,7 +186,7 @@ class Scenarios(ABC):
         if missing:
             raise OvsError(f"Each scenario needs a value for {', '.join(map(repr, missing))}.")
         given = {
-            name: source[label] if label in source else _side_by_side(source, lists[label])
+            name: source[label] if label in source else side_by_side(source, lists[label])
             for name, label in found.items()
             if label
         }
@@ -224,14 +224,6 @@ def _depth(value: Any) -> int:
     if getattr(value, "ndim", 1) != 1:
         return int(value.ndim)
     return 1 + (_depth(next(iter(value))) if len(value) else 1)
-
-
-def _side_by_side(source: Mapping[Any, Any], labels: list[str]) -> list[tuple[Any, ...]]:
-    if not all(
-        _depth(source[label]) and len(source[label]) == len(source[labels[0]]) for label in labels
-    ):
-        raise OvsError(f"The columns {labels[0]!r} to {labels[-1]!r} must be equally long.")
-    return list(zip(*(as_array(source[label]) for label in labels), strict=True))
 
 
 def _summaries(column: np.ndarray) -> list[np.ndarray]:

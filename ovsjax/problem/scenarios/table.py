@@ -1,17 +1,20 @@
 """Scenarios listed as the rows of a table."""
 
+import datetime
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, row_ids
-from ovsjax.problem.scenarios.cleaning import clean_columns
+from ovsjax.problem.scenarios.cleaning import clean_columns, with_profiles
 from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.series import read_series
 from ovsjax.problem.scenarios.source import (
     Scenarios,
     Weighted,
@@ -20,21 +23,42 @@ from ovsjax.problem.scenarios.source import (
     renamed_columns,
 )
 from ovsjax.problem.space import strata
-from ovsjax.tables import read_scenarios
+from ovsjax.tables.frames import as_array, is_missing
+from ovsjax.tables.names import as_names
+from ovsjax.tables.scenarios import read_noted_scenarios
 
 
 class Table(Scenarios):
-    """One scenario a row, from a dict of columns or a data frame.
+    """Scenarios listed as the rows of a table.
 
-    ``weights`` are probabilities, counts or percentages, one a row, or the name of the column
-    that holds them. ``features`` are the columns that the metamodel sees; by default the numeric
-    ones. The simulator gets the whole row.
+    Args:
+        columns: A dict of columns, or a pandas, polars or pyarrow data frame. A column of the
+            shape (rows, length), or of equally long lists, is a profile; so are a data frame's
+            columns ``load[0]``, ``load[1]``, ... Dates become ISO text, and durations seconds.
+        weights: Probabilities, counts or percentages, one a row, or the name of the column that
+            holds them. By default all rows are equally likely. A row of weight 0 plays no part.
+        features: The columns that the model and the policy see; by default the numeric ones. They
+            see profiles through a few principal components. The simulator gets the whole row.
+
+    Attributes:
+        columns: The values of all rows, as arrays by name.
+        weights: The probability of each row.
+        notes: What was left out or mended in reading a file or a series. A result repeats them.
+
+    Raises:
+        OvsError: If the table is empty or ragged, or a value is missing. The message names the
+            row and the column.
+
+    Example:
+        >>> Table({"price": [0.2, 0.3], "load": [[1, 4, 2], [2, 6, 3]]}, weights=[5, 2])
+        Table(2 rows of ['price', 'load'], features=['price', 'load'])
     """
 
     def __init__(
         self, columns: Any, weights: Any = None, features: Iterable[str] | None = None
     ) -> None:
-        cleaned = clean_columns(columns, "the scenario table")
+        features = None if features is None else as_names(features, "features")
+        cleaned = clean_columns(with_profiles(columns, features or ()), "the scenario table")
         if isinstance(weights, str):
             if weights not in cleaned.columns:
                 hint = did_you_mean(weights, cleaned.columns)
@@ -60,24 +84,128 @@ class Table(Scenarios):
         text: Iterable[str] = (),
         encoding: str | None = None,
         decimal: str | None = None,
+        header: int | None = None,
+        names: Sequence[str] | None = None,
+        use: Sequence[str] | None = None,
+        skip: Sequence[str] = (),
     ) -> "Table":
-        """Read a CSV, TSV or .xlsx file as spreadsheets save it; ``weights`` names a column.
+        """Read one scenario a row from a CSV, TSV or .xlsx file, as spreadsheets save it.
 
-        ``expect`` lists column names in the letter case that your code uses, and ``text`` those to
-        keep as text. Give ``encoding`` or ``decimal`` when an error says the file leaves one open.
+        Settings above the table, a row of units and a legend below are left out, and named in
+        `notes`. The columns ``load[0]``, ``load[1]``, ... become the profile ``load``.
+
+        Args:
+            path: The file.
+            weights: The column that holds the weights.
+            features: The columns that the model sees; by default the numeric ones.
+            expect: Column names in the letter case that your code uses.
+            text: Columns to keep as text, although they look like numbers.
+            encoding: The text encoding, such as ``"cp1251"``, if an error asks for it.
+            decimal: The decimal mark, ``"."`` or ``","``, if an error asks for it.
+            header: The row of column names, counted from 1. By default it is found.
+            names: A name for each column, in place of the header or for a table without one.
+            use: The only columns to read, beside those that other options name.
+            skip: Columns to leave out, such as one with gaps.
+
+        Raises:
+            OvsError: If the file has no table or a bad cell. The message names the row.
         """
-        named = None if features is None else [features] if isinstance(features, str) else features
-        return cls(
-            *read_scenarios(
-                path,
-                weights=weights,
-                features=None if named is None else list(named),
-                expect=tuple(expect),
-                text=tuple(text),
-                encoding=encoding,
-                decimal=decimal,
-            )
+        arguments, notes = read_noted_scenarios(
+            path,
+            weights=weights,
+            features=None if features is None else as_names(features, "features"),
+            expect=as_names(expect, "expect"),
+            text=as_names(text, "text"),
+            encoding=encoding,
+            decimal=decimal,
+            header=header,
+            names=names,
+            use=use,
+            skip=skip,
         )
+        return cls(*arguments)._read_from(path, notes)
+
+    @classmethod
+    def from_series(
+        cls,
+        series: Any,
+        period: str | int | datetime.timedelta = "1D",
+        *,
+        features: Iterable[str] | None = None,
+        time: str | Sequence[str] | None = None,
+        time_format: str | None = None,
+        timezone: str | None = None,
+        stamps: str | None = None,
+        gaps: str = "drop",
+        use: Sequence[str] | None = None,
+        skip: Sequence[str] = (),
+        expect: Iterable[str] = (),
+        header: int | None = None,
+        names: Sequence[str] | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Table":
+        """Cut a time series into periods, each of which is one equally likely scenario.
+
+        Each numeric column becomes a profile, and the text column ``period_start`` says when a
+        period begins. Every value is placed by its local time, so no day is shifted. Partial
+        periods at the ends and copied rows are left out. When the clocks change, the missing hour
+        is interpolated and the repeated one averaged. `notes` tells of each such treatment.
+
+        Args:
+            series: The path of a CSV, TSV or .xlsx file, a data frame, or a dict of columns, with
+                one row for each time step. A pandas index may hold the times.
+            period: A length such as ``"1D"``, ``"1W"`` or ``"6h"``, counted from the first
+                midnight; or a number of rows, counted from the first row, which needs no stamps.
+            features: The columns that the model sees; by default all profiles.
+            time: The column or columns that hold the time. By default they are found.
+            time_format: A ``strptime`` format for those columns, joined by spaces.
+            timezone: The zone whose days you want, such as ``"Europe/Berlin"``, for stamps in UTC
+                or with offsets. By default the times are taken as written.
+            stamps: Whether a stamp marks the ``"start"`` or the ``"end"`` of its step. By default
+                the start, unless the days end at 24:00.
+            gaps: What becomes of a period with a missing row or value: ``"drop"`` it,
+                ``"interpolate"`` gaps of up to a quarter of a period, or raise an ``"error"``.
+            use: The only columns to make scenarios of.
+            skip: Columns to leave out.
+            expect: For a file, as in `from_csv`.
+            header: Likewise.
+            names: Likewise.
+            encoding: Likewise.
+            decimal: Likewise.
+
+        Raises:
+            OvsError: If a stamp cannot be read, is ambiguous, falls between the steps or has two
+                different rows, or if no period is whole. The message names the row.
+
+        Example:
+            >>> hours = np.arange("2024-03-01T00", "2024-03-04T06", dtype="datetime64[h]")
+            >>> days = Table.from_series({"time": hours, "load": np.arange(78.0)}, period="1D")
+            >>> days.columns["load"].shape
+            (3, 24)
+            >>> days.notes
+            ('1 partial period was left out at the ends of the series: 2024-03-04.',)
+        """
+        features = None if features is None else as_names(features, "features")
+        columns, notes = read_series(
+            series,
+            period,
+            expect=[*as_names(expect, "expect"), *(features or ())],
+            use=use,
+            skip=skip,
+            time=time,
+            layout={"header": header, "names": names, "encoding": encoding, "decimal": decimal},
+            time_format=time_format,
+            timezone=timezone,
+            stamps=stamps,
+            gaps=gaps,
+        )
+        return cls(columns, features=features)._read_from(series, notes)
+
+    def _read_from(self, source: Any, notes: tuple[str, ...]) -> "Table":
+        self.notes = notes
+        self.files = (Path(source).absolute(),) if isinstance(source, str | os.PathLike) else ()
+        return self
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -150,7 +278,10 @@ def _probabilities(weights: Any, rows: int) -> np.ndarray:
     if weights is None:
         return np.full(rows, 1 / rows)
     try:
-        values = np.array(weights, dtype=float)
+        cells = as_array(weights) if np.ndim(weights) else np.asarray(weights)
+        if cells.dtype.kind == "O" and cells.ndim:
+            cells = np.array([np.nan if is_missing(cell) else cell for cell in cells])
+        values = np.ma.filled(cells.astype(float), np.nan)
     except (TypeError, ValueError) as error:
         raise OvsError(f"weights must be numbers, one for each row: {error}.") from None
     if values.shape != (rows,):

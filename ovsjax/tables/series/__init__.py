@@ -1,0 +1,1 @@
+"""Time series, cut into periods that each become one scenario."""

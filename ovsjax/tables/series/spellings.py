@@ -1,0 +1,137 @@
+"""Dates, times of day and offsets, as people and programs write them."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+HOUR, DAY = 3600, 86_400
+NO_YEAR = 2000
+"""Stands for the year of a date that names none. It is a leap year, so every day exists."""
+
+_MONTHS = (
+    "jan ene gen",
+    "feb fev fév",
+    "mar mär mrz maa",
+    "apr avr abr",
+    "may mai mei mag",
+    "jun juin giu",
+    "jul juil lug",
+    "aug aoû aou ago",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez déc dic",
+)
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
+_ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
+_ZONES |= {
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "jst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+}
+_OFFSET = r"[-+]\d{1,2}(?::?\d\d)?"
+_ZONE = rf"\(?(?:(?:utc|gmt) ?{_OFFSET}|{'|'.join(_ZONES)}|{_OFFSET})\)?(?: ?\[[\w/]+\])?"
+_CLOCK = re.compile(
+    r"(?P<hour>\d{1,2})(?:(?:[:h.]|(?=\d\d(?:\d\d)?(?!\d)))(?P<minute>\d\d)"
+    r"(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?:h|uhr))?"
+    rf" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>{_ZONE})?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? "
+_WORD = r"[^\W\d_]{3,9}\.?"
+_DATE = re.compile(
+    rf"(?:{_WEEKDAY})?("
+    r"\d{1,4}([-/.]) ?\d{1,2}\2 ?(?:\d{4}|\d{1,2})\.?|\d{4}年\d{1,2}月\d{1,2}日|(?:19|20)\d{6}"
+    rf"|\d{{4}}[-/ ]{_WORD}[-/ ]\d{{1,2}}"
+    rf"|\d{{1,2}}(?:st|nd|rd|th|\.)?[-/ ]?{_WORD},?[-/ ]?(?:\d{{4}}|\d\d(?!:))"
+    rf"|{_WORD}[-/ ]\d{{1,2}}(?:st|nd|rd|th)?,?[-/ ](?:\d{{4}}|\d\d(?!:))"
+    rf"|\d{{1,2}}[-/ ]{_WORD}|{_WORD}[-/ ]\d{{1,2}}|\d{{1,2}}/\d{{1,2}}(?= |$)|\d\d\.\d\d\.(?= |$)"
+    r")(?:,? (?:at |- )?|[t_:-])?(.*)"
+)
+_RANGE = re.compile(
+    r"(.*?\d:\d\d(?: ?[ap]m)?)(?: - | ?\u2013 ?| to | bis )\d.*|(\d\d?:\d\d)-\d\d?:\d\d"
+)
+
+
+class Clock(NamedTuple):
+    """Seconds since midnight, where 24:00 is a whole day, and seconds ahead of UTC if stated."""
+
+    seconds: int
+    offset: int | None
+
+
+def split_stamp(text: str) -> tuple[str, str]:
+    """The date and the time of day of a stamp. Of a range such as ``00:00 - 01:00``, its start."""
+    text = " ".join(text.lower().split())
+    if ranged := _RANGE.fullmatch(text):
+        text = ranged[1] or ranged[2]
+    parts = _DATE.fullmatch(text)
+    return (parts[1], parts[3]) if parts else ("", text)
+
+
+def parse_clock(text: str) -> Clock | None:
+    """The time of day in the second part of `split_stamp`; None if it is not one."""
+    if text in ("", "1 day, 0:00:00"):  # the second is how a spreadsheet's 24:00 is read
+        return Clock(DAY if text else 0, None)
+    parts = _CLOCK.fullmatch(text)
+    if not parts:
+        return None
+    hour, minute = int(parts["hour"]), int(parts["minute"] or 0)
+    second = float((parts["second"] or "0").replace(",", "."))
+    if parts["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (parts["half"] == "p")
+    seconds = hour * HOUR + minute * 60 + round(second)
+    if seconds > DAY or minute > 59 or second > 60:
+        return None
+    return Clock(seconds, _offset(parts["zone"]) if parts["zone"] else None)
+
+
+def _offset(zone: str) -> int:
+    signed = re.search(r"([-+])(\d{1,2}?):?(\d\d)?(?!\d)", zone.partition("[")[0])
+    if not signed:
+        return _ZONES[re.findall("[a-z]+", zone)[0]] * HOUR
+    return (int(signed[2]) * HOUR + int(signed[3] or 0) * 60) * (-1 if signed[1] == "-" else 1)
+
+
+def parse_date(text: str, *, day_first: bool) -> int | None:
+    """Days since 1970 for the first part of `split_stamp`; None if there is no such day."""
+    numbers = re.findall(r"\d+", text)
+    word = re.search(r"[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text))
+    if len(numbers) == 1 and not word:
+        numbers = [text[:4], text[4:6], text[6:]]
+    if not numbers:
+        return None
+    year_first = len(numbers[0]) == 4
+    if word:
+        months = (
+            n for n, starts in enumerate(_MONTHS, 1) if word[0].startswith((*starts.split(),))
+        )
+        numbers.insert(1, str(next(months, 0)))
+    elif not (year_first or day_first or "." in text):
+        numbers[:2] = numbers[1], numbers[0]
+    day, month, year = map(int, numbers[::-1] if year_first else [*numbers, NO_YEAR][:3])
+    if year < 100:
+        year += 2000 if year < 69 else 1900  # as strptime reads %y
+    try:
+        return (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days
+    except ValueError:
+        return None
+
+
+def is_date(text: str) -> bool:
+    """Whether ``text`` is a day, with or without a time."""
+    date, clock = split_stamp(text)
+    days = (parse_date(date, day_first=order) for order in (True, False))
+    return any(day is not None for day in days) and parse_clock(clock) is not None
+
+
+def is_clock(text: str) -> bool:
+    """Whether ``text`` is a time of day, and not a bare number."""
+    date, clock = split_stamp(text)
+    return not date and bool(re.search(r"[:ahp]", clock)) and parse_clock(clock) is not None
