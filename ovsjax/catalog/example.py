@@ -24,6 +24,12 @@ class Example:
             scenarios given as a dict of columns. This is Q(x, xi).
         objective: ``objective(x)``, the first-stage cost plus the mean of ``recourse``: G(x).
         solve: ``solve()``, the ``x`` with the lowest objective.
+
+    Example:
+        >>> from ovsjax import catalog
+        >>> example = catalog.linear()
+        >>> example.optimum, example.regret({"x": 1.5})
+        (-9.0, 50.0)
     """
 
     problem: Problem
@@ -38,6 +44,13 @@ class Example:
         return self.objective(self.solve())
 
     def regret(self, x: Values) -> float:
-        """How far the objective at ``x`` lies above the optimum, in percent of the optimum."""
+        """How far the objective at ``x`` lies above the optimum, in percent of the optimum.
+
+        Args:
+            x: A first-stage decision by variable name, such as a result's ``x``.
+
+        Raises:
+            OvsError: For a supply chain, if ``x`` is not on the problem's grid.
+        """
         optimum = self.optimum
         return 100 * (self.objective(x) - optimum) / abs(optimum)

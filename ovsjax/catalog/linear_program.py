@@ -15,6 +15,14 @@ def linear() -> Example:
     """Minimise -3x + E[min xi y] subject to x/2 + y <= 5, with lognormal xi (equation 26).
 
     The best y is 0 in every scenario, so G(x) = -3x, and the optimum is -9 at x = 3.
+
+    Returns:
+        An `Example` with one variable in each stage, both in steps of 0.01.
+
+    Example:
+        >>> from ovsjax import catalog
+        >>> catalog.linear().simulate({"x": 3.0}, {"y": 0.5}, {"xi": 4.0})
+        2.0
     """
     from scipy import stats  # slow to import, and a worker that only simulates has no need
 

@@ -25,13 +25,40 @@ _EXACT_SCENARIOS = {1: 32768, 2: 8192}
 def supply_chain(sd: float = 20) -> Example:
     """Order soy now; set the daily rate and the chemical's (s, S) policy once demand is known.
 
-    Weekly demand is normal with mean 150 and standard deviation ``sd``.
+    Args:
+        sd: The standard deviation of weekly demand, which is normal with mean 150.
+
+    Returns:
+        An `Example` with four weeks of demand as the scenario (the paper's section 5.2).
+
+    Raises:
+        OvsError: If ``sd`` is not a positive number.
+
+    Example:
+        >>> from ovsjax import catalog
+        >>> list(catalog.supply_chain().problem.second.names)
+        ['rate', 'reorder', 'target']
     """
     return _Chain(sd, suffixes=("",)).example()
 
 
 def supply_chain_6(sd: float = 20) -> Example:
-    """The supply chain with a rate and an (s, S) policy a fortnight (the paper's Table 7)."""
+    """The supply chain with a rate and an (s, S) policy a fortnight (the paper's Table 7).
+
+    Args:
+        sd: The standard deviation of weekly demand, which is normal with mean 150.
+
+    Returns:
+        An `Example` with six second-stage variables.
+
+    Raises:
+        OvsError: If ``sd`` is not a positive number.
+
+    Example:
+        >>> from ovsjax import catalog
+        >>> list(catalog.supply_chain_6().problem.second.names)
+        ['rate1', 'reorder1', 'target1', 'rate2', 'reorder2', 'target2']
+    """
     return _Chain(sd, suffixes=("1", "2")).example()
 
 

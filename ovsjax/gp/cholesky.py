@@ -23,7 +23,7 @@ BAND_ROWS, MOST_BANDS = 32, 8
 
 
 class Factor(NamedTuple):
-    """Of ``K + jitter * I = L L'``: the ``whitener`` ``L**-1``, and ``log det``.
+    """The factorisation ``K + jitter * I = L L'``: the ``whitener`` ``L**-1``, and ``log det``.
 
     With the inverse factor in hand every later solve is a matrix product, which is the fast
     operation on each kind of device.
@@ -103,7 +103,7 @@ def root(matrix: Array) -> tuple[Array, Array]:
 def _root_jvp(
     primals: tuple[Array], tangents: tuple[Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """At the jitter that worked, so that a failed attempt leaves no NaN in a gradient."""
+    """The derivative at the jitter that worked, so that a failed attempt leaves no NaN in it."""
     upper, jitter = root(*primals)
     undo = inverse(upper)
     change = undo.T @ tangents[0] @ undo
@@ -112,7 +112,7 @@ def _root_jvp(
 
 
 def diagonal_of(matrix: Array) -> Array:
-    """As a strided slice, which XLA fuses; ``jnp.diagonal`` is a gather."""
+    """The diagonal as a strided slice, which XLA fuses; ``jnp.diagonal`` is a gather."""
     return jax.lax.slice(matrix.ravel(), (0,), (matrix.size,), (len(matrix) + 1,))
 
 

@@ -98,7 +98,17 @@ def jitted(*static: str, hot: bool = False) -> _Decorator:
 
 
 def padded_size(n: int, smallest: int = 16) -> int:
-    """The power of two to pad ``n`` rows to, so that compilations grow as ``log n``."""
+    """The power of two to pad ``n`` rows to, so that compilations grow as ``log n``.
+
+    Args:
+        n: The rows in use.
+        smallest: The least size to return.
+
+    Example:
+        >>> from ovsjax import gp
+        >>> gp.padded_size(5), gp.padded_size(100)
+        (16, 128)
+    """
     return max(smallest, 1 << max(n - 1, 0).bit_length())
 
 

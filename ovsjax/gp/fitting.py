@@ -1,6 +1,7 @@
 """Maximum likelihood of the hyperparameters."""
 
 import math
+from numbers import Integral
 from typing import NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.typing import ArrayLike
 
+from ovsjax.errors import OvsError
 from ovsjax.gp.cholesky import least_jitter
 from ovsjax.gp.compiling import Operand, jitted
 from ovsjax.gp.kernels import Kernel, Params
@@ -34,7 +36,13 @@ SCATTER = 1.5
 
 
 class Fit(NamedTuple):
-    """Fitted hyperparameters, their log likelihood, and how often it was evaluated."""
+    """What `fit` found.
+
+    Attributes:
+        params: The hyperparameters, with ``scale`` filled in. Pass them to `condition`.
+        log_likelihood: That of ``params``, without the prior's density.
+        evaluations: How often the likelihood was evaluated, over all starts.
+    """
 
     params: Params
     log_likelihood: Array
@@ -66,21 +74,45 @@ def fit(
     evaluations: ArrayLike = 100,
     tolerance: ArrayLike = 1e-4,
 ) -> Fit:
-    """Maximise the likelihood of the length scales and ``scale`` by L-BFGS.
-
-    ``inputs`` to ``trend`` are as for `condition`. The result is constant under ``grad``.
+    """Estimate the length scales and the scale by maximum likelihood, with L-BFGS.
 
     Args:
-        key: Places the restarts.
+        key: A JAX random key, which places the random restarts.
+        inputs: The design points, shape (n, dimensions). Theirs is the precision of all the work.
+        outputs: The observed values, shape (n,).
+        mask: False for rows that are only padding, shape (n,). They change no result.
+        noise: The known variance of each output, for stochastic kriging.
+        kernel: ``"gaussian"``, ``"matern52"`` or a `Kernel`.
+        trend: ``"constant"`` or ``"linear"``; its coefficients are estimated.
         start: A warm start with one length scale an input. Its nugget stays unless ``fit_nugget``.
         fit_nugget: Whether to estimate independent noise of one variance on all outputs.
         prior: Its length scales become the medians of a log-normal prior, which steadies a fit
             to few points. ``None`` gives plain maximum likelihood.
         prior_width: The prior's standard deviation of each log length scale.
-        restarts: Random starts tried after the first.
+        restarts: Starts besides ``start``: one at long length scales, and the others at random.
+            A start that cannot catch up with an earlier one is dropped after a few steps.
         evaluations: The most likelihood evaluations for each start.
         tolerance: The gain in log likelihood below which a step counts as converged.
+
+    Returns:
+        A `Fit` for the best start. It is constant under ``grad``.
+
+    Raises:
+        OvsError: If a shape does not fit, the kernel or the trend is unknown, or ``restarts`` is
+            not a whole number of at least 0.
+
+    Example:
+        >>> import jax
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.random.default_rng(0).random((12, 2))
+        >>> found = gp.fit(jax.random.key(0), inputs, np.sin(6 * inputs[:, 0]))
+        >>> first, second = found.params.length_scales
+        >>> bool(second > 10 * first)  # the second input does not matter
+        True
     """
+    if not (isinstance(restarts, Integral) and restarts >= 0):
+        raise OvsError(f"restarts must be a whole number of at least 0, not {restarts!r}.")
     data = jax.lax.stop_gradient(standardise(inputs, outputs, mask, noise))
     start, prior = jax.lax.stop_gradient((start, prior))
     ranges, dtype = _ranges(data), data.inputs.dtype

@@ -67,14 +67,42 @@ def _split(mean: ArrayLike, std: ArrayLike, best: ArrayLike) -> tuple[Array, Arr
 
 @jitted()
 def expected_improvement(mean: ArrayLike, std: ArrayLike, best: ArrayLike) -> Array:
-    """Equation 10: ``E[max(best - q, 0)]`` for a normal ``q``, element by element."""
+    """Expected improvement, ``E[max(best - q, 0)]`` for a normal cost ``q`` (equation 10).
+
+    Args:
+        mean: The posterior mean of the cost.
+        std: Its posterior standard deviation. It may be 0.
+        best: The cost to beat.
+
+    Returns:
+        One value for each element of the arguments, which broadcast.
+
+    Example:
+        >>> from ovsjax import gp
+        >>> round(float(gp.expected_improvement(0.0, 1.0, 0.0)), 4)
+        0.3989
+    """
     sure, factor, exponent = _split(mean, std, best)
     return sure + factor * jnp.exp(exponent)
 
 
 @jitted()
 def log_expected_improvement(mean: ArrayLike, std: ArrayLike, best: ArrayLike) -> Array:
-    """The logarithm of equation 10, accurate where the improvement itself underflows."""
+    """The logarithm of `expected_improvement`, accurate even where that underflows to 0.
+
+    Args:
+        mean: The posterior mean of the cost.
+        std: Its posterior standard deviation. It may be 0.
+        best: The cost to beat.
+
+    Returns:
+        One value for each element of the arguments, which broadcast.
+
+    Example:
+        >>> from ovsjax import gp
+        >>> round(float(gp.log_expected_improvement(50.0, 1.0, 0.0)))
+        -1259
+    """
     sure, factor, exponent = _split(mean, std, best)
     apart = jnp.where(jnp.asarray(best) < jnp.asarray(mean), exponent, 0)
     return jnp.log(sure + factor * jnp.exp(exponent - apart)) + apart
@@ -89,17 +117,33 @@ def scenario_improvement(
     *,
     log: bool = False,
 ) -> Array:
-    """Equation 10 for each scenario and candidate; equation 11 is its ``argmax(axis=1)``.
+    """Expected improvement of each candidate in each scenario (equation 10).
+
+    It is mapped over the scenarios by ``jax.vmap``, a chunk at a time, so the memory that it needs
+    beyond its answer's does not grow with their number.
 
     Args:
-        posterior: Over inputs ``z = (y, xi)``, in that order.
+        posterior: Over inputs ``(y, xi)``, in that order.
         candidates: Values of ``y``, shape (candidates, dimensions of y).
         scenarios: Values of ``xi``, shape (scenarios, dimensions of xi).
         best: The lowest cost so far in each scenario, shape (scenarios,).
         log: Whether to return the logarithm.
 
     Returns:
-        Shape (scenarios, candidates).
+        Shape (scenarios, candidates). Equation 11 is its ``argmax(axis=1)``.
+
+    Raises:
+        OvsError: If a shape does not fit the posterior or the scenarios.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])  # (y, xi)
+        >>> posterior = gp.condition(gp.Params(0.7), inputs, np.array([0.0, 1.0, 1.0, 0.0]))
+        >>> candidates, scenarios = np.array([[0.1], [0.9]]), np.array([[0.0], [1.0]])
+        >>> values = gp.scenario_improvement(posterior, candidates, scenarios, np.zeros(2))
+        >>> values.argmax(axis=1).tolist()
+        [0, 1]
     """
     ys, xi = as_grid(posterior, candidates, scenarios)
     lowest = jnp.asarray(best, xi.dtype)

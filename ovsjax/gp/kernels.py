@@ -21,10 +21,20 @@ UNROLLED = 24
 
 @dataclass(frozen=True)
 class Kernel:
-    """A ``family`` of correlation functions: ``"gaussian"`` or ``"matern52"``.
+    """A family of correlation functions, and how it is laid over the inputs.
 
-    With ``split``, it is the product of one such function over the first ``split`` inputs and one
-    over the rest. The Gaussian is such a product wherever it is cut.
+    Attributes:
+        family: ``"gaussian"`` or ``"matern52"``.
+        split: If given, the kernel is the product of one such function over the first ``split``
+            inputs and one over the rest. The Gaussian is such a product wherever it is cut.
+
+    Raises:
+        OvsError: If the family is unknown, or ``split`` is no count of inputs.
+
+    Example:
+        >>> from ovsjax import gp
+        >>> gp.Kernel("matern52", split=2).factors_at(2)
+        True
     """
 
     family: str = "gaussian"
@@ -56,6 +66,11 @@ class Params(NamedTuple):
         scale: The paper's sigma or tau. ``None`` stands for its maximum-likelihood estimate.
         nugget: The variance of independent noise on each output, as a share of ``scale**2``.
         shares: The components' weights, which sum to 1. ``None`` makes them equal.
+
+    Example:
+        >>> from ovsjax import gp
+        >>> gp.Params(0.3, nugget=0.01)
+        Params(length_scales=0.3, scale=None, nugget=0.01, shares=None)
     """
 
     length_scales: ArrayLike
@@ -89,7 +104,7 @@ def scaled(points: Array, lengths: Array) -> Array:
 
 @jax.custom_jvp
 def squared_distances(a: Array, b: Array) -> Array:
-    """Between each of the `scaled` points ``a`` and each of ``b``, shape (components, a, b)."""
+    """Squared distances between the `scaled` points ``a`` and ``b``, shape (components, a, b)."""
     if a.shape[1] > UNROLLED:
         a, b = a - b[..., :1], b - b[..., :1]
         squares = (a * a).sum(1)[:, :, None] + (b * b).sum(1)[:, None, :]
@@ -105,7 +120,7 @@ def squared_distances(a: Array, b: Array) -> Array:
 
 
 def _change(a: Array, b: Array, da: Array, axes: str) -> Array:
-    """That of the squared distances as ``a`` moves: a matrix product, in the reverse pass too."""
+    """The change of the squared distances as ``a`` moves by ``da``, as one matrix product."""
     u, v = a - b[..., :1], b - b[..., :1]
     moving = jnp.concatenate([(u * da).sum(1, keepdims=True), -da], axis=1)
     fixed = jnp.concatenate([jnp.ones_like(v[:, :1]), v], axis=1)
@@ -146,7 +161,7 @@ def _matern52_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
 
 
 def correlations(kernel: Kernel, a: Array, b: Array) -> Array:
-    """Between each of the `scaled` points ``a`` and each of ``b``, shape (components, a, b)."""
+    """Correlations between the `scaled` points ``a`` and ``b``, shape (components, a, b)."""
     if kernel.family == "gaussian":
         return gaussian(squared_distances(a, b))
     blocks = (
@@ -171,7 +186,27 @@ def as_floats(*values: ArrayLike) -> list[Array]:
 def kernel_matrix(
     params: Params, a: ArrayLike, b: ArrayLike, *, kernel: Kernel | str = "gaussian"
 ) -> Array:
-    """The correlation ``R`` between each row of ``a`` (n, inputs) and of ``b`` (m, inputs)."""
+    """The prior correlations ``R`` between two sets of points (equation 7).
+
+    Args:
+        params: Only its length scales and shares are used.
+        a: Points, shape (n, dimensions).
+        b: Points, shape (m, dimensions).
+        kernel: ``"gaussian"``, ``"matern52"`` or a `Kernel`.
+
+    Returns:
+        Shape (n, m).
+
+    Raises:
+        OvsError: If a shape does not fit, or the kernel is unknown.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> matrix = gp.kernel_matrix(gp.Params(1.0), np.zeros((1, 1)), np.ones((1, 1)))
+        >>> round(float(matrix[0, 0]), 4)
+        0.6065
+    """
     left, right = as_floats(a, b)
     if left.ndim != 2 or right.ndim != 2 or left.shape[1] != right.shape[1]:
         raise OvsError(

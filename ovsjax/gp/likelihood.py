@@ -107,7 +107,31 @@ def log_likelihood(
     kernel: Kernel | str = "gaussian",
     trend: str = "constant",
 ) -> Array:
-    """The log density of ``outputs``. The arguments are those of `condition`."""
+    """The log density of the outputs, with the trend at its estimate. It can be differentiated.
+
+    Args:
+        params: The hyperparameters. A ``scale`` of ``None`` is set to its best value.
+        inputs: The design points, shape (n, dimensions). Theirs is the precision of all the work.
+        outputs: The observed values, shape (n,).
+        mask: False for rows that are only padding, shape (n,). They change no result.
+        noise: The known variance of each output, for stochastic kriging.
+        kernel: ``"gaussian"``, ``"matern52"`` or a `Kernel`.
+        trend: ``"constant"`` or ``"linear"``; its coefficients are estimated.
+
+    Returns:
+        A scalar.
+
+    Raises:
+        OvsError: If a shape does not fit, the kernel or the trend is unknown, or there is ``noise``
+            but no ``params.scale``.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs, outputs = np.array([[0.0], [9.0]]), np.array([-1.0, 1.0])
+        >>> round(float(gp.log_likelihood(gp.Params(1.0), inputs, outputs)), 3)
+        -2.838
+    """
     data = standardise(inputs, outputs, mask, noise)
     value, _ = standardised_likelihood(params, data, kernel, trend)
     return value - data.mask.sum() * jnp.log(data.spread)

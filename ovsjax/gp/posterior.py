@@ -142,10 +142,15 @@ def estimated_variance(misfit: Array, count: Array) -> Array:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Posterior:
-    """A Gaussian process given data: a pytree for the other functions of this package.
+    """A Gaussian process given data, as `condition` returns it. It is a pytree.
 
-    ``params`` has ``scale`` filled in, and ``jitter`` is what had to be added to the diagonal of
-    the correlation matrix. The other fields are internal.
+    Pass it to `predict`, `covariance`, `leave_one_out`, `scenario_improvement`, `sample_paths` or
+    `optimality_gap`. Fields that are not listed here are internal.
+
+    Attributes:
+        params: The hyperparameters, with ``scale`` filled in.
+        scale: The prior standard deviation.
+        jitter: What had to be added to the diagonal of the correlation matrix.
     """
 
     params: Params
@@ -187,7 +192,12 @@ class Posterior:
 
 
 class Prediction(NamedTuple):
-    """The posterior mean and standard deviation of the noise-free function."""
+    """The posterior of the noise-free function at some points, each taken alone.
+
+    Attributes:
+        mean: The posterior mean at each point.
+        std: The posterior standard deviation, which is never zero.
+    """
 
     mean: Array
     std: Array
@@ -209,16 +219,31 @@ def condition(
     kernel: Kernel | str = "gaussian",
     trend: str = "constant",
 ) -> Posterior:
-    """The posterior given ``outputs`` (n,) at ``inputs`` (n, dimensions).
+    """The posterior of a Gaussian process, given its values at some points.
 
     Args:
         params: The hyperparameters, from `fit` or of your own.
-        inputs: The design points. Their precision is that of the whole computation.
-        outputs: The simulator's answers.
-        mask: False for rows that are only padding. They change no result.
-        noise: The variance of each output, the diagonal of ``V``, for stochastic kriging.
+        inputs: The design points, shape (n, dimensions). Theirs is the precision of all the work.
+        outputs: The observed values, shape (n,).
+        mask: False for rows that are only padding, shape (n,). They change no result.
+        noise: The known variance of each output, for stochastic kriging.
         kernel: ``"gaussian"``, ``"matern52"`` or a `Kernel`.
         trend: ``"constant"`` or ``"linear"``; its coefficients are estimated.
+
+    Returns:
+        A `Posterior`.
+
+    Raises:
+        OvsError: If a shape does not fit, the kernel or the trend is unknown, or there is ``noise``
+            but no ``params.scale``.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.array([[0.0], [0.5], [1.0]])
+        >>> posterior = gp.condition(gp.Params(0.5), inputs, np.array([1.0, 2.0, 3.0]))
+        >>> bool(posterior.scale > 0)  # estimated, since Params left it open
+        True
     """
     data = standardise(inputs, outputs, mask, noise)
     correlations = kernel_matrix(params, data.inputs, data.inputs, kernel=kernel)
@@ -260,7 +285,27 @@ def as_points(posterior: Posterior, points: ArrayLike) -> Array:
 
 @jitted()
 def predict(posterior: Posterior, points: ArrayLike) -> Prediction:
-    """The mean and standard deviation at each row of ``points``."""
+    """The posterior mean and standard deviation (equations 8 and 9, or 19 and 20 with noise).
+
+    Args:
+        posterior: From `condition`.
+        points: Shape (points, dimensions).
+
+    Returns:
+        A `Prediction` whose arrays have shape (points,).
+
+    Raises:
+        OvsError: If ``points`` is not a matrix with the columns of the posterior's inputs.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.array([[0.0], [0.5], [1.0]])
+        >>> posterior = gp.condition(gp.Params(0.5), inputs, np.array([1.0, 2.0, 3.0]))
+        >>> mean, std = gp.predict(posterior, np.array([[0.5], [0.75]]))
+        >>> round(float(mean[0]), 2), bool(std[0] < std[1])
+        (2.0, True)
+    """
 
     def one_chunk(chunk: Array) -> Prediction:
         cross = posterior.cross(chunk)
@@ -282,17 +327,52 @@ def joint(posterior: Posterior, points: Array) -> tuple[Array, Array]:
 
 @jitted()
 def covariance(posterior: Posterior, points: ArrayLike) -> Array:
-    """Equation 9: the joint posterior covariance of the rows of ``points``."""
+    """The joint posterior covariance of the function at some points (equation 9).
+
+    Args:
+        posterior: From `condition`.
+        points: Shape (points, dimensions).
+
+    Returns:
+        Shape (points, points). No variance on its diagonal is negative.
+
+    Raises:
+        OvsError: If ``points`` is not a matrix with the columns of the posterior's inputs.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.array([[0.0], [0.5], [1.0]])
+        >>> posterior = gp.condition(gp.Params(0.5), inputs, np.array([1.0, 2.0, 3.0]))
+        >>> gp.covariance(posterior, np.array([[0.5], [0.75]])).shape
+        (2, 2)
+    """
     share = joint(posterior, as_points(posterior, points))[1]
     return (share - jnp.diag(jnp.minimum(jnp.diagonal(share), 0))) * posterior.scale**2
 
 
 @jitted()
 def leave_one_out(posterior: Posterior) -> tuple[Prediction, Array]:
-    """Each output predicted from the others, and its standardised residual (Dubrule, 1983).
+    """Each output predicted from all the others, as a check of the model (Dubrule, 1983).
 
-    The trend is estimated anew each time, and ``std`` includes the output's own noise. Padded
-    rows have residual 0.
+    The trend is estimated anew each time, and the hyperparameters are kept.
+
+    Args:
+        posterior: From `condition`.
+
+    Returns:
+        A `Prediction` with one value a training row, whose ``std`` includes the output's own noise;
+        and the standardised residuals, which are about standard normal if the model is sound.
+        Padded rows have residual 0.
+
+    Example:
+        >>> import numpy as np
+        >>> from ovsjax import gp
+        >>> inputs = np.array([[0.0], [0.5], [1.0]])
+        >>> posterior = gp.condition(gp.Params(0.5), inputs, np.array([1.0, 2.0, 3.0]))
+        >>> prediction, residuals = gp.leave_one_out(posterior)
+        >>> round(float(prediction.mean[1]), 2)
+        2.0
     """
     data, regression = posterior.data, posterior.regression
     full = (regression.factor.whitener**2).sum(axis=0)

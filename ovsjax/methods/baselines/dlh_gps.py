@@ -112,7 +112,7 @@ class DLHGPS(Method):
         return (memory.best_x[0], float(memory.best_cost[0])) if len(memory.best_x) else None
 
     def _sites(self, situation: Situation, memory: Memory) -> Sites:
-        """Best first. A point with under half its share of runs is left out."""
+        """The visited pairs, best first. One with under half its share of runs is left out."""
         problem, _, observations = situation
         ok = observations.status == OK
         pairs = np.hstack([observations.points.x, observations.points.y])[ok]

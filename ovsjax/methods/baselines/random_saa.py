@@ -110,7 +110,7 @@ class RandomSAA(Method):
         return (memory.best_x[0], float(memory.best_cost[0])) if len(memory.best_x) else None
 
     def _draw_cases(self, rng: np.random.Generator, situation: Situation) -> Points:
-        """The ``x`` changes fastest, so that a round cut short still treats all of them alike."""
+        """Random cases. ``x`` changes fastest, so that a round cut short treats all alike."""
         problem = situation.problem
         room = situation.remaining / LEAST_ROUNDS
         shrink = min(1.0, math.sqrt(room / (self.candidates * self.scenarios)))
@@ -121,7 +121,7 @@ class RandomSAA(Method):
         return Points(x, y, problem.scenarios.sample(rng, len(x)))
 
     def _ranking(self, situation: Situation, memory: Memory) -> list[_Candidate]:
-        """Best first. An ``x`` with under half its share of solved scenarios does not compete."""
+        """The ``x`` that have at least half their share of scenarios solved, best first."""
         problem = situation.problem
         x, costs = _solved_cases(situation.observations, memory)
         if not len(x):
@@ -170,7 +170,7 @@ def _objective(problem: Problem, costs: np.ndarray) -> np.ndarray:
 
 
 def _standard_error(rng: np.random.Generator, problem: Problem, costs: np.ndarray) -> float:
-    """By the bootstrap, which serves a CVaR as well as a mean."""
+    """The objective's standard error, by the bootstrap, which serves a CVaR as well as a mean."""
     count = len(costs)
     if count < 2:
         return math.inf

@@ -14,7 +14,7 @@ UNUSED_KEY = np.zeros(2, np.uint32)
 
 
 def padded_rows(n: int) -> int:
-    """32, 128, then powers of two: most models are small, and each size is compiled."""
+    """The compiled size for ``n`` runs: 32, 128, then powers of two. Most models are small."""
     return 32 if n <= 32 else gp.padded_size(n, 128)
 
 

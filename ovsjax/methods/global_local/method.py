@@ -41,6 +41,16 @@ class GlobalLocal(Method):
         initial_per_dimension: Points of the first-stage design for each of its variables.
         local_design: Runs of the design at each new ``x``; by default 3 more than its inputs.
         max_points: The most runs in one local model.
+        precision: ``"float64"``, ``"float32"``, or ``"auto"``: float64 where the device has it.
+
+    Raises:
+        OvsError: If an option is out of its range. A study refuses a CVaR, limits, a tolerance
+            and a budget under 4 with this method.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> ovs.GlobalLocal(n0=20).n0  # pass it as ``method`` to `minimize`
+        20
     """
 
     name: ClassVar[str] = "global-local"

@@ -46,7 +46,7 @@ class Sites(NamedTuple):
         return Sites(*longer), len(self.x)
 
     def setting(self, site: int, **values: Any) -> "Sites":
-        """With these fields of one row changed."""
+        """These sites, with the given fields of the row ``site`` changed."""
         changed = {name: getattr(self, name).copy() for name in values}
         for name, value in values.items():
             changed[name][site] = value
@@ -66,7 +66,7 @@ class Cases(NamedTuple):
     finished: np.ndarray
 
     def renewed(self, site: int, xi: Draws) -> "Cases":
-        """With ``xi`` as all the scenarios of ``site``, none of them finished."""
+        """These cases, with ``xi`` as all the scenarios of ``site`` and none of those finished."""
         others = self.site != site
         return Cases(
             np.append(self.site[others], np.full(xi.count, site)),
@@ -75,7 +75,7 @@ class Cases(NamedTuple):
         )
 
     def finishing(self, rows: np.ndarray) -> "Cases":
-        """With these rows finished."""
+        """These cases, with those at ``rows`` marked as finished."""
         finished = self.finished.copy()
         finished[rows] = True
         return self._replace(finished=finished)
@@ -91,11 +91,11 @@ class Memory(NamedTuple):
 
     @classmethod
     def blank(cls, problem: Problem) -> "Memory":
-        """Before step 1."""
+        """The memory before step 1, with no site."""
         nothing = Points.empty(problem)
         cases = Cases(np.zeros(0, int), nothing.xi, np.zeros(0, bool))
         return cls(Sites.new(problem, nothing.x), cases, RuledOut.none(problem), np.zeros(2, int))
 
     def setting(self, site: int, **values: Any) -> "Memory":
-        """With these fields of one site changed."""
+        """This memory, with the given fields of one site changed."""
         return self._replace(sites=self.sites.setting(site, **values))
