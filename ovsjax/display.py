@@ -2,8 +2,10 @@
 
 import html
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 Rows = list[tuple[str, str]]
@@ -12,8 +14,12 @@ STOPS = {
     None: "not yet",
     "budget": "the budget is spent",
     "exhausted": "every run worth making has been made",
+    "converged": "the answer is known to within the tolerance",
     "callback": "the callback asked to",
 }
+
+# A day's schedule is shown whole. A week's would fill the screen, so only its ends are.
+LONGEST_VECTOR = 24
 
 
 class Printable(ABC):
@@ -45,17 +51,55 @@ def answer_rows(
     x: Mapping[str, Any], cost: float, interval: tuple[float, float], *, exact: bool, profit: bool
 ) -> Rows:
     """The decision, and its cost with how far to trust it."""
+    label = "profit" if profit else "cost"
+    return [("x", decision(x)), (label, estimate(cost, interval, exact=exact))]
+
+
+def feasibility_rows(summary: Mapping[str, Any]) -> Rows:
+    """The row that every view of an infeasible answer starts with. A feasible one has none."""
+    if summary.get("feasible", True):
+        return []
+    names = [repr(name) for name in summary["at_fault"]]
+    limits = f"the limit{'s' * (len(names) > 1)} on {', '.join(names)}" if names else "the limits"
+    return [("INFEASIBLE", f"no x was found that meets {limits} often enough")]
+
+
+def reliability_rows(summary: Mapping[str, Any]) -> Rows:
+    """The model's reliability and what a validation measured, from the summary of a result."""
+    rows = []
+    if summary.get("reliability") is not None:
+        rows.append(("reliability", f"{percent(summary['reliability'])} of scenarios"))
+    if check := summary.get("validation"):
+        parts = [estimate(check["cost"], open_interval(check["interval"]), exact=check["exact"])]
+        if check["reliability"] is not None:
+            parts.append(f"reliability {percent(check['reliability'])}")
+        rows.append(("validated", f"{', '.join(parts)}, on {check['runs']} runs"))
+    return rows
+
+
+def estimate(value: float, interval: tuple[float, float], *, exact: bool) -> str:
+    """``12.5 (95 % interval 12.1 to 12.9)``"""
     low, high = map(figure, interval)
-    trust = "exact" if exact else f"95 % interval {low} to {high}"
-    return [("x", decision(x)), ("profit" if profit else "cost", f"{figure(cost)} ({trust})")]
+    return f"{figure(value)} ({'exact' if exact else f'95 % interval {low} to {high}'})"
 
 
 def decision(values: Mapping[str, Any]) -> str:
-    """``soy = 660, mode = 'rail'``"""
-    return ", ".join(
-        f"{name} = {figure(value) if isinstance(value, float) else repr(value)}"
-        for name, value in values.items()
-    )
+    """``soy = 660, mode = 'rail', level = [0.5, 1]``"""
+    return ", ".join(f"{name} = {_value(value)}" for name, value in values.items())
+
+
+def _value(value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return figure(value) if isinstance(value, float) else repr(value)
+    shown = [_value(element) for element in value]
+    if len(shown) > LONGEST_VECTOR:
+        shown[8:-4] = [f"... {len(shown) - 12} more ..."]
+    return f"[{', '.join(shown)}]"
+
+
+def percent(share: float) -> str:
+    """``97.5 %``. A share below 1 is never rounded up to 100 %."""
+    return f"{min(round(100 * share, 1), 100 if share >= 1 - 1e-9 else 99.9):g} %"
 
 
 def figure(value: float) -> str:
@@ -77,3 +121,16 @@ def count(number: int, noun: str) -> str:
 def plain_interval(interval: tuple[float, float]) -> list[float | None]:
     """The ends for JSON, which has no infinity: an open end is ``None``."""
     return [end if math.isfinite(end) else None for end in interval]
+
+
+def open_interval(ends: list[float | None]) -> tuple[float, float]:
+    """The inverse of `plain_interval`."""
+    low, high = ends
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def say(message: str) -> None:
+    """Tell the user at once, on standard error. A closed terminal or a full disk is no error."""
+    if sys.stderr is not None:
+        with suppress(OSError, ValueError):
+            print(f"ovsjax: {message}", file=sys.stderr, flush=True)

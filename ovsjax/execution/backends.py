@@ -1,14 +1,15 @@
 """The three places where runs can go: this process, worker processes, or a user's executor."""
 
 import queue
-import uuid
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
-from loky import wrap_non_picklable_objects
-
 from ovsjax.errors import OvsError
-from ovsjax.execution.worker import Worker, attempt_apart, pack
+from ovsjax.execution import cluster, orphans
+from ovsjax.execution.shipping import pack
+from ovsjax.execution.tasks import Cargo, Task, close_idle_workers, run_simulator
+from ovsjax.execution.worker import Worker
+from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome, Question, Simulator, attempt
 
 
@@ -18,7 +19,7 @@ class Backend(Protocol):
     def capacity(self) -> int:
         """How many runs to keep going now."""
 
-    def submit(self, question: Question) -> Future[Outcome]:
+    def submit(self, question: Question, info: RunInfo | None) -> Future[Outcome]:
         """Start a run."""
 
     def close(self) -> None:
@@ -34,9 +35,10 @@ class InProcess:
     def capacity(self) -> int:
         return 1
 
-    def submit(self, question: Question) -> Future[Outcome]:
+    def submit(self, question: Question, info: RunInfo | None) -> Future[Outcome]:
         future: Future[Outcome] = Future()
-        future.set_result(attempt(self._simulate, question))
+        with orphans.marking_programs():
+            future.set_result(attempt(self._simulate, question, info))
         return future
 
     def close(self) -> None:
@@ -47,8 +49,8 @@ class LocalWorkers:
     """Worker processes on this machine, each watched by a thread that keeps its time-out."""
 
     def __init__(self, simulate: Simulator, count: int, timeout: float | None) -> None:
-        packed = pack(simulate)
-        self._workers = [Worker(packed, timeout) for _ in range(count)]
+        parcel = pack(simulate)
+        self._workers = [Worker(parcel, timeout) for _ in range(count)]
         # Last in, first out: a warm worker is used again before a new process is spawned.
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
         for worker in self._workers:
@@ -58,18 +60,18 @@ class LocalWorkers:
     def capacity(self) -> int:
         return len(self._workers)
 
-    def submit(self, question: Question) -> Future[Outcome]:
-        return self._threads.submit(self._attempt, question)
+    def submit(self, question: Question, info: RunInfo | None) -> Future[Outcome]:
+        return self._threads.submit(self._attempt, question, info)
 
     def close(self) -> None:
         with ThreadPoolExecutor(len(self._workers)) as closers:
             list(closers.map(Worker.close, self._workers))
         self._threads.shutdown(cancel_futures=True)
 
-    def _attempt(self, question: Question) -> Outcome:
+    def _attempt(self, question: Question, info: RunInfo | None) -> Outcome:
         worker = self._idle.get()
         try:
-            return worker.attempt(question)
+            return worker.attempt(question, info)
         finally:
             self._idle.put(worker)
 
@@ -88,10 +90,17 @@ class Borrowed:
                 "For processes on this machine, use workers=N."
             )
         self._executor: Executor = executor
-        self._simulate = simulate
+        self._client = cluster.client_of(executor)
         self._count = count
         self._timeout = timeout
-        self._packed = b"" if timeout is None else pack(simulate)
+        # The standard library's pools and loky's are on this machine, and see the same files.
+        if not hasattr(executor, "_max_workers") and hasattr(simulate, "portable"):
+            simulate = simulate.portable()
+        self._cargo = Cargo(simulate)
+        self._load: Any = None
+        # Where it is sure to travel, a simulator that cannot is refused before any run.
+        travels = self._client is not None or timeout is not None
+        self._key = self._cargo.parcel.key if travels else None
 
     def capacity(self) -> int:
         """The number of workers asked for, or else the executor's own size.
@@ -100,23 +109,20 @@ class Borrowed:
         """
         if self._count > 1:
             return self._count
-        dask_client: Any = getattr(self._executor, "_client", None)
-        if hasattr(dask_client, "nthreads"):
-            return max(1, sum(dask_client.nthreads().values()))
+        if self._client is not None:
+            return cluster.capacity(self._client)
         return getattr(self._executor, "_max_workers", 1)
 
-    def submit(self, question: Question) -> Future[Outcome]:
-        simulate, packed, timeout = self._simulate, self._packed, self._timeout
-
-        def run_simulator(_ticket: str) -> Outcome:
-            if timeout is None:
-                return attempt(simulate, question)
-            return attempt_apart(packed, question, timeout)
-
-        # The wrapper lets a plain process pool take a lambda. The ticket keeps Dask from merging
-        # two repeats of a noisy run into one task.
-        job = wrap_non_picklable_objects(run_simulator, keep_wrapper=False)
-        return self._executor.submit(job, uuid.uuid4().hex)
+    def submit(self, question: Question, info: RunInfo | None) -> Future[Outcome]:
+        if self._load is None:
+            on_dask = self._client is not None
+            self._load = cluster.share(self._client, self._cargo.parcel) if on_dask else self._cargo
+        return self._executor.submit(run_simulator, Task(question, info, self._timeout), self._load)
 
     def close(self) -> None:
-        """The executor is its owner's to shut down."""
+        """End the processes that kept the time-out. The executor is its owner's to shut down."""
+        self._load = None
+        if self._key is not None and self._timeout is not None:
+            close_idle_workers(self._key)
+            if self._client is not None:
+                cluster.run_everywhere(self._client, close_idle_workers, self._key)

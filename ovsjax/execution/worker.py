@@ -1,36 +1,32 @@
 """A process of its own for a simulator, so that a hang or a crash costs one run and no more."""
 
-import multiprocessing
 import os
 import re
 import sys
 import threading
-import time
 from concurrent.futures import BrokenExecutor
-from functools import cache
+from dataclasses import replace
 
-import cloudpickle
 import loky
-import psutil
 
 from ovsjax.errors import OvsError
-from ovsjax.simulators.outcome import Outcome, Question, Simulator, attempt, failure
-from ovsjax.simulators.processes import kill_tree
+from ovsjax.execution import orphans
+from ovsjax.execution.shipping import Parcel
+from ovsjax.simulators import watchdog
+from ovsjax.simulators.context import RunInfo
+from ovsjax.simulators.outcome import Outcome, Question, attempt, failure
+from ovsjax.simulators.processes import SHUTDOWN_SIGNALS, kill_tree
 
-# How long a simulator may outlive a driver that was killed outright.
-ORPHAN_CHECK_SECONDS = 0.25
+# SIGKILL mostly means that the run took too much memory, but a scheduler may be going through all
+# of a job's processes. The driver would then be dead by this time, with no failure recorded.
+KILL_GRACE_SECONDS = 1.0
 
-
-def pack(simulate: Simulator) -> bytes:
-    """The simulator in a form that another process can load, lambdas and closures included."""
-    try:
-        return cloudpickle.dumps(simulate)
-    except Exception as error:
-        raise OvsError(
-            f"The simulator cannot be sent to a worker process ({error}). Open files, locks and "
-            "connections inside it rather than outside, or use executor=ThreadPoolExecutor(n) "
-            "with no timeout."
-        ) from error
+_DEFAULT_ENVIRONMENT = {
+    # JAX would take most of a GPU's memory in the first worker, and leave the others none.
+    "XLA_PYTHON_CLIENT_PREALLOCATE": "false",
+    # loky replaces a process that has grown by 300 MB, as one does that caches a large model.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
+}
 
 
 class Worker:
@@ -40,37 +36,53 @@ class Worker:
     every run it holds.
     """
 
-    def __init__(self, packed: bytes, timeout: float | None) -> None:
-        self._packed = packed
+    def __init__(self, parcel: Parcel, timeout: float | None) -> None:
+        self._parcel = parcel
         self._timeout = timeout
         self._pool: loky.ProcessPoolExecutor | None = None
         self._running_pid: int | None = None
-        self._closed = False
+        self._closed = threading.Event()
         self._guard = threading.Lock()
 
-    def attempt(self, question: Question) -> Outcome:
+    @property
+    def is_closed(self) -> bool:
+        """Whether `close` has been called."""
+        return self._closed.is_set()
+
+    def attempt(self, question: Question, info: RunInfo | None) -> Outcome:
         """Run the simulator. The time-out counts from when it is loaded, not from the spawn."""
         pool = self._ready_pool()
         try:
-            outcome = pool.submit(_attempt_here, question).result(self._timeout)
+            outcome = pool.submit(_attempt_here, question, info).result(self._timeout)
         except TimeoutError:
             self._discard_pool(kill=True)
             return failure(f"timed out after {self._timeout:g} s")
         except BrokenExecutor as error:
             self._discard_pool(kill=True)
-            exit_code = re.search(r"\{(.+?)\}", str(error))
-            return failure("the worker process died" + (f": {exit_code[1]}" if exit_code else ""))
+            return self._death(str(error))
+        except (KeyboardInterrupt, SystemExit):  # A signal, through a handler in the worker.
+            self._discard_pool(kill=True)
+            return replace(failure("the worker process was told to stop"), interrupted=True)
         self._running_pid = None
         return outcome
 
     def close(self) -> None:
         """End the process, and with it any run in flight. Another thread may call this."""
-        self._closed = True
+        self._closed.set()
         self._discard_pool(kill=self._running_pid is not None)
 
+    def _death(self, message: str) -> Outcome:
+        """The outcome of a run whose process died, from loky's message with the exit code."""
+        code = found[1] if (found := re.search(r"\{(.+?)\}", message)) else ""
+        if "SIGKILL" in code:
+            self._closed.wait(KILL_GRACE_SECONDS)
+        signalled = any(s.name in code or f"({128 + s})" in code for s in SHUTDOWN_SIGNALS)
+        outcome = failure("the worker process died" + (f": {code}" if code else ""))
+        return replace(outcome, interrupted=signalled or self._closed.is_set())
+
     def _ready_pool(self) -> loky.ProcessPoolExecutor:
-        # Twice, since a process that died while idle is no fault of the next run.
-        for _ in range(2):
+        # Again, since a process that died while idle is no fault of the next run.
+        for _ in range(3):
             try:
                 return self._load()
             except BrokenExecutor:
@@ -82,21 +94,28 @@ class Worker:
 
     def _load(self) -> loky.ProcessPoolExecutor:
         with self._guard:
-            if self._closed:
-                raise OvsError("The worker is closed.")
+            self._require_open()
             if self._pool is None:
+                defaults = {k: os.environ.get(k, v) for k, v in _DEFAULT_ENVIRONMENT.items()}
                 self._pool = loky.ProcessPoolExecutor(
-                    1, initializer=_settle_in, initargs=(self._packed, os.getpid())
+                    1,
+                    initializer=_settle_in,
+                    initargs=(self._parcel, os.getpid()),
+                    # The mark ends a worker even if its simulator never lets another thread run.
+                    env=defaults | {watchdog.MARK_VARIABLE: watchdog.mark()},
                 )
             pool = self._pool
-            # Asked before every run, since loky replaces a process whose memory has grown.
+            # Asked before every run, to tell a process that died while idle from one that crashed.
             loading = pool.submit(_load_here)
         pid = loading.result()
         with self._guard:
-            if self._closed:
-                raise OvsError("The worker is closed.")
+            self._require_open()
             self._running_pid = pid
         return pool
+
+    def _require_open(self) -> None:
+        if self._closed.is_set():
+            raise OvsError("The worker is closed.")
 
     def _discard_pool(self, *, kill: bool) -> None:
         with self._guard:
@@ -108,60 +127,24 @@ class Worker:
             pool.shutdown(kill_workers=kill)
 
 
-def attempt_apart(packed: bytes, question: Question, timeout: float) -> Outcome:
-    """One run in a new process: how a time-out is kept on an executor that cannot kill a task."""
-    # Dask marks its workers as daemons, which may not start children for fear of orphans.
-    # Ours end themselves when their parent does.
-    host = multiprocessing.current_process()
-    if host.daemon:
-        host.daemon = False
-    worker = Worker(packed, timeout)
-    try:
-        return worker.attempt(question)
-    finally:
-        worker.close()
-
-
 # The rest runs in the worker's process.
 
-_packed_here = b""
+_parcel_here: Parcel
 
 
-def _settle_in(packed: bytes, parent_pid: int) -> None:
-    global _packed_here
-    _packed_here = packed
+def _settle_in(parcel: Parcel, parent_pid: int) -> None:
+    global _parcel_here
+    _parcel_here = parcel
     if sys.platform != "win32":
         # A group of its own can be killed whole, and leaves Ctrl-C to the driver.
         os.setsid()
-    threading.Thread(target=_follow_parent, args=(parent_pid,), daemon=True).start()
-
-
-def _follow_parent(parent_pid: int) -> None:
-    """Die with the parent: nobody would hear the result, and the resumed study repeats the run."""
-    try:
-        parent = psutil.Process(parent_pid)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(ORPHAN_CHECK_SECONDS)
-    except psutil.NoSuchProcess:
-        pass
-    kill_tree(os.getpid())
-
-
-@cache
-def _simulator_here() -> Simulator:
-    try:
-        return cloudpickle.loads(_packed_here)
-    except Exception as error:
-        raise OvsError(
-            f"A worker process cannot load the simulator ({type(error).__name__}: {error}). "
-            "Put it in a module that a new Python process can import."
-        ) from error
+    orphans.follow(parent_pid)
 
 
 def _load_here() -> int:
-    _simulator_here()
+    _parcel_here.open()
     return os.getpid()
 
 
-def _attempt_here(question: Question) -> Outcome:
-    return attempt(_simulator_here(), question)
+def _attempt_here(question: Question, info: RunInfo | None) -> Outcome:
+    return attempt(_parcel_here.open(), question, info)

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ovsjax.errors import OvsError
-from ovsjax.problem import Problem, Run, Sampler
+from ovsjax.problem import Problem, Run
 
 _STAGES = {"first": "the first-stage variable", "second": "the second-stage variable"}
-# The parts of a source's description that go by column: a digest or quantiles, not for reading.
-_BY_COLUMN = {"columns": "values", "quantiles": "distribution"}
 
 
 def define(problem: Problem, *, method: str, seed: int, maximize: bool) -> dict[str, Any]:
@@ -26,7 +24,7 @@ def require_same_study(
     """Refuse a store that was made for another definition, naming each difference."""
     changes = [
         *(text for stage in _STAGES for text in _variable_changes(stage, stored, given)),
-        *_scenario_changes(stored["scenarios"], given["scenarios"], problem),
+        *problem.scenarios.changes_from(stored["scenarios"]),
         *(
             _was_now(name, stored[name], given[name])
             for name in stored
@@ -37,6 +35,23 @@ def require_same_study(
         raise OvsError(
             f"The store {path} belongs to another study: {'; '.join(changes)}. Undo the change, "
             "or name a new store; exported runs that still apply can be its history."
+        )
+
+
+def same_inputs(stored: dict[str, Any], names: Sequence[str], problem: Problem) -> bool:
+    """Whether the formulas of ``problem`` can be applied to the runs of a stored study."""
+    given = json.loads(json.dumps({stage: getattr(problem, stage).describe() for stage in _STAGES}))
+    return set(names) == set(problem.stage_names) and all(stored[s] == given[s] for s in _STAGES)
+
+
+def require_usable_outputs(path: Path, stored: Sequence[Run], derived: Sequence[Run]) -> None:
+    """Refuse a problem under which every run that had succeeded would count as failed."""
+    lost = [new for old, new in zip(stored, derived, strict=True) if old.status == "ok"]
+    if lost and not any(run.status == "ok" for run in derived):
+        raise OvsError(
+            f"No run in the store {path} gives what the problem now needs. In run {lost[0].id}, "
+            f"{str(lost[0].reason).rstrip('.')}\nThe store was left as it is. Mend the name or the "
+            "formula. If the simulator has only now begun to return that output, name a new store."
         )
 
 
@@ -52,10 +67,15 @@ def require_known_history(path: Path, stored: Sequence[Run], history: Sequence[R
 
 
 def _fingerprint(run: Run) -> str:
-    # Twelve digits outlast a round trip through a spreadsheet, which keeps fifteen.
     values = sorted((run.x | run.y | run.xi).items())
-    cells = (run.cost, *(value for _, value in values))
-    return repr([f"{cell:.12g}" if isinstance(cell, int | float) else cell for cell in cells])
+    return repr(_rounded([run.cost, *(value for _, value in values)]))
+
+
+def _rounded(cell: Any) -> Any:
+    if isinstance(cell, list):
+        return [_rounded(element) for element in cell]
+    # Twelve digits outlast a round trip through a spreadsheet, which keeps fifteen.
+    return f"{cell:.12g}" if isinstance(cell, int | float) else cell
 
 
 def _variable_changes(stage: str, stored: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
@@ -65,28 +85,6 @@ def _variable_changes(stage: str, stored: dict[str, Any], given: dict[str, Any])
         if name in after and before[name] != after[name]:
             old, new = _spelled(before[name]), _spelled(after[name])
             yield f"{_STAGES[stage]} {name!r} was {old} and is now {new}"
-
-
-def _scenario_changes(
-    before: dict[str, Any], after: dict[str, Any], problem: Problem
-) -> Iterator[str]:
-    for part in ("kind", "rows"):
-        if before.get(part) != after.get(part):
-            yield _was_now(f"the scenarios' {part}", before.get(part), after.get(part))
-            return
-    if before.get("weights") != after.get("weights"):
-        yield "the scenarios' weights changed"
-    if before.get("features") != after.get("features"):
-        yield _was_now("the list of features", before["features"], after["features"])
-    for part, what in _BY_COLUMN.items():
-        old, new = before.get(part, {}), after.get(part, {})
-        yield from _added_and_removed("the scenario column", old, new)
-        if isinstance(old, dict):
-            changed = [name for name in old if name in new and old[name] != new[name]]
-            yield from (f"the {what} of the scenario column {name!r} changed" for name in changed)
-    if isinstance(problem.scenarios, Sampler):
-        for name in problem.scenarios.drifted_from(before["deciles"]):
-            yield f"the sampler draws the scenario column {name!r} from another distribution"
 
 
 def _added_and_removed(what: str, before: Sequence[str], after: Sequence[str]) -> Iterator[str]:
@@ -99,5 +97,9 @@ def _was_now(what: str, before: Any, after: Any) -> str:
 
 
 def _spelled(variable: dict[str, Any]) -> str:
-    fields = ", ".join(f"{key}={value!r}" for key, value in variable.items() if key != "kind")
+    fields = ", ".join(
+        f"{key}={_spelled(value) if isinstance(value, dict) else repr(value)}"
+        for key, value in variable.items()
+        if key != "kind"
+    )
     return f"{variable['kind']}({fields})"

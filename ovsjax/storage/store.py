@@ -1,29 +1,34 @@
 """The store: one SQLite file with a study's definition and every run. It needs no JAX to read."""
 
-import json
 import os
-import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self, TypeVar
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.runs import Run
-from ovsjax.simulators.outcome import Outcome
-from ovsjax.storage import database
+from ovsjax.problem import Problem, Run
+from ovsjax.storage import database, locks, matching
+from ovsjax.storage.records import Origin, Transaction
+from ovsjax.storage.rescue import JOBS, Rescue
+from ovsjax.storage.terms import Terms
+from ovsjax.storage.waiting import patiently
 
-Origin = Literal["history", "driver", "ask"]
-"""Who answers a run. A driver's pending runs die with it; those handed out by ``ask`` stay out."""
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Contents:
     """What a store holds.
 
-    ``names`` are those of x, y and xi in order. ``answer`` is the last `Result.summary`, if one
-    was made, and its ``"runs"`` is the number of finished runs that it rests on.
+    Attributes:
+        names: Those of x, y and xi, in order.
+        answer: The last `Result.summary`, if there is one. Its ``"runs"`` is the number of finished
+            runs that it rests on.
+        outdated: Whether there is an answer that is left out, since it was made under other
+            prices or limits.
     """
 
     method: str
@@ -33,95 +38,7 @@ class Contents:
     names: tuple[str, ...]
     runs: tuple[Run, ...]
     answer: dict[str, Any] | None
-
-
-class Transaction:
-    """The contents of a store, for the length of one transaction."""
-
-    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self._execute = connection.execute
-        self._path = path
-
-    def get(self, name: str) -> Any:
-        """One fact about the study."""
-        row = self._execute("SELECT value FROM study WHERE name = ?", (name,)).fetchone()
-        if row is None:
-            raise database.damaged(self._path, f"its {name} is missing")
-        return self._parse(row[0])
-
-    def put(self, name: str, value: Any) -> None:
-        """Set one fact about the study."""
-        self._execute("REPLACE INTO study VALUES (?, ?)", (name, json.dumps(value)))
-
-    def runs(self) -> tuple[Run, ...]:
-        """Every run in the order asked, pending ones included."""
-        rows = self._execute(
-            "SELECT id, x, y, xi, cost, status, reason, origin = 'history' FROM runs ORDER BY id"
-        )
-        parse = self._parse
-        runs = tuple(
-            Run(number, parse(x), parse(y), parse(xi), cost, status, reason, bool(free))
-            for number, x, y, xi, cost, status, reason, free in rows
-        )
-        if runs and runs[-1].id != len(runs) - 1:
-            raise database.damaged(self._path, "some runs are missing")
-        return runs
-
-    def run_ids(self, origin: Origin) -> set[int]:
-        """The ids of the runs of one origin."""
-        return {row[0] for row in self._execute("SELECT id FROM runs WHERE origin = ?", (origin,))}
-
-    def add(self, runs: Iterable[Run], origin: Origin) -> None:
-        """Record new runs."""
-        for run in runs:
-            question = [json.dumps(part) for part in (run.x, run.y, run.xi)]
-            self._execute(
-                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                (run.id, *question, run.cost, run.status, run.reason, origin),
-            )
-        self._touch()
-
-    def settle(self, run_id: int, outcome: Outcome | None) -> None:
-        """Record the outcome of a run. ``None`` makes it pending again."""
-        ended = (
-            (outcome.cost, outcome.status, outcome.reason) if outcome else (None, "pending", None)
-        )
-        self._execute(
-            "UPDATE runs SET cost = ?, status = ?, reason = ? WHERE id = ?",
-            (*ended, run_id),
-        )
-        self._touch()
-
-    def snapshot(self, settings: str) -> bytes | None:
-        """The method's last plan, if it was made under these settings."""
-        row = self._execute("SELECT data FROM snapshot WHERE settings = ?", (settings,)).fetchone()
-        return row[0] if row else None
-
-    def put_snapshot(self, settings: str, data: bytes) -> None:
-        """Replace the method's plan."""
-        self._execute("DELETE FROM snapshot")
-        self._execute("INSERT INTO snapshot VALUES (?, ?)", (settings, data))
-        self._touch()
-
-    def validation_costs(self) -> dict[str, float]:
-        """The cost of each validation run that succeeded, by its question."""
-        return dict(self._execute("SELECT question, cost FROM validation WHERE cost IS NOT NULL"))
-
-    def put_validation(self, question: str, outcome: Outcome) -> None:
-        """Record a validation run."""
-        self._execute(
-            "REPLACE INTO validation VALUES (?, ?, ?)", (question, outcome.cost, outcome.reason)
-        )
-
-    def _touch(self) -> None:
-        """Count a change, so that other processes see cheaply that their state is behind."""
-        self.put("revision", self.get("revision") + 1)
-
-    def _parse(self, text: str) -> Any:
-        try:
-            return json.loads(text)
-        except (TypeError, ValueError) as error:
-            raise database.damaged(self._path, error) from error
+    outdated: bool = False
 
 
 class Store:
@@ -134,20 +51,13 @@ class Store:
         self.path = _resolve(path)
         if not self.exists(self.path):
             raise OvsError(f"There is no store at {self.path} yet. Run the study, or ask for runs.")
-        with database.transaction(self.path, write=False) as connection:
-            (finding,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
-        if finding != "ok":
-            raise database.damaged(self.path, " ".join(finding.split()))
+        patiently(self._check_integrity)
 
     @staticmethod
     def exists(path: str | os.PathLike[str]) -> bool:
         """Whether a study has been started at ``path``. Any other file there is refused."""
         file = _resolve(path)
-        database.check_header(file)
-        if not file.exists():
-            return False
-        with database.transaction(file, write=False) as connection:
-            return not database.is_blank(connection)
+        return patiently(lambda: is_started(file))
 
     @classmethod
     def create(
@@ -155,39 +65,96 @@ class Store:
     ) -> Self:
         """Start a store, unless another process has just done so, and open it."""
         file = _resolve(path)
-        database.check_header(file)
-        with database.transaction(file, write=True, create=True) as connection:
-            if database.is_blank(connection):
-                database.lay_out(connection)
-                stored = Transaction(connection, file)
-                for name, value in {**facts, "answer": None, "revision": 0}.items():
-                    stored.put(name, value)
-                stored.add(history, "history")
+        if patiently(lambda: lay_out(file, facts, [(run, "history") for run in history])):
+            # They are from a study that was deleted, perhaps because its simulator was wrong.
+            for job in JOBS:
+                Rescue(file, job).clear()
         return cls(file)
 
     @contextmanager
     def transaction(self, *, write: bool = False) -> Iterator[Transaction]:
-        """One transaction."""
+        """One transaction. It raises if the store is locked; `read` and `write` wait instead."""
         with database.transaction(self.path, write=write) as connection:
             yield Transaction(connection, self.path)
 
+    def read(self, action: Callable[[Transaction], T]) -> T:
+        """What ``action`` makes of the contents, once no other program holds the lock."""
+        return patiently(lambda: self._apply(action, write=False))
+
+    def write(self, action: Callable[[Transaction], T]) -> T:
+        """Make the changes of ``action``, once no other program holds the lock."""
+        return patiently(lambda: self._apply(action, write=True))
+
     def sole_use(self, job: str) -> AbstractContextManager[None]:
         """Keep any other process or thread from doing the same ``job`` on this store."""
-        return database.sole_use(self.path, job)
+        return locks.sole_use(self.path, job)
 
-    def status(self) -> Contents:
-        """Everything that can be said without the method."""
-        with self.transaction() as stored:
-            definition = stored.get("definition")
-            return Contents(
-                method=definition["method"],
-                seed=definition["seed"],
-                maximize=definition["maximize"],
-                budget=stored.get("budget"),
-                names=tuple(stored.get("names")),
-                runs=stored.runs(),
-                answer=stored.get("answer"),
+    def status(self, problem: Problem | None = None) -> Contents:
+        """Everything that can be said without the method.
+
+        Costs and the answer are as they were last stored. Given a ``problem``, costs follow its
+        prices, and an answer that was made under other prices or limits is left out.
+        """
+        contents, definition, stamp = self.read(
+            lambda stored: (
+                _contents(stored),
+                stored.get("definition"),
+                stored.get("answer_stamp", None),
             )
+        )
+        if problem is None or not matching.same_inputs(definition, contents.names, problem):
+            return contents
+        terms = Terms(problem)
+        runs = tuple(map(terms.derive, contents.runs))
+        if contents.answer is None or terms.hold_for(stamp, runs):
+            return replace(contents, runs=runs)
+        return replace(contents, runs=runs, answer=None, outdated=True)
+
+    def _apply(self, action: Callable[[Transaction], T], *, write: bool) -> T:
+        with self.transaction(write=write) as stored:
+            return action(stored)
+
+    def _check_integrity(self) -> None:
+        with database.transaction(self.path, write=False) as connection:
+            (finding,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
+        if finding != "ok":
+            raise database.damaged(self.path, " ".join(finding.split()))
+
+
+def is_started(file: Path) -> bool:
+    """`Store.exists` for a resolved path, with no waiting."""
+    database.check_header(file)
+    if not file.exists():
+        return False
+    with database.transaction(file, write=False) as connection:
+        return not database.is_blank(connection)
+
+
+def lay_out(file: Path, facts: Mapping[str, Any], runs: Sequence[tuple[Run, Origin]]) -> bool:
+    """Write a new store, and return true, unless there is one already."""
+    database.check_header(file)
+    with database.transaction(file, write=True, create=True) as connection:
+        if not database.is_blank(connection):
+            return False
+        stored = Transaction(connection, file)
+        for name, value in {**facts, "answer": None, "revision": 0}.items():
+            stored.put(name, value)
+        for origin, pairs in groupby(runs, key=lambda pair: pair[1]):
+            stored.add([run for run, _ in pairs], origin)
+    return True
+
+
+def _contents(stored: Transaction) -> Contents:
+    definition = stored.get("definition")
+    return Contents(
+        method=definition["method"],
+        seed=definition["seed"],
+        maximize=definition["maximize"],
+        budget=stored.get("budget"),
+        names=tuple(stored.get("names")),
+        runs=stored.runs(),
+        answer=stored.get("answer"),
+    )
 
 
 def _resolve(path: Any) -> Path:

@@ -1,8 +1,9 @@
 """`minimize`, `Study` and `validate`: the loop that joins the driver, the store and the workers."""
 
+from ovsjax.study.findings import Validation
 from ovsjax.study.optimize import maximize, minimize
 from ovsjax.study.result import Result
 from ovsjax.study.study import Study
-from ovsjax.study.validation import Validation, validate
+from ovsjax.study.validation import validate
 
 __all__ = ["Result", "Study", "Validation", "maximize", "minimize", "validate"]

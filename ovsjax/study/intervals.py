@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from ovsjax.problem import CVaR
 
@@ -55,6 +55,17 @@ def estimate(costs: np.ndarray, risk: CVaR | None, control: Control | None = Non
     controlled = _controlled(terms, risk, control)
     narrower = controlled.high - controlled.low < WORTHWHILE_WIDTH * (plain.high - plain.low)
     return controlled if narrower else plain
+
+
+def share_interval(hits: int, unknown: int, count: int) -> tuple[float, float]:
+    """Clopper and Pearson's interval for a share, from ``hits`` among ``count`` trials.
+
+    The ``unknown`` trials count as misses for the low end, and as hits for the high end.
+    """
+    tail, most = (1 - CONFIDENCE) / 2, hits + unknown
+    low = betaincinv(hits, count - hits + 1, tail) if hits else 0.0
+    high = betaincinv(most + 1, count - most, 1 - tail) if most < count else 1.0
+    return float(low), float(high)
 
 
 def runs_needed(risk: CVaR | None) -> int:

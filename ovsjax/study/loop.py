@@ -1,5 +1,6 @@
 """The loop that feeds a study's runs to a pool until the study is done."""
 
+import difflib
 from collections import deque
 from collections.abc import Callable
 
@@ -24,6 +25,7 @@ class Loop:
         self._unfinished: deque[Run] = deque()
         self._first_trace: str | None = None
         self._succeeded = self._failed = self._failure_limit = 0
+        self._retry_after_success = self._warned = False
         self.called_off = False
 
     def run(self, progress: bool | None) -> None:
@@ -33,28 +35,42 @@ class Loop:
         with progress_bar(progress, "runs", total, self._succeeded + self._failed) as advance:
 
             def announce(run: Run) -> None:
+                run = self._count(run)
                 advance(self._succeeded + self._failed, self._remark())
-                self._call_back(self._session.state.runs[run.id])
+                self._call_back(run)
 
-            self._pool.work(self._supply, self._keep, announce)
+            self._pool.work(self._supply, self._keep, announce, self._session.run_info)
+            if self._retry_after_success and self._succeeded and not self.called_off:
+                self._retry_after_success = False
+                self._forgive_if_mended()
+                self._pool.work(self._supply, self._keep, announce, self._session.run_info)
         if self._failed and not self._succeeded:
             raise self._broken_simulator()
 
     def _take_over(self) -> None:
-        self._count_runs()
-        gave_up = self._failed >= MAX_FIRST_FAILURES or self._session.state.done
-        if gave_up and not self._succeeded:
-            self._forgive_if_mended()
-            self._count_runs()
+        self._take_stock()
+        state, failures = self._session.state, self._driver_runs("failed")
         # A study that was stopped for its failures gets as many tries again.
         self._failure_limit = (self._failed // MAX_FIRST_FAILURES + 1) * MAX_FIRST_FAILURES
-        self._unfinished.extend(
-            run for run in self._session.driver_runs() if run.status == "pending"
-        )
+        if self._succeeded or not (self._failed >= MAX_FIRST_FAILURES or state.done):
+            return
+        if failures and all(map(self._lacks_output, failures)) and not state.done:
+            # These runs are good once the name is right, so a new one shows if anything is mended.
+            self._retry_after_success = True
+            if all(map(self._looks_misspelt, failures)):
+                self._failure_limit = self._failed + 1
+        else:
+            self._forgive_if_mended()
 
-    def _count_runs(self) -> None:
+    def _take_stock(self) -> None:
         statuses = [run.status for run in self._session.refresh().runs if not run.from_history]
         self._succeeded, self._failed = statuses.count("ok"), statuses.count("failed")
+        self._unfinished = deque(self._driver_runs("pending"))
+
+    def _driver_runs(self, status: str) -> list[Run]:
+        """The runs that were asked for by a driver, as opposed to a person."""
+        pairs = zip(self._session.state.runs, self._session.ledger.origins, strict=False)
+        return [run for run, origin in pairs if origin == "driver" and run.status == status]
 
     def _forgive_if_mended(self) -> None:
         """Try the first failed run again. If it works now, the fault was the simulator's.
@@ -62,24 +78,25 @@ class Loop:
         The other failures then say nothing about their inputs, and would only steer the method
         away from good regions, so those runs are made again too.
         """
-        failures = [run for run in self._session.driver_runs() if run.status == "failed"]
-        trial = [failures[:1]]
+        session, failures = self._session, self._driver_runs("failed")
+        trial, mended = [failures[:1]], []
 
         def keep(run: Run, outcome: Outcome) -> None:
             self._first_trace = outcome.trace
-            if outcome.cost is not None:
-                self._session.reopen(failures)
-                self._session.tell(run.id, outcome)
+            if (settled := session.settle(run.id, outcome)).status == "ok":
+                session.ledger.record(settled)
+                mended.append(settled)
 
-        self._pool.work(lambda _: trial.pop() if trial else [], keep, self._call_back_if_ok)
-
-    def _call_back_if_ok(self, run: Run) -> None:
-        if (settled := self._session.state.runs[run.id]).status == "ok":
-            self._call_back(settled)
+        self._pool.work(lambda _: trial.pop() if trial else [], keep, None, session.run_info)
+        if mended:
+            session.ledger.reopen(run.id for run in failures[1:])
+            self._take_stock()
+            self._call_back(mended[0])
 
     def _supply(self, room: int) -> list[Run]:
         # Failures come back sooner than results, so runs in flight are waited for before giving up.
-        if self.called_off or (self._failed >= self._failure_limit and not self._succeeded):
+        hopeless = self._failed >= self._failure_limit and not self._succeeded
+        if self.called_off or hopeless or (self._retry_after_success and self._succeeded):
             return []
         runs = [self._unfinished.popleft() for _ in range(min(room, len(self._unfinished)))]
         if len(runs) < room:
@@ -87,12 +104,32 @@ class Loop:
         return runs
 
     def _keep(self, run: Run, outcome: Outcome) -> None:
-        self._session.tell(run.id, outcome)
-        if outcome.cost is None:
-            self._failed += 1
-            self._first_trace = self._first_trace or outcome.trace
-        else:
-            self._succeeded += 1
+        self._session.ledger.record(self._session.settle(run.id, outcome))
+        self._first_trace = self._first_trace or outcome.trace
+
+    def _count(self, run: Run) -> Run:
+        """Show the method a result once it is in the store, and return the finished run."""
+        self._session.ledger.flush()
+        run = self._session.catch_up().runs[run.id]
+        self._succeeded += run.status == "ok"
+        self._failed += run.status == "failed"
+        if not (self._succeeded or self._warned) and self._looks_misspelt(run):
+            self._warned = True
+            display.say(f"Run {run.id} failed: {run.reason} What it did return is kept.")
+        return run
+
+    def _missing_outputs(self, run: Run) -> list[str]:
+        needed = self._session.state.problem.modelled or ("cost",)
+        return [name for name in needed if name not in (run.outputs or needed)]
+
+    def _lacks_output(self, run: Run) -> bool:
+        return bool(self._missing_outputs(run))
+
+    def _looks_misspelt(self, run: Run) -> bool:
+        """Whether the run lacks an output, and has one with much the same name."""
+        returned = [name.casefold() for name in run.outputs or ()]
+        missing = self._missing_outputs(run)
+        return any(difflib.get_close_matches(name.casefold(), returned) for name in missing)
 
     def _call_back(self, run: Run) -> None:
         if self._callback is None:
@@ -112,10 +149,21 @@ class Loop:
     def _broken_simulator(self) -> OvsError:
         runs = self._session.state.runs
         failures = [run for run in runs if run.status == "failed" and not run.from_history]
-        advice = "Mend the simulator and run again"
-        if self._session.store is not None:
-            advice += " with the same store; the failed runs are then made anew"
-        error = all_failed(failures, f"{advice}.")
+        stored = self._session.store is not None
+        if failures[0].outputs:
+            again = "the same store" if stored else "this exception's .study.runs as history"
+            advice = (
+                f"What the runs returned is kept. Mend the name or the formula and run again with "
+                f"{again}; they then count, and are not made again."
+            )
+        elif stored:
+            advice = (
+                "Mend the simulator and run again with the same store; the failed runs are then "
+                "made anew."
+            )
+        else:
+            advice = "Mend the simulator and run again."
+        error = all_failed(failures, advice)
         if self._first_trace is not None:
             error.add_note(f"\nIn the simulator:\n{self._first_trace.rstrip()}")
         return error

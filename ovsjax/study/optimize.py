@@ -1,18 +1,22 @@
 """`minimize` and `maximize`: a whole study in one call."""
 
+import inspect
 import os
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from pathlib import Path
 from typing import Any
 
 from ovsjax import display
 from ovsjax.errors import OvsError
-from ovsjax.execution.pool import Pool
+from ovsjax.execution.pool import Pool, prepare
 from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Simulator
+from ovsjax.storage.export import write_csv
+from ovsjax.storage.ledger import StoredLedger
 from ovsjax.study.loop import Callback, Loop
 from ovsjax.study.result import Result
-from ovsjax.study.session import Session
+from ovsjax.study.session import Session, require_problem
 from ovsjax.study.study import DEFAULT_METHOD, Study
 
 
@@ -23,6 +27,7 @@ def minimize(
     budget: int,
     seed: int = 0,
     method: Any = DEFAULT_METHOD,
+    tolerance: float | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -34,27 +39,62 @@ def minimize(
     """Find the ``x`` with the lowest expected cost, and a policy for ``y``.
 
     Args:
-        problem: The variables, scenarios and constraints.
-        simulate: ``simulate(x, y, xi)`` gets three dicts and returns the second-stage cost. A run
-            that raises, or gives no finite number, is marked failed and the study goes on.
+        problem: The variables, scenarios, constraints, prices and limits.
+        simulate: ``simulate(x, y, xi)`` gets three dicts, and returns the second-stage cost or a
+            mapping of outputs. It may be ``async``, or a `Command`. A run that raises, or lacks a
+            finite cost or modelled output, is marked failed and the study goes on.
         budget: The most runs to make, failed ones included. History is free.
-        seed: With one worker, the same seed gives the same study.
+        seed: With one worker, the same seed gives the same study. Each run's own seed, which
+            `current_run` gives, follows from it.
         method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
+        tolerance: Stop before the budget once no other ``x`` is likely to be better by this share
+            of the cost, such as 0.01, and the policy has settled. It may change between calls.
         workers: How many runs to keep going, each in a process of its own if more than one.
         executor: A `concurrent.futures.Executor` to run on. It is given ``workers`` runs at a
             time, or as many as it has workers if that is left at 1.
         timeout: Seconds after which a run is killed, with its child processes, and marked failed.
-        store: An SQLite file that keeps every run. Calling again with it resumes the study.
+        store: An SQLite file that keeps every run. Calling again with it resumes the study, and
+            other prices or limits then give a new answer from the same runs.
         history: Earlier runs: `Run` objects, dicts, a data frame, or a CSV or xlsx file.
         progress: Whether to draw a bar on standard error. By default, if that is a terminal.
         callback: Called with each `Run` once it is recorded. Raising `StopIteration` ends the
             study early, with the answer so far.
 
-    Any exception that ends the study, Ctrl-C included, has the `Study` so far as ``.study``.
+    Returns:
+        The `Result`: the best ``x``, its cost with an interval, the policy and every run.
+
+    Raises:
+        OvsError: Before any run, if an argument is wrong, or the store cannot be written, is in
+            use or belongs to another study. Later, if the first eight runs all fail. Any exception
+            that ends a started study, Ctrl-C included, has the `Study` so far as ``.study``.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"stock": ovs.Integer(0, 2)},
+        ...     second={"rush": ovs.Integer(0, 2)},
+        ...     scenarios=ovs.Table({"demand": [1, 2]}),
+        ...     first_cost=lambda x: 2 * x["stock"],
+        ... )
+        >>> def simulate(x, y, xi):
+        ...     return 3 * y["rush"] + 10 * max(xi["demand"] - x["stock"] - y["rush"], 0)
+        >>> result = ovs.minimize(problem, simulate, budget=20)
+        >>> result.x, result.cost, result.policy({"demand": 2})
+        ({'stock': 1}, 3.5, {'rush': 1})
     """
+    require_problem(problem)
+    prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
-    study = Study(problem, budget=budget, seed=seed, method=method, store=store, history=history)
-    return _finish(study, pool, progress, callback)
+    study = Study(
+        problem,
+        budget=budget,
+        seed=seed,
+        method=method,
+        tolerance=tolerance,
+        store=store,
+        history=history,
+    )
+    return _finish(study, simulate, pool, progress, callback)
 
 
 def maximize(
@@ -64,6 +104,7 @@ def maximize(
     budget: int,
     seed: int = 0,
     method: Any = DEFAULT_METHOD,
+    tolerance: float | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -72,32 +113,79 @@ def maximize(
     progress: bool | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Like `minimize`, where ``first_cost`` and ``simulate`` are both profits.
+    """Find the ``x`` with the highest expected profit, and a policy for ``y``.
 
-    Every figure of the result keeps that sign.
+    The problem's ``first_cost`` and ``second_cost``, and a number that ``simulate`` returns, are
+    all read as profits. Limits keep their meaning, and a `CVaR` is of the lowest profits.
+
+    Args:
+        problem: The variables, scenarios, constraints, prices and limits.
+        simulate: ``simulate(x, y, xi)`` returns the second-stage profit or a mapping of outputs.
+        budget: The most runs to make, failed ones included.
+        seed: With one worker, the same seed gives the same study.
+        method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
+        tolerance: Stop early once the answer is known to within this share of the profit.
+        workers: How many runs to keep going.
+        executor: A `concurrent.futures.Executor` to run on.
+        timeout: Seconds after which a run is killed and marked failed.
+        store: An SQLite file that keeps every run, and from which the study resumes.
+        history: Earlier runs, which are free.
+        progress: Whether to draw a bar on standard error.
+        callback: Called with each `Run` once it is recorded.
+
+    Returns:
+        The `Result`. Its ``cost`` and ``interval``, and the ``cost`` of each run, are profits.
+
+    Raises:
+        OvsError: As `minimize` does, which also says more on each argument.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"stock": ovs.Integer(0, 2)},
+        ...     second={"price": ovs.Choice([3, 5])},
+        ...     scenarios=ovs.Table({"buyers": [1, 2]}),
+        ...     first_cost=lambda x: -2 * x["stock"],
+        ... )
+        >>> def sales(x, y, xi):
+        ...     return y["price"] * min(x["stock"], xi["buyers"])
+        >>> result = ovs.maximize(problem, sales, budget=20)
+        >>> result.x, result.cost
+        ({'stock': 2}, 3.5)
     """
+    require_problem(problem)
+    prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
     study = Study(
         problem,
         budget=budget,
         seed=seed,
         method=method,
+        tolerance=tolerance,
         store=store,
         history=history,
         maximize=True,
     )
-    return _finish(study, pool, progress, callback)
+    return _finish(study, simulate, pool, progress, callback)
 
 
-def _finish(study: Study, pool: Pool, progress: bool | None, callback: Callback | None) -> Result:
+def _finish(
+    study: Study, simulate: Simulator, pool: Pool, progress: bool | None, callback: Callback | None
+) -> Result:
     if callback is not None and not callable(callback):
         raise OvsError(f"callback must be a function of one run, not {callback!r}.")
     session = study._session
+    session.inputs += _files_of(simulate)
+    # A finished study only answers, so its store may be read-only or of an older format.
+    finished = session.state.done and any(
+        run.status == "ok" and not run.from_history for run in session.state.runs
+    )
     loop = Loop(session, pool, callback)
-    with session.store.sole_use("run") if session.store else nullcontext():
+    with nullcontext() if finished else session.ledger.driving():
         try:
-            with pool:
-                loop.run(progress)
+            if not finished:
+                with pool:
+                    loop.run(progress)
             return session.result("callback" if loop.called_off else None)
         except BaseException as error:
             vars(error)["study"] = study
@@ -106,14 +194,43 @@ def _finish(study: Study, pool: Pool, progress: bool | None, callback: Callback 
             raise
 
 
+def _files_of(simulate: Any) -> list[Path]:
+    """The files that the simulator is made of, as far as they can be known."""
+    files = list(simulate.input_files()) if hasattr(simulate, "input_files") else []
+    function = getattr(simulate, "func", simulate)  # A functools.partial.
+    with suppress(TypeError, OSError, ValueError):
+        function = inspect.unwrap(function)
+        files.append(inspect.getfile(function if inspect.isroutine(function) else type(function)))
+    return [Path(file).absolute() for file in files]
+
+
 def _how_to_go_on(session: Session) -> str | None:
-    runs = session.state.runs
+    ledger = session.ledger
+    runs = [run for run in ledger.runs() if run.status != "pending"]
     if not any(run.status == "ok" for run in runs):
         return None
-    finished = display.count(sum(run.status != "pending" for run in runs), "finished run")
-    if session.store is not None:
-        return f"{finished} safe in {session.store.path}. Run the same again to go on."
+    finished = display.count(len(runs), "finished run")
+    if not isinstance(ledger, StoredLedger):
+        return (
+            f"{finished} in this exception's .study.runs (sys.last_value.study.runs at a prompt). "
+            "Pass them as history= to go on. With store=, a study resumes by itself."
+        )
+    path = ledger.store.path
+    if ledger.is_damaged:
+        spare = _spare_file(path)
+        with suppress(OvsError):
+            write_csv(runs, session.state.problem.stage_names, spare)
+            return f"{finished} safe in {spare}. Give that file to a new store as its history."
+    elif ledger.is_saved:
+        return f"{finished} safe in {path}. Run the same again to go on."
     return (
-        f"{finished} in this exception's .study.runs (sys.last_value.study.runs at a prompt). "
-        "Pass them as history= to go on. With store=, a study resumes by itself."
+        f"{finished} in this exception's .study.runs. Those that {path} could not take are where "
+        "the messages above say; the next run of the study takes in any rescue file."
     )
+
+
+def _spare_file(store: Path) -> Path:
+    number = 1
+    while (spare := store.with_name(f"{store.name}-rescued-{number}.csv")).exists():
+        number += 1
+    return spare

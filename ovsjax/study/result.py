@@ -1,7 +1,8 @@
 """The answer of a study."""
 
+import copy
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,43 @@ from ovsjax.driver import Recommendation, State
 from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.driver.recommendation import Policy
 from ovsjax.problem.runs import Run, Values
-from ovsjax.storage.export import column_names, write_csv
+from ovsjax.storage.export import write_csv
+from ovsjax.storage.protect import refuse_overwrite
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(display.Printable):
     """Which ``x`` to choose, what to do when a scenario arrives, and how far to trust both.
 
+    `minimize`, `maximize` and `Study.result` make it. The decision is `x`, with its `cost` and
+    `interval`; `policy` and `predict` serve a scenario. With limits, look at `feasible` and
+    `reliability` first. `notes` says what else a reader should know.
+
     Attributes:
-        stop_reason: ``"budget"``, ``"exhausted"`` (a finite space has been searched to its end),
-            ``"callback"``, or ``None`` while the study is unfinished.
+        stop_reason: ``"budget"``, ``"converged"`` (to within the ``tolerance``), ``"exhausted"`` (a
+            finite space has been searched to its end), ``"callback"``, or ``None`` while the study
+            is unfinished.
         state: The driver's state.
         recommendation: What `ovsjax.driver.recommend` made of that state.
         seed: The seed of the study.
         store: The path of its store, if it has one.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"pipes": ovs.Integer(1, 3)},
+        ...     second={"pumps": ovs.Integer(0, 1)},
+        ...     scenarios=ovs.Table({"demand": [1, 3]}),
+        ...     first_cost=lambda x: 5 * x["pipes"],
+        ...     limits={"spare": (0, None)},
+        ... )
+        >>> def simulate(x, y, xi):
+        ...     return {"cost": 2 * y["pumps"], "spare": x["pipes"] + y["pumps"] - xi["demand"]}
+        >>> result = ovs.minimize(problem, simulate, budget=20)
+        >>> result.feasible, result.reliability, result.x, result.cost
+        (True, 1.0, {'pipes': 2}, 11.0)
+        >>> result.policy({"demand": 3})
+        {'pumps': 1}
     """
 
     state: State
@@ -32,11 +56,14 @@ class Result(display.Printable):
     stop_reason: str | None
     seed: int
     store: Path | None
+    _run_notes: tuple[str, ...] = ()
+    _inputs: tuple[Path, ...] = ()
+    _validations: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def x(self) -> Values:
         """The first-stage decision."""
-        return dict(self.recommendation.x)
+        return copy.deepcopy(dict(self.recommendation.x))
 
     @property
     def cost(self) -> float:
@@ -55,6 +82,40 @@ class Result(display.Printable):
         return self.recommendation.policy
 
     @property
+    def feasible(self) -> bool:
+        """False if no ``x`` was found that meets the limits often enough: `x` comes closest."""
+        return bool(getattr(self.recommendation, "feasible", True))
+
+    @property
+    def reliability(self) -> float | None:
+        """The estimated share of scenarios in which the policy meets every limit, if it has any."""
+        share = getattr(self.recommendation, "reliability", None)
+        return None if share is None else float(share)
+
+    @property
+    def validation(self) -> dict[str, Any] | None:
+        """The `Validation.summary` of the last `validate` of this `x`, if there is one.
+
+        A store keeps it for later results. One that was made under other prices, limits or
+        scenarios does not count.
+        """
+        return copy.deepcopy(self._validations[-1]) if self._validations else None
+
+    def predict(self, scenario: Any) -> Any:
+        """What the model expects of the outputs when the policy meets a scenario. No run is made.
+
+        Args:
+            scenario: A dict with a value for each feature, or a table of scenarios.
+
+        Returns:
+            ``{output: (mean, low, high)}`` with a 95 % interval, or a list of those for a table.
+
+        Raises:
+            OvsError: If the scenario lacks a feature, or has no feasible ``y``.
+        """
+        return self.recommendation.predict(scenario)
+
+    @property
     def diagnostics(self) -> Diagnostics:
         """How well the metamodel predicts each run when that run is left out."""
         return self.recommendation.diagnostics
@@ -67,7 +128,7 @@ class Result(display.Printable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the answer should know, in sentences."""
-        notes = list(self.recommendation.notes)
+        notes = [*self.recommendation.notes, *self._run_notes]
         if pending := len(self.state.runs) - len(self.runs):
             notes.append(f"{display.count(pending, 'run')} still out, and not in this answer.")
         return tuple(notes)
@@ -75,10 +136,14 @@ class Result(display.Printable):
     def summary(self) -> dict[str, Any]:
         """The answer as plain data, fit for JSON. ``runs`` counts failed runs and history too."""
         return {
+            "feasible": self.feasible,
+            "at_fault": list(getattr(self.recommendation, "at_fault", ())),
             "x": self.x,
             "cost": self.cost,
             "interval": display.plain_interval(self.interval),
             "exact": bool(self.recommendation.exact),
+            "reliability": self.reliability,
+            "validation": self.validation,
             "runs": len(self.runs),
             "failed": sum(run.status == "failed" for run in self.runs),
             "history": sum(run.from_history for run in self.runs),
@@ -91,20 +156,37 @@ class Result(display.Printable):
         }
 
     def export(self, path: str | os.PathLike[str]) -> None:
-        """Write the runs as a CSV file, which can be the ``history`` of another study."""
-        write_csv(self.runs, column_names(self.state.problem), path)
+        """Write the runs as a CSV file, which can be the ``history`` of another study.
+
+        Raises:
+            OvsError: If ``path`` cannot be written, or is a store or an input of the study.
+        """
+        self._refuse_overwrite(path)
+        write_csv(self.runs, self.state.problem.stage_names, path)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write an HTML report. It needs the ``report`` extra."""
+        """Write an HTML report as one file.
+
+        Raises:
+            OvsError: If the ``report`` extra is missing, or ``path`` cannot be written, or is a
+                store or an input of the study.
+        """
+        self._refuse_overwrite(path)
         report.write(self, path)
+
+    def _refuse_overwrite(self, path: object) -> None:
+        if isinstance(path, str | os.PathLike):
+            refuse_overwrite(path, self._inputs)
 
     def _rows(self) -> display.Rows:
         summary = self.summary()
         among = {"failed": summary["failed"], "from history": summary["history"]}
         return [
+            *display.feasibility_rows(summary),
             *display.answer_rows(
                 self.x, self.cost, self.interval, exact=summary["exact"], profit=summary["maximize"]
             ),
+            *display.reliability_rows(summary),
             ("runs", display.tally(summary["runs"], among)),
             ("method", summary["method"]),
             ("stopped", display.STOPS[self.stop_reason]),

@@ -1,34 +1,49 @@
-"""The driver's state, kept in step with a store that other processes may be changing."""
+"""The driver's state, kept in step with the ledger of runs."""
 
 import json
 import os
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from ovsjax import driver, methods
+from ovsjax import display, driver, methods
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
+from ovsjax.problem.observations import PENDING
+from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome
-from ovsjax.storage import matching
-from ovsjax.storage.export import column_names
+from ovsjax.storage import answers, database, matching
 from ovsjax.storage.history import read_history
-from ovsjax.storage.store import Origin, Store, Transaction
+from ovsjax.storage.ledger import Ledger, StoredLedger
+from ovsjax.storage.records import Origin, Transaction
+from ovsjax.storage.store import Store
+from ovsjax.storage.terms import Stamp, Terms
 from ovsjax.study.result import Result
-from ovsjax.study.streams import Stream, seeds
+from ovsjax.study.streams import Stream, run_info, seeds
+
+
+def require_problem(problem: object) -> None:
+    """Refuse anything but a `Problem`."""
+    if not isinstance(problem, Problem):
+        raise OvsError(f"problem must be an ovsjax.Problem, not {type(problem).__name__}.")
 
 
 class Session:
-    """One study in one process. With a store, the store is the truth and the state a cache of it.
+    """One study in one process. Its ledger is the truth, and the state is a cache of that.
 
     Every key comes from the seed and the number of runs asked, so it does not matter in which
-    process, or after how many restarts, a step is taken.
+    process, or after how many restarts, a step is taken. The method plans with the store unlocked.
+
+    The arguments are those of `Study`. With ``read_only``, a result is not written to the store.
+
+    Attributes:
+        inputs: Files that an export or a report must not overwrite.
     """
 
     def __init__(
@@ -41,140 +56,185 @@ class Session:
         store: str | os.PathLike[str] | None,
         history: Any,
         maximize: bool,
+        tolerance: float | None = None,
+        read_only: bool = False,
     ) -> None:
-        if not isinstance(problem, Problem):
-            raise OvsError(f"problem must be an ovsjax.Problem, not {type(problem).__name__}.")
-        self._problem = problem
+        require_problem(problem)
+        self._problem, self._terms = problem, Terms(problem)
         self._budget = checks.whole(budget, "budget", least=1, most=MAX_BUDGET)
         self._seed = checks.whole(seed, "seed", least=0)
         self._method = methods.resolve(method)
-        self._maximize = bool(maximize)
+        self._maximize, self._tolerance, self._read_only = bool(maximize), tolerance, read_only
         self._turn = threading.RLock()
-        self._revision: int | None = None
+        self._loads = self._stored_budget = -1
         self._saved_plan: object = None
+        self.inputs = [Path(file).absolute() for file in problem.scenarios.files]
+        if isinstance(history, str | os.PathLike):
+            self.inputs.append(Path(history).absolute())
         self.store: Store | None = None
         past = read_history(problem, history)
         if store is None:
             self.state = self._start(past)
+            self.ledger, self._loads = Ledger(self.state.runs), 0
         else:
             self._attach(store, past)
 
     def refresh(self) -> driver.State:
         """The state, with whatever other processes have asked and told."""
-        with self._step(write=False):
+        self.ledger.refresh()
+        return self.catch_up()
+
+    def catch_up(self) -> driver.State:
+        """The state, with every result that has been recorded in this process."""
+        with self._turn:
+            if self._loads != self.ledger.loads or len(self.state.runs) != len(self.ledger):
+                self._load()
+            for run_id in np.flatnonzero(self.state.observations.status == PENDING).tolist():
+                if (run := self.ledger[run_id]).status != "pending":
+                    self._show_method(run_id, run.outputs or run.cost, run.reason)
             return self.state
 
     def ask(self, count: int, origin: Origin) -> list[Run]:
         """Up to ``count`` new runs, which are on disk when this returns."""
-        with self._step(write=True) as store:
-            key = self._key(Stream.ASK, len(self.state.runs))
-            state, runs = driver.ask(key, self.state, count)
-            if store is not None:
-                self._revision = None
-                store.add(runs, origin)
-                store.put("budget", state.budget)
-                if state.plan is not self._saved_plan:
-                    store.put_snapshot(self._settings(), driver.snapshot(state))
-                    self._saved_plan = state.plan
-            self.state = state
-        return runs
+        with self._turn:
+            # If another process asks while this one plans, its runs stand and the plan is dropped.
+            while (runs := self._try_to_ask(count, origin)) is None:
+                pass
+            return runs
 
     def tell(self, run_id: int, outcome: Outcome) -> None:
-        """Put a result on disk, and only then show it to the method."""
+        """Put a result on disk, and only then show it to the method.
+
+        Raises:
+            OvsError: If there is no such run, or it has another result.
+        """
         with self._turn:
-            with self._step(write=True) as store:
-                runs = self.state.runs
-                # The driver refuses, or passes over, a result for any other run.
-                if store and run_id < len(runs) and runs[run_id].status == "pending":
-                    store.settle(run_id, outcome)
-            revision, self._revision = self._revision, None
-            key = self._key(Stream.TELL, run_id)
-            self.state = driver.tell(key, self.state, run_id, outcome.cost, reason=outcome.reason)
-            self._revision = revision
+            self.ledger.refresh()
+            recorded = run_id < len(self.ledger) and self.ledger.tell(self.settle(run_id, outcome))
+            try:
+                self.catch_up()
+            except Exception:
+                self._loads = -1  # The next step builds the state anew from the ledger.
+                raise
+            if not recorded:  # The driver passes over a repeat, and refuses anything else.
+                self._show_method(run_id, outcome.value, outcome.reason)
 
-    def driver_runs(self) -> list[Run]:
-        """The stored runs that were asked for by a driver, as opposed to a person."""
-        with self._step(write=False) as store:
-            ids = store.run_ids("driver") if store else set()
-            return [run for run in self.state.runs if run.id in ids]
+    def settle(self, run_id: int, outcome: Outcome) -> Run:
+        """A run as it is with this outcome, whose notes are shown and kept. No thread waits."""
+        for note in outcome.notes:
+            if note not in self.ledger.notes:
+                self.ledger.notes.append(note)
+                display.say(note)
+        return self._problem.settle(self.ledger[run_id], outcome.value, outcome.reason)
 
-    def reopen(self, runs: Sequence[Run]) -> None:
-        """Make stored runs pending again."""
-        with self._turn:
-            with self._step(write=True) as store:
-                if store is not None:
-                    for run in runs:
-                        store.settle(run.id, None)
-            self._revision = None
+    def run_info(self, run_id: int) -> RunInfo:
+        """The id and the seed of a run."""
+        return run_info(self._seed, run_id)
 
-    def result(self, stop_reason: str | None = None) -> Result:
-        """The answer from the runs so far, of which the store keeps a summary."""
-        state = self.refresh()
+    def result(self, stop_reason: str | None = None, *, upgrade: bool = False) -> Result:
+        """The answer from the runs so far, of which the store keeps a summary.
+
+        A store of an older format is left as it is, unless ``upgrade``.
+        """
+        state, ledger = self.refresh(), self.ledger
         result = Result(
             state=state,
             recommendation=driver.recommend(self._key(Stream.RECOMMEND), state),
             stop_reason=state.stop_reason or stop_reason,
             seed=self._seed,
             store=self.store.path if self.store else None,
+            _run_notes=tuple(ledger.notes),
+            _inputs=tuple(self.inputs),
         )
-        if self.store is not None:
-            # The summary is only a convenience, and a read-only store must still give its answer.
-            with suppress(OvsError), self.store.transaction(write=True) as store:
-                store.put("answer", result.summary())
+        if not isinstance(ledger, StoredLedger):
+            return result
+        records, current = [], False
+        if ledger.trouble is None:
+            records, current = ledger.read(
+                lambda stored: (stored.get("validations", []), stored.format == database.FORMAT)
+            )
+        if check := answers.latest_validation(records, result.x, self._terms, state.runs):
+            result._validations.append(check)
+        summary = result.summary()
+
+        def keep(stored: Transaction) -> None:
+            ledger.reprice(stored, state.runs)
+            if state.done and stored.get("budget") != state.budget:
+                stored.put("budget", state.budget)
+            answers.put_answer(stored, summary, self._terms, state.runs)
+
+        if upgrade or (current and not self._read_only):
+            ledger.write_if_possible(keep)
         return result
 
     def _attach(self, path: str | os.PathLike[str], history: Sequence[Run]) -> None:
-        definition = matching.define(
+        self._definition = matching.define(
             self._problem, method=self._method.name, seed=self._seed, maximize=self._maximize
         )
-        if Store.exists(path):
-            self.store = Store(path)
+        names = self._problem.stage_names
+        facts = {"definition": self._definition, "budget": self._budget, "names": names}
+        # Starting first lets the driver refuse a study before any file is made.
+        exists = Store.exists(path)
+        store = Store(path) if exists else Store.create(path, facts, self._start(history).runs)
+        stored = store.read(lambda stored: stored.get("definition"))
+        matching.require_same_study(store.path, stored, self._definition, self._problem)
+        self.store, self.ledger = store, StoredLedger(store, facts)
+        self._load()
+        matching.require_usable_outputs(store.path, self.ledger.runs(), self.state.runs)
+        matching.require_known_history(store.path, self.state.runs, history)
+
+    def _try_to_ask(self, count: int, origin: Origin) -> list[Run] | None:
+        before = self.refresh()
+        asked = len(before.runs)
+        state, runs = driver.ask(self._key(Stream.ASK, asked), before, count)
+        plan: tuple[bytes, Stamp] | None = None
+        if self.store is not None and state.plan is not self._saved_plan:
+            plan = driver.snapshot(state), self._terms.stamp(state.runs)
+
+        def keep_plan(stored: Transaction) -> None:
+            stored.put("budget", state.budget)
+            if plan is not None and isinstance(self.ledger, StoredLedger):
+                stored.put_snapshot(self._settings(), plan[0])
+                stored.put("snapshot_stamp", plan[1])
+                self.ledger.reprice(stored, before.runs)
+
+        if runs or state.plan is not before.plan or state.budget != self._stored_budget:
+            if not self.ledger.add(state.runs[asked:], origin, asked, keep_plan):
+                return None
+            self._saved_plan, self._stored_budget = state.plan, state.budget
+        self.state = state
+        return runs
+
+    def _show_method(self, run_id: int, value: Any, reason: str | None) -> None:
+        key = self._key(Stream.TELL, run_id)
+        self.state = driver.tell(key, self.state, run_id, value, reason=reason)
+
+    def _load(self) -> None:
+        ledger, snapshot, stamp = self.ledger, None, None
+        if isinstance(ledger, StoredLedger) and ledger.trouble is None:
+            snapshot, stamp, self._stored_budget = ledger.read(
+                lambda stored: (
+                    stored.snapshot(self._settings()),
+                    stored.get("snapshot_stamp", None),
+                    stored.get("budget"),
+                )
+            )
+        loads = ledger.loads
+        runs = [self._terms.derive(run) for run in ledger.runs()]
+        if spent := sum(not run.from_history for run in runs):
+            state = driver.restore(
+                self._key(Stream.START),
+                self._problem,
+                runs,
+                snapshot if self._terms.hold_for(stamp, runs) else None,
+                budget=max(self._budget, spent),
+                method=self._method,
+                maximize=self._maximize,
+                tolerance=self._tolerance,
+            )
         else:
-            # Starting first lets the driver refuse a study before any file is made.
-            runs = self._start(history).runs
-            names = column_names(self._problem)
-            facts = {"definition": definition, "budget": self._budget, "names": names}
-            self.store = Store.create(path, facts, runs)
-        with self.store.transaction() as store:
-            stored = store.get("definition")
-        matching.require_same_study(self.store.path, stored, definition, self._problem)
-        matching.require_known_history(self.store.path, self.refresh().runs, history)
-
-    @contextmanager
-    def _step(self, *, write: bool) -> Iterator[Transaction | None]:
-        """A transaction in which the state is up to date.
-
-        A step that changes the state clears the revision first. If it is then cut short, the
-        next one reads the state from the store again.
-        """
-        with self._turn:
-            if self.store is None:
-                yield None
-                return
-            with self.store.transaction(write=write) as store:
-                if (revision := store.get("revision")) != self._revision:
-                    self._load(store)
-                    self._revision = revision
-                yield store
-                revision = store.get("revision")
-            self._revision = revision
-
-    def _load(self, store: Transaction) -> None:
-        runs = store.runs()
-        spent = sum(not run.from_history for run in runs)
-        self._saved_plan = None
-        if spent == 0:
-            self.state = self._start(runs)
-            return
-        self.state = driver.restore(
-            self._key(Stream.START),
-            self._problem,
-            runs,
-            store.snapshot(self._settings()),
-            budget=max(self._budget, spent),
-            method=self._method,
-            maximize=self._maximize,
-        )
+            state = self._start(runs)
+        self.state, self._saved_plan, self._loads = state, None, loads
 
     def _start(self, history: Sequence[Run]) -> driver.State:
         return driver.init(
@@ -184,11 +244,12 @@ class Session:
             method=self._method,
             history=history,
             maximize=self._maximize,
+            tolerance=self._tolerance,
         )
 
     def _settings(self) -> str:
         """What a snapshot rests on beyond the definition: the options and the order of inputs."""
-        inputs = [column_names(self._problem), self._problem.scenarios.features]
+        inputs = [self._problem.stage_names, self._problem.scenarios.features]
         return json.dumps([asdict(self._method), inputs])
 
     def _key(self, stream: Stream, step: int = 0) -> jax.Array:

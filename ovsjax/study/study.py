@@ -5,7 +5,9 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.simulators.outcome import as_number, failure, judge
+from ovsjax.problem.values import as_number, as_outputs, is_missing
+from ovsjax.simulators.context import RunInfo
+from ovsjax.simulators.outcome import failure, judge
 from ovsjax.study.result import Result
 from ovsjax.study.session import Session
 
@@ -16,16 +18,38 @@ class Study:
     """Hands out runs and takes their results back, in any order.
 
     With a ``store``, any number of processes may open the same study, at once or days apart. A
-    run that has been handed out stays out until somebody tells its result or fails it. The
-    arguments are those of `minimize`; ``maximize=True`` reads the figures as profits.
+    run that has been handed out stays out until somebody tells its result or fails it.
 
-    Example::
+    Args:
+        problem: The variables, scenarios, constraints, prices and limits.
+        budget: The most runs to hand out, failed ones included. History is free.
+        seed: The same seed, with results told in the same order, gives the same study.
+        method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
+        tolerance: Hand out no more runs once no other ``x`` is likely to be better by this share
+            of the cost, and the policy has settled. It may change between openings.
+        store: An SQLite file that keeps every run. It is made if need be.
+        history: Earlier runs: `Run` objects, dicts, a data frame, or a CSV or xlsx file.
+        maximize: Whether the figures are profits.
 
-        study = Study(problem, budget=200, store="study.db")
-        while not study.done:
-            for run in study.ask(8):
-                study.tell(run.id, simulate(run.x, run.y, run.xi))
-        print(study.result())
+    Raises:
+        OvsError: If an argument is wrong, or the store is damaged or belongs to another study.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"stock": ovs.Integer(0, 2)},
+        ...     second={"rush": ovs.Integer(0, 1)},
+        ...     scenarios=ovs.Table({"demand": [1, 2]}),
+        ...     first_cost=lambda x: 2 * x["stock"],
+        ...     limits={"short": (None, 0)},
+        ... )
+        >>> study = ovs.Study(problem, budget=20)
+        >>> while not study.done:
+        ...     for run in study.ask(4):
+        ...         short = run.xi["demand"] - run.x["stock"] - run.y["rush"]
+        ...         study.tell(run.id, {"cost": 3 * run.y["rush"], "short": short})
+        >>> study.result().x
+        {'stock': 1}
     """
 
     def __init__(
@@ -35,6 +59,7 @@ class Study:
         budget: int,
         seed: int = 0,
         method: Any = DEFAULT_METHOD,
+        tolerance: float | None = None,
         store: str | os.PathLike[str] | None = None,
         history: Any = None,
         maximize: bool = False,
@@ -47,6 +72,7 @@ class Study:
             store=store,
             history=history,
             maximize=maximize,
+            tolerance=tolerance,
         )
 
     def __repr__(self) -> str:
@@ -64,27 +90,58 @@ class Study:
         return self._session.refresh().runs
 
     def ask(self, n: int = 1) -> list[Run]:
-        """Up to ``n`` new runs. None if the budget is spent or the method needs results first."""
+        """Up to ``n`` new runs, each with its ``id``, ``x``, ``y`` and ``xi``.
+
+        There are fewer, or none, if the budget is spent, the study has converged, or the method
+        needs results first.
+        """
         return self._session.ask(checks.whole(n, "n", least=1), "ask")
 
-    def tell(self, run_id: int, cost: float | None) -> None:
-        """Record the cost of a run. ``None``, NaN and infinity mark it failed.
+    def run_info(self, run_id: int) -> RunInfo:
+        """The ``id`` and ``seed`` that `current_run` would give the simulator in this run.
 
-        The same result again changes nothing. A different one, or an unknown id, is refused.
+        Raises:
+            OvsError: If no run with that id has been asked.
         """
-        if cost is not None and as_number(cost) is None:
+        if (number := _run_id(run_id)) >= len(self._session.state.runs) and number >= len(
+            self.runs
+        ):
+            raise OvsError(f"There is no run {run_id!r}. Use the id of a run that ask gave.")
+        return self._session.run_info(number)
+
+    def tell(self, run_id: int, cost: Any) -> None:
+        """Record what a run returned. The same result again changes nothing.
+
+        Args:
+            run_id: The id of a run that `ask` gave.
+            cost: A number, or a mapping of outputs. A missing or non-finite cost or modelled
+                output marks the run failed; the outputs are kept all the same.
+
+        Raises:
+            OvsError: If there is no such run, it has another result, or ``cost`` is of another
+                type.
+        """
+        if not as_outputs(cost) and not is_missing(cost) and as_number(cost) is None:
             raise OvsError(
-                f"The cost of run {run_id} must be a number, not {cost!r}. "
+                f"The cost of run {run_id} must be a number or a mapping of outputs, not {cost!r}. "
                 "If the run failed, use fail(run_id, reason)."
             )
         self._session.tell(_run_id(run_id), judge(cost))
 
     def fail(self, run_id: int, reason: str) -> None:
-        """Record that a run gave no cost. It still counts against the budget."""
+        """Record that a run gave no result, and the ``reason``. It counts against the budget.
+
+        Raises:
+            OvsError: If there is no such run, or it has succeeded.
+        """
         self._session.tell(_run_id(run_id), failure(str(reason)))
 
     def result(self) -> Result:
-        """The best answer from the runs that are back. The study need not be done."""
+        """The best answer from the runs that are back. The study need not be done.
+
+        Raises:
+            OvsError: If no run has succeeded yet.
+        """
         return self._session.result()
 
 

@@ -1,26 +1,28 @@
 """Trying a result's decision and policy on fresh scenarios."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from ovsjax import display
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
-from ovsjax.execution.pool import Pool, all_failed
+from ovsjax.execution.pool import Pool, all_failed, prepare
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.simulators.outcome import Simulator
+from ovsjax.storage import answers
 from ovsjax.storage.store import Store
+from ovsjax.storage.terms import Terms
 from ovsjax.study import intervals
+from ovsjax.study.findings import Validation
 from ovsjax.study.intervals import Control, Estimate
 from ovsjax.study.result import Result
-from ovsjax.study.streams import Stream, seeds
+from ovsjax.study.streams import Stream, run_info, seeds
 from ovsjax.study.trials import Trials
 
 # Scenarios are drawn in blocks, so that a longer validation begins with a shorter one's runs.
@@ -29,56 +31,6 @@ BLOCK = 50
 # variate cut the width to a quarter. The cap bounds the time spent searching for y.
 REFERENCE_PER_RUN = 16
 MAX_REFERENCE = 8192
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Validation(display.Printable):
-    """What a decision and its policy really cost.
-
-    Attributes:
-        x: The decision that was tried.
-        cost: The estimate of the objective with this ``x`` and the policy's ``y``.
-        interval: A 95 % interval for it, which holds whether or not the model is right.
-        exact: Whether every scenario was run, so that ``cost`` has no error.
-        maximize: Whether the figures are profits.
-        runs: One record for each scenario that was run.
-        failed: How many of those gave no cost.
-        infeasible: The scenarios for which the policy found no feasible ``y``.
-        notes: What a reader should know, in sentences.
-    """
-
-    x: Values
-    cost: float
-    interval: tuple[float, float]
-    exact: bool
-    maximize: bool
-    runs: tuple[Run, ...]
-    failed: int
-    infeasible: tuple[Values, ...]
-    notes: tuple[str, ...]
-
-    def summary(self) -> dict[str, Any]:
-        """The figures as plain data, fit for JSON."""
-        return {
-            "x": self.x,
-            "cost": self.cost,
-            "interval": display.plain_interval(self.interval),
-            "exact": self.exact,
-            "maximize": self.maximize,
-            "runs": len(self.runs),
-            "failed": self.failed,
-            "infeasible": len(self.infeasible),
-            "notes": list(self.notes),
-        }
-
-    def _rows(self) -> display.Rows:
-        return [
-            *display.answer_rows(
-                self.x, self.cost, self.interval, exact=self.exact, profit=self.maximize
-            ),
-            ("runs", display.tally(len(self.runs), {"failed": self.failed})),
-            *(("note", note) for note in self.notes),
-        ]
 
 
 class _Cases(NamedTuple):
@@ -108,22 +60,77 @@ def validate(
 
     The scenarios come from a stream that no study uses, whatever the ``seed``. If the problem is
     not noisy and has no more than ``runs`` scenarios, each is run once and the answer is exact.
-    If the result has a store, the runs are kept there and used again. The other options are those
-    of `minimize`. An exception that ends the validation has the finished runs as ``.runs``.
+    If the result has a store, the runs are kept there with their outputs, and a later validation
+    uses them again, under new prices or limits too.
+
+    Args:
+        problem: The result's problem. For a stress test, one with the same variables and columns
+            but other scenarios, prices or limits.
+        simulate: The simulator, as for `minimize`.
+        result: The answer to try.
+        runs: The most scenarios to run. They are outside the study's budget.
+        seed: Chooses the scenarios, and the seed of each run.
+        workers: How many runs to keep going, each in a process of its own if more than one.
+        executor: A `concurrent.futures.Executor` to run on.
+        timeout: Seconds after which a run is killed and marked failed.
+        progress: Whether to draw a bar on standard error. By default, if that is a terminal.
+
+    Returns:
+        The `Validation`. Unless it was a stress test, its summary becomes ``result.validation``.
+
+    Raises:
+        OvsError: If the result is for other variables, its store cannot be written, or too few
+            runs succeed for an estimate. An exception that ends the runs has the finished ones as
+            ``.runs``.
+
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"pipes": ovs.Integer(1, 3)},
+        ...     second={"pumps": ovs.Integer(0, 1)},
+        ...     scenarios=ovs.Table({"demand": [1, 2, 2, 4]}),
+        ...     first_cost=lambda x: 5 * x["pipes"],
+        ...     limits={"spare": (0, None)},
+        ...     reliability=0.75,
+        ... )
+        >>> def simulate(x, y, xi):
+        ...     return {"cost": 2 * y["pumps"], "spare": x["pipes"] + y["pumps"] - xi["demand"]}
+        >>> result = ovs.minimize(problem, simulate, budget=20)
+        >>> check = ovs.validate(problem, simulate, result)
+        >>> check.cost, check.exact, check.reliability, check.broken
+        (6.5, True, 0.75, {'spare': 1})
     """
     _check_pair(problem, result)
     runs = checks.whole(runs, "runs", least=1, most=MAX_BUDGET)
     seed = checks.whole(seed, "seed", least=0)
+    prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
     cases = _fresh_cases(problem, result, runs, seed)
     store = Store(result.store) if result.store else None
-    trials = Trials(_runs_for(cases, result), store, seed if problem.noisy else None)
+    trials = Trials(problem, _runs_for(cases, result), store, seed)
     try:
-        trials.make(pool, progress)
-        return _conclude(problem, result, cases, trials.finished(), seed)
+        trials.make(pool, lambda run_id: run_info(result.seed, run_id, seed), progress)
+        check = _conclude(problem, result, cases, trials, seed)
     except BaseException as error:
         vars(error)["runs"] = trials.finished()
         raise
+    _remember(problem, result, check, store)
+    return check
+
+
+def _remember(problem: Problem, result: Result, check: Validation, store: Store | None) -> None:
+    """Make the validation the result's own, unless it was a stress test."""
+    solved, runs, summary = result.state.problem, result.state.runs, check.summary()
+    terms = Terms(problem)
+    if problem.risk != solved.risk or problem.scenarios.changes_from(solved.scenarios.describe()):
+        return
+    if not terms.hold_for(Terms(solved).stamp(runs), [terms.derive(run) for run in runs]):
+        return
+    result._validations.append(summary)
+    if store is not None:
+        # Its runs are in the store already, and a read-only store must still give its figures.
+        with suppress(OvsError), store.transaction(write=True) as stored:
+            answers.put_validation(stored, summary, terms, runs)
 
 
 def _check_pair(problem: Problem, result: Result) -> None:
@@ -179,8 +186,9 @@ def _runs_for(cases: _Cases, result: Result) -> list[Run]:
 
 
 def _conclude(
-    problem: Problem, result: Result, cases: _Cases, runs: tuple[Run, ...], seed: int
+    problem: Problem, result: Result, cases: _Cases, trials: Trials, seed: int
 ) -> Validation:
+    runs = trials.finished()
     sign = -1.0 if result.state.maximize else 1.0
     costs = np.full(cases.scenarios.count, np.nan)
     for run in runs:
@@ -203,6 +211,8 @@ def _conclude(
         found = intervals.estimate(costs[known], problem.risk, control)
     first = problem.sign * float(problem.first_costs(problem.first.encode([result.x]))[0])
     low, high = sorted((first + sign * found.low, first + sign * found.high))
+    reliability, reliability_interval, broken = _limits_met(problem, cases, runs)
+    alerts = tuple(_alerts(problem, result, reliability, reliability_interval, broken))
     return Validation(
         x=result.x,
         cost=first + sign * found.value,
@@ -212,8 +222,54 @@ def _conclude(
         runs=runs,
         failed=len(failures),
         infeasible=tuple(cases.scenarios.take(~cases.feasible).records()),
-        notes=tuple(_notes(problem, cases, failures, found)),
+        notes=(*alerts, *_notes(problem, cases, failures, found), *trials.notes),
+        reliability=reliability,
+        reliability_interval=reliability_interval,
+        broken=broken,
+        _alerts=len(alerts),
     )
+
+
+def _limits_met(
+    problem: Problem, cases: _Cases, runs: tuple[Run, ...]
+) -> tuple[float | None, tuple[float, float] | None, dict[str, int]]:
+    """The share of scenarios that meet every limit, its interval, and the breaches by limit."""
+    if not problem.limits:
+        return None, None, {}
+    good = [run for run in runs if run.status == "ok"]
+    broken = problem.broken(good)
+    met = np.array([run.id for run in good])[~np.any(list(broken.values()), axis=0)]
+    unknown = [run.id for run in runs if run.status == "failed"]
+    if cases.complete:
+        share, most = (_share(cases.weights, ids) for ids in (met, [*met, *unknown]))
+        interval = share, most
+    else:
+        share = len(met) / cases.scenarios.count
+        interval = intervals.share_interval(len(met), len(unknown), cases.scenarios.count)
+    return share, interval, {name: int(rows.sum()) for name, rows in broken.items()}
+
+
+def _share(weights: np.ndarray, rows: Iterable[int]) -> float:
+    return math.fsum(weights[list(rows)]) / math.fsum(weights)
+
+
+def _alerts(
+    problem: Problem,
+    result: Result,
+    reliability: float | None,
+    interval: tuple[float, float] | None,
+    broken: dict[str, int],
+) -> Iterator[str]:
+    """What a reader must see before any figure."""
+    for _, text in display.feasibility_rows(result.summary()):
+        yield f"The result is infeasible: {text}."
+    if reliability is not None and interval and interval[1] < problem.reliability - 1e-9:
+        worst = max(broken, key=broken.__getitem__)
+        yield (
+            f"The policy meets the limits in {display.percent(reliability)} of the scenarios, "
+            f"short of the {display.percent(problem.reliability)} asked for."
+            + (f" It breaks the limit on {worst!r} most often." if broken[worst] else "")
+        )
 
 
 def _over_every_scenario(problem: Problem, costs: np.ndarray, weights: np.ndarray) -> Estimate:
@@ -251,6 +307,8 @@ def _notes(problem: Problem, cases: _Cases, failures: list[Run], found: Estimate
     if failures:
         reason = " ".join(str(failures[0].reason).split())
         yield f"{len(failures)} of {total} runs failed (the first: {reason}). {rest}"
+    if problem.limits and (infeasible or failures):
+        yield "For the reliability, those scenarios count as not meeting the limits."
     if math.isinf(found.high):
         needed = intervals.runs_needed(problem.risk)
         yield f"Too few runs fall in the CVaR's tail to bound it. Use {needed} runs or more."

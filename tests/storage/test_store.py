@@ -48,14 +48,14 @@ def test_an_interrupted_study_ends_like_an_unbroken_one(store, method):
 
 KILLED = """
 import os, signal, sys
-from ovsjax.storage.store import Transaction
+from ovsjax.storage.records import Transaction
 from tests import toy
 
 settle = Transaction.settle
 
-def die_in_the_transaction(stored, run_id, outcome):
-    settle(stored, run_id, outcome)
-    if run_id == 17:
+def die_in_the_transaction(stored, runs):
+    settle(stored, runs)
+    if 17 in [run.id for run in runs]:
         stored.put("spills into the file before the commit", "x" * 5_000_000)
         os.kill(os.getpid(), signal.SIGKILL)
 
@@ -82,7 +82,7 @@ def test_a_second_driver_is_refused_before_it_pays_for_a_run(store):
         if run.id == 3:
             with pytest.raises(ovs.OvsError, match="in use"):
                 toy.minimize(second, store=store)
-            code = "import sys; from ovsjax.study.store import Store\n"
+            code = "import sys; from ovsjax.storage.store import Store\n"
             assert python(code + "with Store(sys.argv[1]).sole_use('run'): pass", store) == 1
 
     assert len(toy.minimize(store=store, callback=start_another).runs) == 40
@@ -104,7 +104,7 @@ def test_status_is_read_without_jax(store):
     assert (status.runs, status.answer, status.budget) == (result.runs, result.summary(), 40)
     assert execute(store, "PRAGMA journal_mode") == [("delete",)]
     code = (
-        "import sys; import ovsjax.study.export; from ovsjax.study.store import Store\n"
+        "import sys; import ovsjax.storage.export; from ovsjax.storage.store import Store\n"
         "Store(sys.argv[1]).status(); assert not {'jax', 'scipy.stats'} & sys.modules.keys()"
     )
     assert python(code, store) == 0
@@ -171,7 +171,7 @@ def scramble(path):
     [
         (lambda path: path.write_text("stock,cost\n"), "not an ovsjax store"),
         (make_foreign, "not an ovsjax store"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (scramble, "damaged"),
         (lambda path: execute(path, "DELETE FROM runs WHERE id = 1"), "damaged"),

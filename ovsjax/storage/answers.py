@@ -1,0 +1,50 @@
+"""The answer and the validations that a store keeps, each stamped with its prices and limits."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from ovsjax.problem import Run
+from ovsjax.problem.runs import Values
+from ovsjax.storage.records import Transaction
+from ovsjax.storage.terms import Terms
+
+Summary = dict[str, Any]
+
+# Room for every set of prices and limits that somebody compares, without endless growth.
+MAX_VALIDATIONS = 50
+
+
+def put_answer(stored: Transaction, summary: Summary, terms: Terms, runs: Sequence[Run]) -> None:
+    """Keep the summary of a result that was made from ``runs``, unless the store has just that."""
+    for name, value in [("answer", summary), ("answer_stamp", terms.stamp(runs))]:
+        if stored.get(name, None) != json.loads(json.dumps(value)):
+            stored.put(name, value)
+
+
+def put_validation(
+    stored: Transaction, summary: Summary, terms: Terms, runs: Sequence[Run]
+) -> None:
+    """Keep the summary of a validation of the result that was made from ``runs``."""
+    record = {"stamp": terms.stamp(runs), "summary": summary}
+    stored.put("validations", [*stored.get("validations", []), record][-MAX_VALIDATIONS:])
+    answer = stored.get("answer")
+    if answer and terms.hold_for(stored.get("answer_stamp", None), runs):
+        latest = latest_validation(stored.get("validations"), answer["x"], terms, runs)
+        stored.put("answer", answer | {"validation": latest})
+
+
+def latest_validation(
+    records: Sequence[dict[str, Any]], x: Values, terms: Terms, runs: Sequence[Run]
+) -> Summary | None:
+    """The summary of the last of these validations that was of ``x``, under these terms."""
+    finished = sum(run.status != "pending" for run in runs)
+    for record in reversed(records):
+        stamp, summary = record["stamp"], record["summary"]
+        if summary["x"] == x and terms.hold_for(stamp, runs):
+            then = stamp["runs"] - len(stamp["pending"])
+            if then == finished:
+                return summary
+            note = f"It measured the policy after {then} runs; the study now has {finished}."
+            return summary | {"notes": [*summary["notes"], note]}
+    return None
