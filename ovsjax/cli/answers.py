@@ -10,15 +10,17 @@ import numpy as np
 
 from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_command, add_table_file
-from ovsjax.cli.output import Listing, Reply
+from ovsjax.cli.output import Listing, Reply, note
 from ovsjax.cli.studies import spare_path, started_study
+from ovsjax.cli.told import read_value
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, to_records
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.source import Scenarios
-from ovsjax.storage.export import guard
+from ovsjax.storage import export
 from ovsjax.studyfile import StudyFile
 from ovsjax.tables import Sheet, find_name, read_sheet
+from ovsjax.tables.names import element_labels
 from ovsjax.tables.sheet import EXACT_INTEGERS
 
 
@@ -43,26 +45,32 @@ def policy(arguments: argparse.Namespace) -> Reply:
       ovsjax policy STUDY --file forecasts.csv --out plan.csv
 
     Gives a feasible y under the recommended x, with no run of the simulator. A table comes
-    back as CSV, with a column added for each variable of y.
+    back as CSV, with a column added for each variable of y. A profile is given as
+    load=[3,5,4], or in the columns load[0], load[1] and so on, as a vector comes back.
     """
     if bool(arguments.values) == bool(arguments.file):
         arguments.misuse("give one scenario as NAME=VALUE ..., or a table with --file")
     file = StudyFile(arguments.study)
-    out = arguments.out and spare_path(file, arguments.out)
+    out = arguments.out and spare_path(file, arguments.out, arguments.file)
     if arguments.file:
         scenarios = to_records(_read_table(arguments, file.problem.scenarios))
     else:
         scenarios = [_read_values(arguments.values, file.problem.scenarios)]
-    result = started_study(file).result()
+    result = started_study(file, read_only=True).result()
     decisions = result.policy(scenarios)
-    table = _as_csv([xi | y for xi, y in zip(scenarios, decisions, strict=True)])
+    table = _as_csv([export.spread(xi | y) for xi, y in zip(scenarios, decisions, strict=True)])
+    summary = result.summary()
     if out:
         out.write_text(table, encoding="utf-8", newline="")
-        return Reply.written(out)
+        return Reply.written(out).about(summary)
     if arguments.file:
-        return Reply({"x": result.x, "y": decisions}, table)
-    rows = [("x", display.decision(result.x)), ("y", display.decision(decisions[0]))]
-    return Reply({"x": result.x, "y": decisions[0]}, str(Listing("Policy", rows)))
+        # The table must stay a table, so any warning goes to standard error.
+        reply = Reply({"x": result.x, "y": decisions}, "").about(summary)
+        if reply.text:
+            note(reply.text.strip())
+        return Reply(reply.data, table)
+    rows = [("x", display.decision(result.x)), ("y", _in_full(decisions[0]))]
+    return Reply({"x": result.x, "y": decisions[0]}, str(Listing("Policy", rows))).about(summary)
 
 
 def report(arguments: argparse.Namespace) -> Reply:
@@ -72,20 +80,42 @@ def report(arguments: argparse.Namespace) -> Reply:
     """
     file = StudyFile(arguments.study)
     out = spare_path(file, arguments.out)
-    started_study(file).result().report(out)
-    return Reply.written(out)
+    result = started_study(file, read_only=True).result()
+    result.report(out)
+    return Reply.written(out).about(result.summary())
+
+
+def _in_full(y: Values) -> str:
+    """Like `display.decision`, but with every element of a long schedule: it is to be acted on."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(text, value))}]"
+        return display.figure(value) if isinstance(value, float) else repr(value)
+
+    return ", ".join(f"{name} = {text(value)}" for name, value in y.items())
 
 
 def _read_table(arguments: argparse.Namespace, source: Scenarios) -> Columns:
     """The scenario columns as their own kinds, and any others, such as labels, as text."""
+    elements = {name: element_labels(name, length) for name, length in source.lengths.items()}
+    labels = [label for name in source.names for label in elements.get(name, [name])]
     sheet = read_sheet(
-        arguments.file, expect=source.names, encoding=arguments.encoding, decimal=arguments.decimal
+        arguments.file, expect=labels, encoding=arguments.encoding, decimal=arguments.decimal
     )
     for name in source.features:
-        sheet.require(name)
+        for label in elements.get(name, [name]):
+            sheet.require(label)
     if not len(sheet):
         raise OvsError(f"{sheet.path} has a header but no scenarios. Add a row for each.")
-    return {name: _column(sheet, name, source.kinds.get(name, str)) for name in sheet.names}
+    profiles = {name: each for name, each in elements.items() if all(map(sheet.__contains__, each))}
+    owners = {label: name for name, each in profiles.items() for label in each}
+    return {
+        name: np.column_stack([sheet.numbers(label) for label in profiles[name]])
+        if name in profiles
+        else _column(sheet, name, source.kinds.get(name, str))
+        for name in dict.fromkeys(owners.get(heading, heading) for heading in sheet.names)
+    }
 
 
 def _column(sheet: Sheet, name: str, kind: type) -> np.ndarray:
@@ -109,8 +139,18 @@ def _read_values(words: list[str], source: Scenarios) -> Values:
             raise OvsError(f"A scenario has no {written!r}. {did_you_mean(written, source.names)}")
         if name in scenario:
             raise OvsError(f"{name!r} is given twice. Give each name once.")
-        scenario[name] = _value(name, text, source.kinds[name])
+        if name in source.lengths:
+            scenario[name] = _profile(name, text, source.lengths[name])
+        else:
+            scenario[name] = _value(name, text, source.kinds[name])
     return scenario
+
+
+def _profile(name: str, text: str, length: int) -> list[float]:
+    values = read_value(f"[{text.strip('[]')}]")
+    if not isinstance(values, list) or len(values) != length:
+        raise OvsError(f"{name} is a profile of {length} numbers. Write {name}=[1.5,2,...].")
+    return values
 
 
 def _value(name: str, text: str, kind: type) -> Any:
@@ -126,5 +166,7 @@ def _value(name: str, text: str, kind: type) -> Any:
 
 def _as_csv(rows: list[Values]) -> str:
     table = io.StringIO()
-    csv.writer(table).writerows(map(guard, row) for row in [rows[0], *map(dict.values, rows)])
+    csv.writer(table).writerows(
+        map(export.guard, row) for row in [rows[0], *map(dict.values, rows)]
+    )
     return table.getvalue()

@@ -7,16 +7,17 @@ import sys
 from collections.abc import Sequence
 
 from ovsjax import __version__
-from ovsjax.cli import answers, exchange, inspection, running, scaffold
-from ovsjax.cli.output import note, results_only, show
+from ovsjax.cli import answers, checking, exchange, inspection, running, scaffold
+from ovsjax.cli.output import REFUSED, note, results_only, show
+from ovsjax.cli.process import Shutdown, share_the_gpu, stopping_on_signals
 from ovsjax.errors import OvsError
 
-REFUSED = 1
+SIGNALLED = 128
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 
 # argparse takes -1e3 for an option. With a space in front it is a value, and still a number.
-_NEGATIVE_NUMBER = re.compile(r"-([\d.,]+(e[-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+_NEGATIVE_NUMBER = re.compile(r"-([\d.,]+([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 
 _EPILOG = """\
 start with:
@@ -24,7 +25,7 @@ start with:
   ovsjax new mystudy             write a study to edit, then: ovsjax run mystudy/study.toml
 
 Results go to standard output and progress to standard error. `ovsjax COMMAND --help` says more.
-exit codes: 0 done, 1 refused with a reason, 2 wrong usage, 130 interrupted"""
+exit codes: 0 done, 1 refused with a reason, 2 wrong usage, 130 interrupted, 143 terminated"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,8 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parse(
         [f" {word}" if _NEGATIVE_NUMBER.fullmatch(word) else word for word in words or ["--help"]]
     )
+    share_the_gpu()
     try:
-        with results_only():
+        with stopping_on_signals(), results_only():
             reply = arguments.handler(arguments)
         show(reply, as_json=arguments.json)
     except BrokenPipeError:
@@ -44,10 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (OvsError, OSError) as error:
         note("\n".join([f"ovsjax: error: {error}", *getattr(error, "__notes__", ())]))
         return REFUSED
+    except Shutdown as stop:
+        note(f"\nStopped by {stop.signal.name}. {arguments.resume}".rstrip())
+        return SIGNALLED + stop.signal
     except KeyboardInterrupt:
         note(f"\nInterrupted. {arguments.resume}".rstrip())
         return INTERRUPTED
-    return 0
+    return reply.code
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -60,7 +65,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"ovsjax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (scaffold, running, exchange, inspection, answers):
+    for group in (scaffold, checking, running, exchange, inspection, answers):
         group.add_commands(commands)
     if command := commands.choices.get(words[0]):
         # Only a command's own parser lets options stand between its other arguments.

@@ -10,7 +10,7 @@ from typing import Any
 from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_command
 from ovsjax.cli.output import Listing, Reply
-from ovsjax.cli.studies import spare_path, started_study
+from ovsjax.cli.studies import spare_path, started_study, stored_contents
 from ovsjax.storage.export import write_csv
 from ovsjax.storage.store import Contents, Store
 from ovsjax.studyfile import StudyFile
@@ -35,9 +35,9 @@ def status(arguments: argparse.Namespace) -> Reply:
     """
     file = StudyFile(arguments.study)
     if arguments.refresh:
-        started_study(file).result()
+        started_study(file).result(upgrade=True)
     if Store.exists(file.store):
-        stored = Store(file.store).status()
+        stored = stored_contents(file)
     else:
         stored = Contents("", file.seed, file.maximize, file.budget, names=(), runs=(), answer=None)
     facts = _facts(stored)
@@ -51,7 +51,7 @@ def export(arguments: argparse.Namespace) -> Reply:
     The file is safe to open in a spreadsheet, and can be the history of another study.
     """
     file = StudyFile(arguments.study)
-    stored = Store(file.store).status()
+    stored = stored_contents(file)
     if arguments.out:
         write_csv(stored.runs, stored.names, spare_path(file, arguments.out))
         return Reply.written(arguments.out)
@@ -70,6 +70,11 @@ def _facts(stored: Contents) -> dict[str, Any]:
     spent = finished - history >= stored.budget and not statuses["pending"]
     return {
         **{key: answer.get(key) for key in ("x", "cost", "interval", "exact")},
+        "feasible": answer.get("feasible", True) if answer else None,
+        "reliability": answer.get("reliability"),
+        "at_fault": answer.get("at_fault", []),
+        "validation": answer.get("validation"),
+        "outdated": stored.outdated,
         "answer_runs": answer.get("runs"),
         "runs": finished,
         "failed": statuses["failed"],
@@ -85,14 +90,17 @@ def _facts(stored: Contents) -> dict[str, Any]:
 
 def _answer_rows(facts: dict[str, Any]) -> display.Rows:
     refresh = "`ovsjax status --refresh` works it out from all"
+    if facts["outdated"]:
+        return [("answer", f"prices or limits have changed; {refresh} runs, with no new run")]
     if facts["x"] is None:
         answerable = facts["runs"] > facts["failed"]
         return [("answer", f"none yet; {refresh} runs so far" if answerable else "none yet")]
-    low, high = facts["interval"]
-    interval = (-float("inf") if low is None else low, float("inf") if high is None else high)
-    rows = display.answer_rows(
+    interval = display.open_interval(facts["interval"])
+    rows = display.feasibility_rows(facts)
+    rows += display.answer_rows(
         facts["x"], facts["cost"], interval, exact=facts["exact"], profit=facts["maximize"]
     )
+    rows += display.reliability_rows(facts)
     if facts["answer_runs"] != facts["runs"]:
         rows.append(("answer", f"from {facts['answer_runs']} runs; {refresh} {facts['runs']}"))
     return rows + [("note", note) for note in facts["notes"]]

@@ -2,28 +2,41 @@
 
 import io
 import json
+import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ovsjax.display import Printable, Rows
+from ovsjax.display import Printable, Rows, feasibility_rows
+
+REFUSED = 1
+"""The exit code of a command that could not do its job."""
 
 _STDOUT, _STDERR = 1, 2
 
 
 class Reply(NamedTuple):
-    """The result of a command: ``data`` for ``--json``, and ``text`` for people."""
+    """The result of a command: ``data`` for ``--json``, ``text`` for people, and an exit code."""
 
     data: dict[str, Any]
     text: str
+    code: int = 0
 
     @classmethod
     def written(cls, path: Path) -> "Reply":
         """The reply of a command whose result is a file."""
         return cls({"file": str(path)}, f"Wrote {path}")
+
+    def about(self, summary: Mapping[str, Any]) -> "Reply":
+        """This reply, which first says so if the result with that ``summary`` is infeasible."""
+        if summary.get("reliability") is None:
+            return self
+        verdict = {key: summary[key] for key in ("feasible", "at_fault")}
+        lines = [": ".join(row) for row in feasibility_rows(summary)]
+        return Reply(verdict | self.data, "\n".join([*lines, self.text]), self.code)
 
 
 class Listing(Printable):
@@ -45,14 +58,24 @@ def show(reply: Reply, *, as_json: bool) -> None:
         encoding = None if sys.stdout.isatty() else "utf-8"
         # A CSV brings its own line ends, which Windows would double.
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace", newline="\n")
-    text = json.dumps(reply.data) if as_json else reply.text
+    text = json.dumps(_finite(reply.data)) if as_json else reply.text
     if text:
         print(text.removesuffix("\n"), flush=True)
 
 
+def _finite(data: Any) -> Any:
+    """``data`` with ``None`` for NaN and infinity, which a run's outputs may hold and JSON not."""
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return list(map(_finite, data))
+    return None if isinstance(data, float) and not math.isfinite(data) else data
+
+
 def note(message: str) -> None:
     """Tell the user something that is no part of the result."""
-    print(message, file=sys.stderr, flush=True)
+    with suppress(OSError):  # After SIGHUP there is no terminal.
+        print(message, file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -98,4 +98,5 @@ def validate(arguments: argparse.Namespace) -> Reply:
         check = ovsjax.validate(
             file.problem, simulate, result, runs=arguments.runs, seed=arguments.seed, **where
         )
-    return Reply(check.summary() | {"stop_reason": result.stop_reason}, str(check))
+    reply = Reply(check.summary() | {"stop_reason": result.stop_reason}, str(check))
+    return reply.about(result.summary())

@@ -37,5 +37,6 @@ def new(arguments: argparse.Namespace) -> Reply:
     return Reply(
         {"files": [str(path) for path in paths]},
         f"Wrote {', '.join(_FILES)} in {folder}. Try it as it is:\n"
+        f"  ovsjax check {shlex.quote(str(paths[0]))}\n"
         f"  ovsjax run {shlex.quote(str(paths[0]))}",
     )

@@ -1,45 +1,54 @@
 """From a study file to the library's objects. JAX loads here, and no sooner."""
 
 import argparse
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import ovsjax
 from ovsjax.cli.cache import keep_compiled_code
-from ovsjax.errors import OvsError
 from ovsjax.execution.cluster import dask_executor
-from ovsjax.storage.store import Store
+from ovsjax.storage.protect import refuse_overwrite
+from ovsjax.storage.store import Contents, Store
 from ovsjax.studyfile import StudyFile
 
 if TYPE_CHECKING:
-    from ovsjax.study import Study
+    from ovsjax.study.session import Session
 
 
 def study_options(file: StudyFile, budget: int | None) -> dict[str, Any]:
-    """The keywords that `Study` and `minimize` share."""
+    """The keywords that a `Session` and `minimize` share."""
+    from ovsjax.study.study import DEFAULT_METHOD
+
     keep_compiled_code()
     return {
         "budget": budget or file.budget,
         "seed": file.seed,
         "store": file.store,
         "history": file.history,
-        **({} if (method := file.method()) is None else {"method": method}),
+        "method": file.method() or DEFAULT_METHOD,
+        "tolerance": file.tolerance,
     }
 
 
-def open_study(file: StudyFile, budget: int | None) -> "Study":
+def open_study(file: StudyFile, budget: int | None, *, read_only: bool = False) -> "Session":
     """The study, started if need be."""
-    return ovsjax.Study(file.problem, maximize=file.maximize, **study_options(file, budget))
+    from ovsjax.study.session import Session
+
+    options = study_options(file, budget)
+    return Session(file.problem, maximize=file.maximize, read_only=read_only, **options)
 
 
-def started_study(file: StudyFile) -> "Study":
+def started_study(file: StudyFile, *, read_only: bool = False) -> "Session":
     """The study as its store has it, under the budget that it was last run with."""
     with Store(file.store).transaction() as stored:
         budget = stored.get("budget")
-    return open_study(file, budget)
+    return open_study(file, budget, read_only=read_only)
+
+
+def stored_contents(file: StudyFile) -> Contents:
+    """What the store holds, with costs under today's prices. It loads no JAX."""
+    return Store(file.store).status(file.problem if file.derives_costs else None)
 
 
 @contextmanager
@@ -56,8 +65,7 @@ def execution(file: StudyFile, arguments: argparse.Namespace) -> Iterator[dict[s
         }
 
 
-def spare_path(file: StudyFile, out: Path) -> Path:
-    """``out``, unless writing there would destroy a part of the study."""
-    if out.exists() and any(own.exists() and os.path.samefile(own, out) for own in file.parts()):
-        raise OvsError(f"{out} is a part of the study. Give --out another file.")
+def spare_path(file: StudyFile, out: Path, *read: Path | None) -> Path:
+    """``out``, unless it is a store, a part of the study, or one of the files ``read``."""
+    refuse_overwrite(out, [*file.parts(), *filter(None, read)])
     return out

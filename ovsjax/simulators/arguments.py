@@ -17,6 +17,7 @@ PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 
 _ELEMENT = re.compile(r"(.+)\[(-?\d+)\]")
 _INTERPRETER = re.compile(r"\{python\}|python[\d.]*|rscript|julia|octave|(ba)?sh|node|perl|ruby")
+_LONE_OPTION = re.compile(r"-[uBOSqx]+|--vanilla|--quiet")
 _SCRIPT = re.compile(r"[^-{}][^{}\s]*\.(py|r|jl|m|sh|js|pl|rb)", re.IGNORECASE)
 
 
@@ -73,9 +74,8 @@ def anchored(argv: Sequence[str], base: Path) -> list[str]:
 def script_of(argv: Sequence[str]) -> str | None:
     """The script that the command gives to an interpreter, if it has that form."""
     program = Path(argv[0]).name.lower().removesuffix(".exe")
-    if len(argv) > 1 and _INTERPRETER.fullmatch(program) and _SCRIPT.fullmatch(argv[1]):
-        return argv[1]
-    return None
+    first = next((word for word in argv[1:] if not _LONE_OPTION.fullmatch(word)), "")
+    return first if _INTERPRETER.fullmatch(program) and _SCRIPT.fullmatch(first) else None
 
 
 def require_program(argv: Sequence[str], base: Path) -> None:

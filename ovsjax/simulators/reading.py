@@ -71,7 +71,10 @@ def read_answer(
             hint = f" {did_you_mean(name, outputs)}" if outputs else ""
             faults.append(f"the output {name!r} is not on the last line of {program}.{hint}")
     if faults:
-        raise RunFailedError(_with_lines("\n".join(faults), ending.errors.lines()), outputs)
+        # A problem takes a run with all its modelled outputs for a good one, which this is not.
+        passes = bool(required) and set(required) <= outputs.keys() and declared - outputs.keys()
+        reason = _with_lines("\n".join(faults), ending.errors.lines())
+        raise RunFailedError(reason, None if passes else outputs)
     return outputs
 
 

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 import ovsjax
 
-COMMANDS = "new example run validate ask tell status export policy report"
+COMMANDS = "new check example run validate ask tell status export policy report"
 
 
 def rows(text):
@@ -82,9 +83,9 @@ def test_report_writes_a_page(cli, study):
 
 def test_no_output_replaces_a_part_of_the_study(cli, study):
     cli("run", study)
-    for name in ("study.db", "study.toml", "scenarios.csv"):
+    for name in ("study.db", "study.toml", "scenarios.csv", next(study.parent.glob("*.py")).name):
         before = study.with_name(name).read_bytes()
-        assert "part of the study" in cli("export", study, "--out", study.with_name(name)).err
+        assert "left as it is" in cli("export", study, "--out", study.with_name(name)).err
         assert study.with_name(name).read_bytes() == before
 
 
@@ -176,3 +177,41 @@ def test_compiled_code_is_kept_in_the_cache_folder(tmp_path):
     homes = [tmp_path / name for name in ("file", "home", "too late")]
     assert python(code, *homes).splitlines() == ["None", str(folder), str(folder)]
     assert any(folder.iterdir())
+
+
+def test_a_torn_entry_of_the_cache_is_replaced_without_a_word(tmp_path):
+    code = """if True:
+        import os, pathlib, sys, jax
+        from ovsjax.cli.cache import keep_compiled_code
+        sys.stderr = sys.stdout
+        keep_compiled_code()
+        increment = jax.jit(lambda value: value + 1)
+        increment(1.0)
+        (entry,) = pathlib.Path(sys.argv[1]).glob("*-cache")
+        half = entry.stat().st_size // 2
+        os.truncate(entry, half)
+        jax.clear_caches()
+        print(increment(1.0), entry.stat().st_size > half)"""
+    assert python(code, tmp_path, JAX_COMPILATION_CACHE_DIR=str(tmp_path)) == "2.0 True\n"
+
+
+@pytest.mark.parametrize(
+    ("own", "setting"), [({}, "false"), ({"XLA_CLIENT_MEM_FRACTION": ".5"}, None)]
+)
+def test_jax_leaves_the_gpu_to_the_simulator_unless_told_otherwise(
+    cli, study, monkeypatch, own, setting
+):
+    monkeypatch.setattr(os, "environ", dict(own))
+    cli("status", study)
+    assert os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == setting
+
+
+def test_commands_that_only_read_leave_a_store_of_the_first_format_as_it_is(cli, study):
+    store = study.with_name("study.db")
+    shutil.copy(Path(__file__).with_name("format-1.db"), store)
+    before = store.read_bytes()
+    for command in ("status", "export", "ask --pending", "policy demand=1", "report"):
+        name, *more = command.split()
+        assert cli(name, study, *more).code == 0
+        assert store.read_bytes() == before, command
+    assert cli("run", study, "--budget", 50, "--json").data["cost"] == -8

@@ -3,6 +3,7 @@ import pytest
 
 from ovsjax.errors import OvsError
 from ovsjax.studyfile.expressions import Expression
+from ovsjax.studyfile.formulas import Scope
 from ovsjax.studyfile.terms import named_term
 
 COLUMNS = {
@@ -69,3 +70,80 @@ def test_values_on_columns_and_on_single_rows(text, expected):
 def test_refusals_name_the_place_and_the_fault(text, message):
     with pytest.raises(OvsError, match=f"^here: .*({message})"):
         Expression(text, "here").compile(SCOPE, "truth")
+
+
+VECTORS = {
+    "size": np.array([1.0, 2.0, 4.0]),
+    "level": np.array([[1, 3, 2], [0, 0, 0], [4, 4, 1]]),
+    "gear": np.array([["a", "b", "a"], ["b", "b", "b"], ["a", "a", "a"]]),
+    "flow": np.array([[1.0, 2.0, 3.0]] * 3),
+    "energy": np.array([5.0, 6.0, 7.0]),
+}
+VECTOR_SCOPE = Scope(
+    {
+        "size": named_term("size", float),
+        "level": named_term("level", float, length=3),
+        "gear": named_term("gear", str, ("a", "b"), 3),
+        "flow": named_term("flow", float, length=None),
+        "energy": named_term("energy", float, length=None),
+    }
+)
+
+
+def both_ways(function):
+    """On all rows at once, which are as many as the elements, and then on each row alone."""
+    rows = [{name: column[row].tolist() for name, column in VECTORS.items()} for row in range(3)]
+    together, apart = function(VECTORS), [function(row) for row in rows]
+    np.testing.assert_allclose(together, apart)
+    return together.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("sum(size * level)", [6, 0, 36]),
+        ("level[0] + 10 * level[-1]", [21, 0, 14]),
+        ("max(level) - min(level) + mean(level[1:])", [4.5, 0, 5.5]),
+        ("sum(max(level, size))", [6, 6, 12]),
+        ("sum(abs(diff(level))) + cumsum(level)[1]", [7, 0, 11]),
+        ("sum(gear == 'a') + (gear[1] == 'b')", [3, 1, 3]),
+        ("any(level > 3) + 2 * all(level >= 1)", [2, 0, 3]),
+        ("sum(flow * level * size) + sum(energy)", [18, 6, 67]),
+        ("energy * flow[2]", [15, 18, 21]),
+        ("7", [7, 7, 7]),
+    ],
+)
+def test_numbers_from_vectors_and_outputs(text, expected):
+    assert both_ways(VECTOR_SCOPE.number(Expression(text, "here"))) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("level <= size", [False, True, True]),
+        ("level >= 1 and abs(diff(level)) <= 2", [True, False, False]),
+        ("gear == 'b' or level <= 2", [True, True, False]),
+        ("size > 3 or (level < 1 and diff(level) <= 0)", [False, True, True]),
+    ],
+)
+def test_a_comparison_holds_for_every_element(text, expected):
+    feasible, _ = VECTOR_SCOPE.constraints([Expression(text, "here")], ())
+    assert both_ways(feasible) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("level * size", "gives a list"),
+        ("flow * size", "gives a list"),
+        ("level[3]", "numbered 0 to 2"),
+        ("level[size]", "fixed whole number"),
+        ("size[0]", "single value as a vector"),
+        ("sum(size)", "for one vector"),
+        ("sum(level + diff(level))", "vectors of 2 and 3"),
+        ("sum(level[2:1])", "no elements"),
+    ],
+)
+def test_a_misused_vector_is_named(text, message):
+    with pytest.raises(OvsError, match=f"^here: .*{message}"):
+        VECTOR_SCOPE.number(Expression(text, "here"))(VECTORS)
