@@ -2,124 +2,180 @@
 
 import math
 import os
+import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
-from typing import Any
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Choice, Problem, Run
 from ovsjax.problem.runs import Values
 from ovsjax.problem.space import Space
-from ovsjax.simulators.outcome import Outcome, as_number, failure
-from ovsjax.storage.export import column_names, guard, own_column, unguard
-from ovsjax.tables import Sheet, find_name, read_sheet
+from ovsjax.problem.values import as_number, as_outputs, is_missing
+from ovsjax.problem.variables import Variable
+from ovsjax.simulators.outcome import failure
+from ovsjax.storage.export import OUTPUT_PREFIX, OWN_WORDS, column_names, own_column
+from ovsjax.storage.history_file import ABSENT, file_rows
+from ovsjax.storage.rounding import restored, restored_scenarios
+from ovsjax.tables.frames import as_array, frame_columns
+from ovsjax.tables.names import find_lists, find_name
 
-Rows = list[tuple[str, Any]]
-"""Each record, after the words that say where it stands."""
-
-_OUTCOME_WORDS = ("cost", "status", "reason")
 _STATUSES = ("", "ok", "failed", "pending")
-_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
+_NO_COST = "the history gives no cost"
+
+
+class _Record(NamedTuple):
+    """One run as it was given. ``ours`` says that ovsjax wrote it: as a `Run` or in an export."""
+
+    values: Values
+    outputs: Values | None
+    ours: bool
+
+
+class _Answer(NamedTuple):
+    """What `Problem.settle` takes. ``rejected`` says that the user marked the run as failed."""
+
+    value: Any
+    reason: str | None
+    rejected: bool = False
 
 
 def read_history(problem: Problem, source: Any) -> list[Run]:
-    """The finished runs in ``source``: records, a data frame, a dict of columns or a file.
+    """The finished runs in ``source``, with their costs derived for ``problem``.
 
-    A record is a `Run`, a dict with ``x``, ``y``, ``xi`` and ``cost``, or a flat dict as in an
-    exported row. One without a cost is a failed run, and a pending one is left out.
+    A value that was rounded, or kept in single precision, is put back on its grid, bound or table
+    row. A run outside today's ranges is kept as it is. One without a cost or a modelled output is
+    a failed run, and a pending one is left out.
+
+    Args:
+        problem: The problem whose names the runs use.
+        source: The path of a file, a data frame, a dict of columns, or a list of records. A record
+            is a `Run`, a dict with ``x``, ``y``, ``xi`` and ``cost`` or ``outputs``, or a flat
+            dict as in an exported row.
+
+    Raises:
+        OvsError: If a value is absent or of the wrong kind. The message names the run.
     """
     names = column_names(problem)
-    headings = {word: own_column(word, names) for word in _OUTCOME_WORDS}
-    runs: list[Run] = []
-    for place, record in _rows(problem, source, headings):
+    headings = {word: own_column(word, names) for word in OWN_WORDS}
+    rows = _rows(problem, source, headings)
+    if len(rows) > MAX_BUDGET:
+        raise OvsError(
+            f"The history has {len(rows):,} runs; the limit is {MAX_BUDGET:,}. Use fewer."
+        )
+    questions: list[Run] = []
+    answers: list[_Answer] = []
+    for place, given in rows:
         try:
-            row = _flat(record, headings)
-            if (outcome := _outcome(row, headings)) is not None:
-                runs.append(_run(problem, len(runs), row, outcome))
+            record = _record(problem, given, headings)
+            if (answer := _answer(problem, record, headings)) is not None:
+                questions.append(_question(problem, len(questions), record.values))
+                answers.append(answer)
         except OvsError as error:
             raise OvsError(f"{place}: {error} Mend that run, or leave it out.") from None
-    return runs
+    _require_outputs(problem, answers)
+    scenarios = restored_scenarios(problem.scenarios, [run.xi for run in questions])
+    return [
+        _settled(problem, replace(run, xi=xi), answer)
+        for run, xi, answer in zip(questions, scenarios, answers, strict=True)
+    ]
 
 
-def _rows(problem: Problem, source: Any, headings: dict[str, str]) -> Rows:
+def _rows(problem: Problem, source: Any, headings: dict[str, str]) -> list[tuple[str, Any]]:
+    """Each record, after the words that say where it stands."""
     if source is None:
         return []
     if isinstance(source, str | os.PathLike):
-        return _file_rows(problem, source, headings)
-    if hasattr(source, "to_dict"):
-        source = source.to_dict("records")
-    elif isinstance(source, Mapping):
-        source = _transposed(source)
+        return file_rows(problem, source, headings)
+    if (columns := frame_columns(source)) is not None:
+        source = _transposed(columns)
     if not isinstance(source, Iterable):
         raise OvsError(
             "history must be a list of runs such as result.runs, a data frame or the path of a "
             f"CSV file, not {type(source).__name__}."
         )
-    records = list(source)
-    _limit(len(records))
-    return [(f"history[{index}]", record) for index, record in enumerate(records)]
+    return [(f"history[{index}]", record) for index, record in enumerate(source)]
 
 
-def _transposed(columns: Mapping[str, Any]) -> list[Values]:
+def _transposed(columns: list[tuple[Any, Any]]) -> list[Values]:
+    """A gap in a data frame is no output, since a frame has a cell for every run."""
+    labels = [label for label, _ in columns]
     try:
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        rows = zip(*(as_array(values) for _, values in columns), strict=True)
+        cells = ([ABSENT if is_missing(cell) else cell for cell in row] for row in rows)
+        return [dict(zip(labels, row, strict=True)) for row in cells]
     except (TypeError, ValueError):
         raise OvsError(
             "As history, a dict must hold equally long columns. Put a single run in a list."
         ) from None
 
 
-def _limit(count: int) -> None:
-    if count > MAX_BUDGET:
-        raise OvsError(f"The history has {count:,} runs; the limit is {MAX_BUDGET:,}. Use fewer.")
+def _record(problem: Problem, given: Any, headings: dict[str, str]) -> _Record:
+    if isinstance(given, Run):
+        given = vars(given)
+    elif hasattr(given, "_asdict"):
+        given = given._asdict()
+    elif getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):
+        given = given.to_dict()
+    if not isinstance(given, Mapping):
+        raise OvsError(f"A run must be a Run or a dict, not {reprlib.repr(given)}.")
+    if all(isinstance(given.get(part), Mapping) for part in ("x", "y", "xi")):
+        own = {heading: given[word] for word, heading in headings.items() if word in given}
+        outputs = as_outputs(given.get("outputs")) or as_outputs(given.get("cost"))
+        return _Record({**given["x"], **given["y"], **given["xi"], **own}, outputs, "id" in given)
+    row = {str(label).strip(): value for label, value in given.items()}
+    inputs, outputs, exported = _layout(tuple(row), column_names(problem), problem.modelled)
+    values = {name: _gathered(row, labels) for name, labels in inputs.items()}
+    returned = {name: _output(row, labels) for name, labels in outputs.items()}
+    returned = {name: value for name, value in returned.items() if value is not ABSENT}
+    nested = as_outputs(row.get("outputs")) if "outputs" not in problem.modelled else None
+    nested = nested or as_outputs(values.get(headings["cost"]))
+    return _Record(values, nested or as_outputs(returned) or None, exported)
 
 
-def _file_rows(problem: Problem, path: str | os.PathLike[str], headings: dict[str, str]) -> Rows:
-    variables = problem.first.variables | problem.second.variables
-    kinds = {
-        name: type(variable.values[0]) if isinstance(variable, Choice) else float
-        for name, variable in variables.items()
-    }
-    kinds |= {**problem.scenarios.kinds, headings["cost"]: float}
-    optional = [headings["status"], headings["reason"]]
-    sheet = read_sheet(path, expect=[*map(guard, kinds), *optional])
-    _limit(len(sheet))
-    kinds |= {name: str for name in optional if name in sheet}
-    required = {*variables, *problem.scenarios.features}
-    columns = {
-        name: _column(sheet, guard(name), kind, allow_empty=name not in required)
-        for name, kind in kinds.items()
-    }
-    places = (f"{sheet.path}, row {number}" for number in sheet.rows)
-    return list(zip(places, _transposed(columns), strict=True))
+Labels = dict[str, str | list[str]]
+"""The column of each name, or the columns of its elements."""
 
 
-def _column(sheet: Sheet, name: str, kind: type, *, allow_empty: bool) -> list[Any]:
-    if kind in (str, bool):
-        texts = [unguard(text) for text in sheet.text(name).tolist()]
-        return texts if kind is str else [_TRUTHS.get(text.lower(), text) for text in texts]
-    numbers = sheet.numbers(name, allow_empty=allow_empty).tolist()
-    if kind is float:
-        return numbers
-    # Seeds and serial numbers have more digits than a float keeps.
-    texts = sheet.text(name).tolist()
-    return [
-        int(text) if text.removeprefix("-").isdecimal() else number
-        for text, number in zip(texts, numbers, strict=True)
-    ]
+@lru_cache(maxsize=8)
+def _layout(
+    labels: tuple[str, ...], names: tuple[str, ...], modelled: tuple[str, ...]
+) -> tuple[Labels, Labels, bool]:
+    """Where a flat row has its values and its outputs, and whether it is laid out as an export.
+
+    Further columns are outputs if the problem has outputs, or if they follow an export's own.
+    """
+    lists = find_lists([label for label in labels if label not in (*names, *modelled)], shortest=1)
+    owners = {label: name for name, elements in lists.items() for label in elements}
+    columns: Labels = {(n := owners.get(label, label)): lists.get(n, label) for label in labels}
+    own = [own_column(word, names) for word in OWN_WORDS]
+    known = {find_name(name.strip(), columns): name for name in (*own, *names)}
+    order = [known.get(column) for column in columns]
+    exported = all(heading in order for heading in own)
+    first = 0 if modelled else order.index(own[-1]) if exported else len(order)
+    outputs: Labels = {}
+    for column in list(columns)[first:]:
+        if column not in known:
+            name = column.removeprefix(OUTPUT_PREFIX) if column not in modelled else column
+            outputs[find_name(name, modelled) or name] = columns[column]
+    values = {known.get(column, column): where for column, where in columns.items()}
+    return values, outputs, exported
 
 
-def _flat(record: Any, headings: dict[str, str]) -> Values:
-    """A record as one row of an export."""
-    if isinstance(record, Run):
-        record = asdict(record)
-    if not isinstance(record, Mapping):
-        raise OvsError(f"A run must be a Run or a dict, not {record!r}.")
-    if not all(isinstance(record.get(part), Mapping) for part in ("x", "y", "xi")):
-        return {str(name).strip(): value for name, value in record.items()}
-    outcome = {heading: record[word] for word, heading in headings.items() if word in record}
-    return {**record["x"], **record["y"], **record["xi"], **outcome}
+def _gathered(row: Values, labels: str | list[str]) -> Any:
+    if isinstance(labels, list):
+        return [_gathered(row, label) for label in labels]
+    return None if row[labels] is ABSENT else row[labels]
+
+
+def _output(row: Values, labels: str | list[str]) -> Any:
+    if isinstance(labels, str):
+        return row[labels]
+    while labels and row[labels[-1]] is ABSENT:  # this run's list is shorter than another's
+        labels = labels[:-1]
+    return _gathered(row, labels) or ABSENT
 
 
 def _cell(row: Values, name: str) -> Any:
@@ -131,37 +187,92 @@ def _cell(row: Values, name: str) -> Any:
 
 def _remark(row: Values, heading: str) -> str:
     """An optional text, where a data frame has NaN for none."""
-    value = row.get(find_name(heading, row) or heading)
-    return value if isinstance(value, str) else ""
+    value = row.get(heading)
+    return str(value) if isinstance(value, str) else ""
 
 
-def _outcome(row: Values, headings: dict[str, str]) -> Outcome | None:
+def _answer(problem: Problem, record: _Record, headings: dict[str, str]) -> _Answer | None:
+    row, outputs = record.values, record.outputs
     status = _remark(row, headings["status"]).strip().lower()
     if status not in _STATUSES:
         raise OvsError(f"The status {status!r} is not ok, failed or pending.")
     if status == "pending":
         return None
-    given = _cell(row, headings["cost"])
-    cost = math.nan if given is None else as_number(given)
+    stated = _remark(row, headings["reason"])
+    reason = failure(stated).reason if stated else None
+    given = (
+        row.get(headings["cost"]) if outputs or problem.modelled else _cell(row, headings["cost"])
+    )
+    cost = math.nan if given is None or isinstance(given, Mapping) else as_number(given)
     if cost is None:
         raise OvsError(f"The cost {given!r} is not a number.")
-    if status != "failed" and math.isfinite(cost):
-        return Outcome(cost)
-    if status == "ok":
-        raise OvsError("The status is ok, but there is no cost.")
-    return failure(_remark(row, headings["reason"]) or "the history gives no cost")
+    if outputs is None:
+        if status != "failed" and math.isfinite(cost):
+            return _Answer(cost, None)
+        if status == "ok":
+            raise OvsError("The status is ok, but there is no cost.")
+        return _Answer(None, reason or _NO_COST)
+    needed = problem.modelled or ("cost",)
+    if "cost" in needed and "cost" not in outputs and math.isfinite(cost):
+        outputs = {"cost": cost} | outputs
+    for name in needed if status != "failed" else ():
+        cells = outputs[name] if isinstance(outputs.get(name), list) else [outputs.get(name)]
+        for cell in (cell for cell in cells if isinstance(cell, str)):
+            raise OvsError(f"The output {name!r} is {cell!r}, which is not a number.")
+    return _Answer(outputs, reason, status == "failed" and not (record.ours and reason))
 
 
-def _run(problem: Problem, number: int, row: Values, outcome: Outcome) -> Run:
+def _require_outputs(problem: Problem, answers: list[_Answer]) -> None:
+    """A modelled output that no run has is a misspelt column, and not a history of failures."""
+    values = [answer.value for answer in answers if answer.value is not None and not answer.reason]
+    given = {name for value in values for name in (value if isinstance(value, dict) else ["cost"])}
+    for name in problem.modelled if values else ():
+        if name not in given:
+            hint = did_you_mean(name, sorted(given))
+            raise OvsError(f"No run of the history has the output {name!r}. {hint}")
+
+
+def _settled(problem: Problem, question: Run, answer: _Answer) -> Run:
+    run = problem.settle(question, answer.value, answer.reason)
+    if answer.rejected and run.status == "ok":  # its outputs would make it a good run again
+        return problem.settle(question, None, answer.reason or "the history marks it as failed")
+    return run
+
+
+def _question(problem: Problem, number: int, row: Values) -> Run:
     scenario = {name: _cell(row, name) for name in problem.scenarios.names}
-    (xi,) = problem.scenarios.from_records([scenario]).records()
+    try:
+        (xi,) = problem.scenarios.from_records([scenario]).records()
+    except OvsError as error:
+        raise OvsError(str(error).replace("Row 1 of t", "T").partition(" Fill in")[0]) from None
     x, y = _decision(problem.first, row), _decision(problem.second, row)
-    return outcome.settle(Run(number, x, y, xi, from_history=True))
+    return Run(number, x, y, xi, from_history=True)
 
 
 def _decision(space: Space, row: Values) -> Values:
-    values = {name: _cell(row, name) for name in space.names}
-    for name, variable in space.variables.items():
-        if isinstance(variable, Choice) and isinstance(values[name], str) and not variable.ordered:
-            values[name] = find_name(values[name], variable.values) or values[name]
-    return space.check(values)
+    values: Values = {}
+    for name in space.names:
+        given, length = _cell(row, name), space.lengths.get(name)
+        if length is None:
+            values[name] = _value(space.elements[name], name, given)
+        elif isinstance(given, str) or not hasattr(given, "__len__") or len(given) != length:
+            raise OvsError(f"{name} must be a list of {length} values, not {reprlib.repr(given)}.")
+        else:
+            cells = zip(space.labels[space.columns[name]], given, strict=True)
+            values[name] = [_value(space.elements[label], label, cell) for label, cell in cells]
+    return values
+
+
+def _value(variable: Variable, label: str, given: Any) -> Any:
+    """A plain value of the variable's kind, though perhaps not one that it can take today."""
+    if is_missing(given) or (isinstance(given, str) and not given and variable.encode("") is None):
+        raise OvsError(f"The value of {label!r} is missing.")
+    value = given.item() if hasattr(given, "item") else given
+    if isinstance(variable, Choice) and not variable.ordered:
+        if isinstance(value, str | int):
+            return find_name(str(value), variable.values) or str(value)
+    elif isinstance(value, int):
+        return restored(variable, int(value))
+    elif (number := as_number(value)) is not None and math.isfinite(number):
+        return restored(variable, number)
+    raise OvsError(f"{label} = {given!r} is not a value of {variable!r}.")

@@ -22,6 +22,8 @@ def split_text(text: str, path: Path, hints: Hints) -> tuple[Header | None, Iter
     """The header, every row of the file, and the separator."""
     if text.count("\n") > MAX_ROWS + _SPARE_LINES:
         raise OvsError(f"{path} has more than {MAX_ROWS:,} rows. Use a random sample of them.")
+    if re.search(rf"(?m)^.{{{min(csv.field_size_limit(), len(text) + 1)}}}", text):
+        csv.field_size_limit(len(text))  # An exported output may be a long list in one cell.
     if declared := _DECLARATION.match(text):
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     separator = declared[1] if declared else _likeliest_separator(text, path, hints)

@@ -20,8 +20,11 @@ def find_name(name: str, known: Iterable[str]) -> str | None:
 def respell(names: list[str], spellings: Iterable[str]) -> list[str]:
     """``names`` in the letter case of ``spellings``. Columns ``s`` and ``S`` stay apart."""
     wanted: dict[str | None, str] = {}
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        alike.setdefault(name.casefold(), []).append(name)
     for spelling in spellings:
-        found = find_name(spelling, names)
+        found = find_name(spelling, alike.get(spelling.casefold(), ()))
         if found == spelling or found not in wanted:
             wanted[found] = spelling
     return [wanted.get(name, name) for name in names]

@@ -40,6 +40,7 @@ def read_sheet(
     names: Sequence[str] | None = None,
     use: Sequence[str] | None = None,
     skip: Sequence[str] = (),
+    wide: bool = False,
 ) -> Sheet:
     """Read the main table of a CSV, TSV or xlsx file.
 
@@ -53,6 +54,7 @@ def read_sheet(
         names: A name for each column, in place of the header or for a table without one.
         use: The only columns to read.
         skip: Columns not to read.
+        wide: Whether to allow more than `MAX_COLUMNS` columns, as a table of runs may need.
 
     Raises:
         OvsError: If the file cannot be read or has no such table. The message names the row.
@@ -71,7 +73,7 @@ def read_sheet(
     else:
         found, rows, separator = split_text(decode(data, path, encoding), path, hints)
     del data
-    found = _checked(found, hints, path)
+    found = _checked(found, hints, path, MAX_ELEMENTS if wide else MAX_COLUMNS)
     notes = [f"{_span(found.above)} above the table"] if found.above else []
     cells, numbers = _body(rows, found, path, notes)
     if margins.ends_in_totals(cells):
@@ -120,7 +122,7 @@ def _hints(expect: list[str], row: int | None, names: Sequence[str] | None) -> H
     return Hints(expect, row, None if names is None else as_names(names, "names"))
 
 
-def _checked(header: Header | None, hints: Hints, path: Path) -> Header:
+def _checked(header: Header | None, hints: Hints, path: Path, most: int) -> Header:
     if header is None and hints.row:
         raise OvsError(f"{path}, row {hints.row}: it is empty, so it cannot be the header.")
     if header is None or not header.names:
@@ -132,8 +134,8 @@ def _checked(header: Header | None, hints: Hints, path: Path) -> Header:
     if hints.names is not None and len(hints.names) != header.cells and header.data_rows:
         raise OvsError(f"{path} has {header.cells} columns, but names lists {len(hints.names)}.")
     plain = sum(not ELEMENT.fullmatch(name) for name in header.names)
-    if plain > MAX_COLUMNS or len(header.names) > MAX_ELEMENTS:
-        limit = MAX_COLUMNS if plain > MAX_COLUMNS else MAX_ELEMENTS
+    if plain > most or len(header.names) > MAX_ELEMENTS:
+        limit = most if plain > most else MAX_ELEMENTS
         raise OvsError(f"{path} has more than {limit} columns. Keep only those in use.")
     return header
 

@@ -67,7 +67,7 @@ class Sheet:
 
     def require(self, name: str) -> str:
         """The sheet's spelling of ``name``; an error if it has no such column."""
-        found = find_name(name, self.names)
+        found = name if name in self._columns else find_name(name, self.names)
         if found is None:
             raise OvsError(f"{self.path} has no column {name!r}. {did_you_mean(name, self.names)}")
         return found
@@ -80,6 +80,17 @@ class Sheet:
         """The column, or its first ``rows``, as written but without spaces around the cells."""
         cells = self._cells(name)[:rows]
         return cells.astype(f"U{np.strings.str_len(cells).max(initial=1)}")
+
+    def cells(self, name: str) -> list[str]:
+        """`text` as a list, which takes less room if a few cells are very long."""
+        return list(self._cells(name).tolist())
+
+    def numbers_or_nan(self, name: str) -> np.ndarray:
+        """The column as floats, with NaN for whatever is not clearly a number."""
+        try:
+            return numerals.parse_all(self._cells(name), self._decimal or self._decimal_mark(name))
+        except OvsError:
+            return np.full(len(self), np.nan)
 
     def numbers(self, name: str, *, allow_empty: bool = False) -> np.ndarray:
         """The column as finite floats; ``25%`` is 0.25.

@@ -20,6 +20,7 @@ MAX_PROFILE_LENGTH = 10_000
 """A year of hours fits. A longer profile is more likely a table given on its side."""
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?", re.ASCII)
+_DATES_SAMPLED = 1000
 _PRESENT = {bool, int, float, str, np.bool_, np.int64, np.float64, np.str_}
 
 
@@ -150,7 +151,7 @@ def cast_like(column: np.ndarray, known: np.ndarray, name: str) -> np.ndarray:
     if kind is str:
         if column.dtype.kind == "f" and np.isnan(column).all():
             return np.full(len(column), "")
-        return _spelled_like(column.astype(str), str(known[0]))
+        return _spelled_like(column.astype(str), known[:_DATES_SAMPLED])
     if column.dtype.kind == "U":
         raise OvsError(f"The scenario's {name!r} must be a number, not {str(column[0])!r}.")
     if KINDS[column.dtype.kind] is kind:
@@ -160,8 +161,9 @@ def cast_like(column: np.ndarray, known: np.ndarray, name: str) -> np.ndarray:
     return cast if (cast == column).all() else column.astype(float)
 
 
-def _spelled_like(column: np.ndarray, example: str) -> np.ndarray:
-    """Dates in the spelling of ``example``: a midnight from a data frame is the table's day."""
+def _spelled_like(column: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Dates as the ``known`` ones are all spelled: a data frame's midnight is the table's day."""
+    example = str(known[0])
     if not _ISO_TIME.fullmatch(example) or not all(map(_ISO_TIME.fullmatch, column)):
         return column
     try:
@@ -171,11 +173,8 @@ def _spelled_like(column: np.ndarray, example: str) -> np.ndarray:
         return column
     rounded = times.astype(f"datetime64[{unit}]")
     spelled = np.strings.replace(np.datetime_as_string(rounded), "T", example[10:11] or "T")
-    # A table may itself mix spellings, so one that differs only in length is left as it is.
-    other = np.strings.endswith(column, "T00:00:00") | (np.strings.find(column, "T") >= 0) & (
-        " " in example
-    )
-    return np.where(other & (rounded == times), spelled, column)
+    uniform = (np.strings.str_len(known) == len(example)).all()
+    return np.where(uniform & (rounded == times), spelled, column)
 
 
 def _is_list(value: Any) -> bool:
