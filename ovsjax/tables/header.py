@@ -1,5 +1,6 @@
 """Finding a file's main table, and its row of names, below titles, settings and other tables."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ ROWS_SEARCHED = 300
 """Enough for a long preamble and for a sample of the data below it."""
 CELLS_SEARCHED = 50_000
 """The search of a very wide file ends sooner, since each cell is tried as a number."""
+
+_CREDIT = re.compile(r"(?i)(made|[a-z]+ed) (by|on|at|from|for|with)$")
 
 
 @dataclass(frozen=True)
@@ -188,15 +191,23 @@ def _likeliest(window: dict[int, Row], shape: Shape, hints: Hints) -> int | None
         if not shape.numeric:  # Rows of data look like names too, so the first has to do.
             return fits
         block = sum(above not in window for above in range(1, number))
-        # "Site name" may start a header, but not one that has more names right below it.
-        prose = " " in row[0] or is_remark(row)
-        return (*fits, block, len(set(row)) == len(row), not prose or _heads_units(number))
-
-    def _heads_units(number: int) -> bool:
-        below = window.get(number + 1, [])
-        return shape.is_units(below) and (number + 1 not in candidates or len(below) > 2)
+        return (
+            *fits,
+            block,
+            len(set(row)) == len(row),
+            not _is_title(row, window.get(number + 1, []), shape),
+        )
 
     return max(candidates, key=likelihood, default=None)
+
+
+def _is_title(row: Row, below: Row, shape: Shape) -> bool:
+    """Whether a row that could be the header is more likely a line of prose above it."""
+    if is_remark(row) or _CREDIT.search(row[0]):
+        return True
+    # With one column of numbers beside text, the row below may be data with one bad cell.
+    doubtful = len(shape.numeric) == 1 < shape.widest
+    return " " in row[0] and not doubtful and not (len(below) > 1 and shape.is_units(below))
 
 
 def _above_data(window: dict[int, Row], shape: Shape) -> Iterator[int]:

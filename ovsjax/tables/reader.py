@@ -99,12 +99,18 @@ def select(
 ) -> list[bool]:
     """Which of ``names`` to read. A list's name stands for all of its elements."""
     known = list(dict.fromkeys([*names, *map(stem, names)]))
+    stems = {stem(name).casefold() for name in names if stem(name) != name}
 
     def listed(wanted: Sequence[str]) -> list[bool]:
         found = {name: find_name(name, known) for name in wanted}
-        for name in (name for name, match in found.items() if match is None):
+        for name in (
+            name for name, match in found.items() if match is None and name.casefold() not in stems
+        ):
             raise OvsError(f"{source} has no column {name!r}. {did_you_mean(name, known)}")
-        return [name in found.values() or stem(name) in found.values() for name in names]
+        lists = {name.casefold() for name in wanted}
+        return [
+            n in found.values() or (stem(n) != n and stem(n).casefold() in lists) for n in names
+        ]
 
     kept = [True] * len(names) if use is None else listed(use)
     return [keep and not left for keep, left in zip(kept, listed(skip), strict=True)]

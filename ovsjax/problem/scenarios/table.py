@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -278,7 +278,11 @@ def _probabilities(weights: Any, rows: int) -> np.ndarray:
     if weights is None:
         return np.full(rows, 1 / rows)
     try:
-        cells = as_array(weights) if np.ndim(weights) else np.asarray(weights)
+        cells = (
+            as_array(weights)
+            if isinstance(weights, Sized) and getattr(weights, "ndim", 1)
+            else np.asarray(weights)
+        )
         if cells.dtype.kind == "O" and cells.ndim:
             cells = np.array([np.nan if is_missing(cell) else cell for cell in cells])
         values = np.ma.filled(cells.astype(float), np.nan)

@@ -27,7 +27,10 @@ def listed(values, chances):
         (stats.norm(1e6, 1), stats.norm(1e6 + 0.01, 1)),
         (stats.norm(), stats.truncnorm(-6, 6)),
         (listed([0, 1, 5], [0.5, 1e-4, 0.4999]), listed([0, 2, 5], [0.5, 1e-4, 0.4999])),
-        (stats.Normal(), stats.Mixture([stats.Normal(), stats.Normal(mu=9)], weights=[0.9999, 1e-4])),
+        (
+            stats.Normal(),
+            stats.Mixture([stats.Normal(), stats.Normal(mu=9)], weights=[0.9999, 1e-4]),
+        ),
     ],
 )
 def test_any_change_of_a_distribution_is_noticed(before, after):

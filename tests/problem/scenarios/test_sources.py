@@ -3,6 +3,8 @@ import math
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import stats
 
@@ -107,3 +109,101 @@ def test_a_sampler_is_told_from_another_by_its_draws():
 def test_wrong_scenarios_name_their_fault(make, message):
     with pytest.raises(ovs.OvsError, match=message):
         make()
+
+
+GAPS = {
+    "masked": np.ma.masked_equal([4, -9999, 6], -9999),
+    "masked cell": [4, np.ma.masked, 6],
+    "None": [4, None, 6],
+    "NA": pd.array([4, pd.NA, 6], "Int64"),
+    "NA in truths": pd.array([True, pd.NA, False], "boolean"),
+    "NaT": pd.to_datetime(["2024-01-01", None, "2024-01-03"]),
+    "NaT with a zone": pd.to_datetime(["2024-01-01", None, "2024-01-03"], utc=True),
+    "NaT in durations": pd.to_timedelta(["1h", None, "2h"]),
+    "polars": pl.Series([4.0, None, 6.0]),
+    "pyarrow": pa.array([4, None, 6]),
+}
+
+
+@pytest.mark.parametrize("column", GAPS.values(), ids=GAPS)
+def test_a_missing_value_is_refused_unless_its_row_is_impossible(column):
+    for features in (["a"], ["b"]):
+        with pytest.raises(ovs.OvsError, match=r"Row 2 of .* 'b' is missing"):
+            ovs.Table({"a": [1, 2, 3], "b": column}, features=features)
+    assert ovs.Table({"a": [1, 2, 3], "b": column}, weights=[1, 0, 1]).typical.count == 2
+    with pytest.raises(ovs.OvsError, match="weight"):
+        ovs.Table({"a": [1, 2, 3]}, weights=column)
+
+
+def test_outside_the_features_a_nan_and_a_blank_text_are_values():
+    table = ovs.Table({"a": [1, 2], "b": [math.nan, 1], "c": ["x", None]}, features="a")
+    assert repr(table.typical.records()) == repr(
+        [{"a": 1, "b": math.nan, "c": "x"}, {"a": 2, "b": 1.0, "c": ""}]
+    )
+
+
+@pytest.mark.parametrize("frame", [dict, pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch])
+def test_large_integers_dates_and_durations_are_unharmed(frame):
+    noon = datetime.datetime(2024, 3, 1, 12, 0, 0, 250000)
+    columns = {
+        "seed": np.array([2**64 - 59, 7], np.uint64),
+        "day": [noon.date(), noon.date()],
+        "at": np.array([noon, noon], "M8[us]"),
+        "utc": [noon.replace(tzinfo=datetime.UTC)] * 2,
+        "delay": [datetime.timedelta(hours=36), datetime.timedelta(milliseconds=500)],
+    }
+    table = ovs.Table(frame(columns))
+    assert table.typical.records()[0] == {
+        "seed": 2**64 - 59,
+        "day": "2024-03-01",
+        "at": "2024-03-01T12:00:00.250",
+        "utc": "2024-03-01T12:00:00.250000+00:00",
+        "delay": 129600.0,
+    }
+    for record, known in zip(table.typical.records(), table.typical.ids, strict=True):
+        assert table.from_records([record]).ids == [known]
+
+
+def test_a_row_of_weight_zero_sets_no_scale_and_is_no_extreme():
+    columns = {"a": [1, 2, 4, 9999], "p": [[1, 2], [2, 1], [0, 5], [1e9, 0]]}
+    off, without = (
+        ovs.Table(columns, [1, 1, 1, 0]),
+        ovs.Table({n: c[:3] for n, c in columns.items()}),
+    )
+    assert off.typical.features == pytest.approx(without.typical.features)
+    assert off.extremes.records() == without.extremes.records()
+
+
+@pytest.mark.parametrize(
+    ("law", "values", "chances"),
+    [
+        (
+            stats.rv_discrete(values=([0, 2, 60.5], [0.6, 0.3998, 2e-4])),
+            [0, 2, 60.5],
+            [0.6, 0.3998, 2e-4],
+        ),
+        (
+            stats.rv_discrete(values=([0, 0.5, 1], [0.6, 1e-6, 0.399999]))(loc=2),
+            [2, 2.5, 3],
+            [0.6, 1e-6, 0.399999],
+        ),
+        (stats.rv_discrete(values=([0, 5, 10**9], [0.9, 0, 0.1])), [0, 10**9], [0.9, 0.1]),
+        (stats.bernoulli(1e-6, loc=0.1), [0.1, 1.1], [1 - 1e-6, 1e-6]),
+        (stats.Binomial(n=2, p=0.5), [0, 1, 2], [0.25, 0.5, 0.25]),
+    ],
+)
+def test_rare_and_fractional_outcomes_keep_their_value_and_chance(law, values, chances):
+    source = ovs.Distributions({"a": law})
+    rows, weights = source.support()
+    assert (repr(rows.columns["a"].tolist()), source.width) == (repr(np.array(values).tolist()), 1)
+    assert weights == pytest.approx(chances)
+    assert np.isin(source.spread(np.random.default_rng(0), 64).ids, rows.ids).all()
+
+
+def test_scipys_newer_distributions():
+    mixture = stats.Mixture([stats.Normal(mu=0), stats.Normal(mu=10)], weights=[0.7, 0.3])
+    made = stats.make_distribution(stats.gamma)(a=4)
+    source = ovs.Distributions({"a": stats.Normal(mu=5, sigma=2), "b": mixture, "c": 2 * made})
+    columns = source.spread(np.random.default_rng(0), 1024).columns
+    assert [column.mean() for column in columns.values()] == pytest.approx([5, 3, 8], abs=0.05)
+    assert (set(source.kinds.values()), source.support()) == ({float}, None)
