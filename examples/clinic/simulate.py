@@ -4,6 +4,7 @@ It knows nothing of ovsjax, and could as well be written in another language.
 """
 
 import json
+import os
 import random
 import sys
 from collections.abc import Generator
@@ -56,4 +57,5 @@ def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> flo
 
 if __name__ == "__main__":
     run = json.load(sys.stdin)
-    print(simulate(run["y"], run["xi"], random.Random()))
+    rng = random.Random(os.environ.get("OVSJAX_SEED"))  # the same study for the same seed
+    print(simulate(run["y"], run["xi"], rng))

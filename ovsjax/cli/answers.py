@@ -17,7 +17,7 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, to_records
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.source import Scenarios
-from ovsjax.storage import export
+from ovsjax.storage.export import guard, spread
 from ovsjax.studyfile import StudyFile
 from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.names import element_labels
@@ -58,7 +58,7 @@ def policy(arguments: argparse.Namespace) -> Reply:
         scenarios = [_read_values(arguments.values, file.problem.scenarios)]
     result = started_study(file, read_only=True).result()
     decisions = result.policy(scenarios)
-    table = _as_csv([export.spread(xi | y) for xi, y in zip(scenarios, decisions, strict=True)])
+    table = _as_csv([spread(xi | y) for xi, y in zip(scenarios, decisions, strict=True)])
     summary = result.summary()
     if out:
         out.write_text(table, encoding="utf-8", newline="")
@@ -166,7 +166,5 @@ def _value(name: str, text: str, kind: type) -> Any:
 
 def _as_csv(rows: list[Values]) -> str:
     table = io.StringIO()
-    csv.writer(table).writerows(
-        map(export.guard, row) for row in [rows[0], *map(dict.values, rows)]
-    )
+    csv.writer(table).writerows(map(guard, row) for row in [rows[0], *map(dict.values, rows)])
     return table.getvalue()

@@ -44,8 +44,7 @@ def check(arguments: argparse.Namespace) -> Reply:
     if command is not None:
         command.prepare(file.problem)
     study = open_study(file, arguments.budget)
-    assert study.store is not None
-    with study.store.sole_use("run"), chdir(file.folder):
+    with study.ledger.driving(), chdir(file.folder):
         run = _next_run(study)
         info, folder, filled = study.run_info(run.id), None, {}
         if command is not None and command.folder == "own":
@@ -87,7 +86,9 @@ class _InFolder:
 
 
 def _next_run(study: "Session") -> Run:
-    runs = [run for run in study.driver_runs() if run.status == "pending"] or study.ask(1, "driver")
+    asked = zip(study.refresh().runs, study.ledger.origins, strict=False)
+    left = [run for run, origin in asked if origin == "driver" and run.status == "pending"]
+    runs = left or study.ask(1, "driver")
     if not runs:
         raise OvsError(
             "The study has no run to make now: it is done, or waits for results. "
@@ -112,7 +113,11 @@ def _make(simulate: Simulator, run: Run, study: "Session", timeout: float | None
 
     waiting, outcomes = [[run]], []
     with Pool(simulate, workers=1, executor=None, timeout=timeout) as pool:
-        pool.work(lambda _: waiting.pop() if waiting else [], lambda _, o: outcomes.append(o))
+        pool.work(
+            supply=lambda _: waiting.pop() if waiting else [],
+            keep=lambda _, outcome: outcomes.append(outcome),
+            identify=study.run_info,
+        )
     return outcomes[0]
 
 

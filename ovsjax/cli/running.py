@@ -77,7 +77,7 @@ def run(arguments: argparse.Namespace) -> Reply:
     A larger budget extends a finished study.
     """
     file = StudyFile(arguments.study)
-    simulate = file.simulator()
+    simulate = file.simulator(remote=bool(arguments.scheduler or file.scheduler))
     options = study_options(file, arguments.budget)
     optimize = ovsjax.maximize if file.maximize else ovsjax.minimize
     with execution(file, arguments) as where:
@@ -92,7 +92,7 @@ def validate(arguments: argparse.Namespace) -> Reply:
     not rest on the model. These runs are outside the budget, and are kept in the store too.
     """
     file = StudyFile(arguments.study)
-    simulate = file.simulator()
+    simulate = file.simulator(remote=bool(arguments.scheduler or file.scheduler))
     result = started_study(file).result()
     with execution(file, arguments) as where:
         check = ovsjax.validate(

@@ -41,8 +41,7 @@ def open_study(file: StudyFile, budget: int | None, *, read_only: bool = False) 
 
 def started_study(file: StudyFile, *, read_only: bool = False) -> "Session":
     """The study as its store has it, under the budget that it was last run with."""
-    with Store(file.store).transaction() as stored:
-        budget = stored.get("budget")
+    budget = Store(file.store).read(lambda stored: stored.get("budget"))
     return open_study(file, budget, read_only=read_only)
 
 

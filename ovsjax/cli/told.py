@@ -4,17 +4,18 @@ import argparse
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Outcome, failure, judge
 from ovsjax.simulators.printed import NotFoundError, whole_number
-from ovsjax.storage.export import own_column, unguard
+from ovsjax.storage.export import OUTPUT_PREFIX, OWN_WORDS, output_value, own_column, unguard
 from ovsjax.tables import Sheet, find_name, read_sheet
+from ovsjax.tables.names import stem
 
-_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?")
 
 
 class Told(NamedTuple):
@@ -76,7 +77,7 @@ def require_outputs(problem: Problem, value: float | dict[str, Any]) -> None:
 def read_table(arguments: argparse.Namespace, problem: Problem) -> list[Told]:
     """The rows of a table such as an export with its results filled in. Others are still out."""
     inputs = problem.stage_names
-    own = {word: own_column(word, inputs) for word in ("id", "cost", "status", "reason")}
+    own = {word: own_column(word, inputs) for word in OWN_WORDS}
     sheet = read_sheet(
         arguments.file,
         expect=[*own.values(), *problem.modelled],
@@ -84,13 +85,13 @@ def read_table(arguments: argparse.Namespace, problem: Problem) -> list[Told]:
         decimal=arguments.decimal,
     )
     ids = sheet.numbers(own["id"]).tolist()
-    needed = {name: own[name] if name == "cost" else name for name in problem.modelled or ["cost"]}
+    needed = {name: _heading(sheet, name, own) for name in problem.modelled or ["cost"]}
     columns = {name: _cells(sheet, heading) for name, heading in needed.items()}
     taken = [*inputs, *own.values(), *needed.values()]
     others = {
-        heading: sheet.text(heading).tolist()
+        heading.removeprefix(OUTPUT_PREFIX): sheet.text(heading).tolist()
         for heading in (sheet.names if problem.modelled else ())
-        if find_name(_stem(heading), taken) is None
+        if find_name(stem(heading), taken) is None
     }
     reasons = sheet.text(own["reason"]).tolist() if own["reason"] in sheet else [""] * len(sheet)
     results = []
@@ -100,7 +101,7 @@ def read_table(arguments: argparse.Namespace, problem: Problem) -> list[Told]:
             raise OvsError(f"{place}{number} is not the id of a run. Use the id that ask gave.")
         outputs = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
         if len(outputs) == len(columns):
-            outputs |= {name: read_value(unguard(c[row])) for name, c in others.items() if c[row]}
+            outputs |= _gathered({name: cells[row] for name, cells in others.items()})
             outcome = judge(outputs if problem.modelled else outputs["cost"])
         elif reasons[row]:
             outcome = failure(unguard(reasons[row]))
@@ -111,6 +112,27 @@ def read_table(arguments: argparse.Namespace, problem: Problem) -> list[Told]:
             continue
         results.append(Told(int(number), outcome, place))
     return results
+
+
+def _heading(sheet: Sheet, name: str, own: Mapping[str, str]) -> str:
+    """The column of an output. An export sets one apart whose name another column has."""
+    apart = OUTPUT_PREFIX + name
+    return apart if apart in sheet or f"{apart}[0]" in sheet else own.get(name, name)
+
+
+def _gathered(row: Mapping[str, str]) -> dict[str, Any]:
+    """The filled cells of outputs that are only stored, with ``name[i]`` joined into a list."""
+    outputs: dict[str, Any] = {}
+    for heading, cell in row.items():
+        if not cell:
+            continue
+        text, name = unguard(cell), stem(heading)
+        value = float(text) if _PLAIN_NUMBER.fullmatch(text) else output_value(text)
+        if name != heading and name not in row:
+            outputs.setdefault(name, []).append(value)
+        else:
+            outputs[heading] = value
+    return outputs
 
 
 def _cells(sheet: Sheet, name: str) -> list[Any]:
@@ -147,8 +169,3 @@ def _number(text: str) -> float | None:
         return whole_number(text)
     except NotFoundError:
         return None
-
-
-def _stem(heading: str) -> str:
-    element = _ELEMENT.fullmatch(heading)
-    return element[1] if element else heading

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 import stat
 import sys
@@ -19,7 +20,10 @@ RUNS_FOLDER = "ovsjax-runs"
 MAX_COPIED_FILES = 40
 MAX_COPIED_BYTES = 2**21
 
-_LEFT_OUT = (RUNS_FOLDER, "__pycache__", ".git")
+# A store's journal and locks come and go.
+_LEFT_OUT = re.compile(
+    rf"{RUNS_FOLDER}|__pycache__|\.git|.*(-journal|-(run|validation)\.(lock|rescue))"
+)
 _PROBE_BYTES = 2**14
 
 
@@ -172,7 +176,9 @@ def _outermost(files: Mapping[str, Path]) -> dict[str, Path]:
 def _children(name: str, folder: Path) -> Iterator[tuple[str, Path]]:
     for child in folder.iterdir():
         circular = child.is_symlink() and folder.resolve().is_relative_to(child.resolve())
-        if child.name not in _LEFT_OUT and (child.is_file() or child.is_dir()) and not circular:
+        if (child.is_file() or child.is_dir()) and not (
+            circular or _LEFT_OUT.fullmatch(child.name)
+        ):
             yield (Path(name) / child.name).as_posix(), child
 
 

@@ -45,6 +45,11 @@ class NamedFunction:
             function._function = function._find(module)
         return function
 
+    def input_files(self) -> list[Path]:
+        """Where the function may have its code: its package, and the modules beside it."""
+        package = self.folder / self.module.partition(".")[0]
+        return [*self.folder.glob("*.py"), *package.glob("**/*.py")]
+
     def _import(self) -> ModuleType:
         if str(self.folder) not in sys.path:
             sys.path.insert(0, str(self.folder))
@@ -73,8 +78,8 @@ def split_reference(reference: str) -> tuple[str, str]:
 
 
 def source_files(section: Section, key: str) -> list[Path]:
-    """Where the function under ``key`` may have its code, and the modules beside it."""
+    """The `NamedFunction.input_files` of the function under ``key``, without importing it."""
     if key not in section:
         return []
-    module, _ = split_reference(section.require(key, str))
-    return [*section.file(".").glob("*.py"), *section.file(module.split(".")[0]).glob("**/*.py")]
+    reference = split_reference(section.require(key, str))
+    return NamedFunction(section.file("."), *reference).input_files()

@@ -17,7 +17,7 @@ LAYOUT = {
     "first": "variables cost constraints",
     "second": "variables cost constraints",
     "scenarios": "file series variables columns sampler weights features text encoding decimal "
-    "header names skip period time time_format timezone stamps gaps",
+    "header names use skip period time time_format timezone stamps gaps",
     "simulator": "command function timeout templates files folder keep",
 }
 """The keys of the top of the file and of each of its sections."""

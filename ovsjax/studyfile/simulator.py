@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,9 @@ _MEND_OVERLAP = (
 )
 
 
-def build_simulator(section: Section, problem: Problem, sources: Mapping[str, Any]) -> Simulator:
+def build_simulator(
+    section: Section, problem: Problem, sources: Mapping[str, Any], remote: bool
+) -> Simulator:
     """The function or the command. ``sources`` say where a command leaves its outputs."""
     if section.one_of("command", "function") == "function":
         for key in filter(section.__contains__, _COMMAND_KEYS):
@@ -41,6 +44,7 @@ def build_simulator(section: Section, problem: Problem, sources: Mapping[str, An
             )
         return _StudyFunction(NamedFunction.read(section, "function"))
     command = _command(section, sources)
+    command.remote = remote
     command.spellings = _script_spellings(
         problem.scenarios.names, _script_text(section, _words(section))
     )
@@ -49,10 +53,11 @@ def build_simulator(section: Section, problem: Problem, sources: Mapping[str, An
 
 def simulator_files(section: Section) -> list[Path]:
     """The scripts, modules, templates and other files of the simulator."""
-    files = source_files(section, "function")
-    if "command" in section:
-        files += _command(section, {}).input_files()
-    return files
+    with suppress(OvsError):  # A slip in this section must not keep runs from being exported.
+        if "command" in section:
+            return _command(section, {}).input_files()
+        return source_files(section, "function")
+    return []
 
 
 def placeholder_names(section: Section) -> list[str]:
@@ -66,6 +71,9 @@ class _StudyFunction:
 
     function: NamedFunction
 
+    def input_files(self) -> list[Path]:
+        return self.function.input_files()
+
     def __call__(self, *stages: Mapping[str, Any]) -> Any:
         with watching_for_overlap(self.function.folder, _MEND_OVERLAP):
             value = self.function(*map(AnyCase, stages))
@@ -76,6 +84,13 @@ class _StudyCommand(Command):
     """A command that gets each scenario column under the name that its script asks for."""
 
     spellings: Mapping[str, str] = {}
+    remote = False
+
+    def prepare(self, problem: Problem) -> None:
+        if self.remote:
+            self.check_inputs(problem)
+        else:
+            super().prepare(problem)
 
     def request(self, question: Question) -> str:
         x, y, xi = question

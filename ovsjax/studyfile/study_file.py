@@ -63,17 +63,19 @@ class StudyFile:
         expect = placeholder_names(self._simulator) if self._simulator else []
         return build_problem(self._top, expect)
 
-    def simulator(self) -> Simulator:
-        """The simulator. A study driven by ``ask`` and ``tell`` may have none."""
+    def simulator(self, *, remote: bool = False) -> Simulator:
+        """The simulator. A ``remote`` command's program need not be installed on this machine."""
         sources = OutputSection(self._top).sources()
-        return build_simulator(self._top.section("simulator"), self.problem, sources)
+        return build_simulator(self._top.section("simulator"), self.problem, sources, remote)
 
     def command(self) -> Command:
         """The simulator, for those who run it themselves: its program need not be installed."""
         section = self._top.section("simulator")
-        if "command" not in section or not isinstance(command := self.simulator(), Command):
+        if "command" not in section or not isinstance(
+            command := self.simulator(remote=True), Command
+        ):
             raise OvsError(f"{section.where()} has no command, so a run has no folder.")
-        command.check_inputs(self.problem)
+        command.prepare(self.problem)
         return command
 
     def method(self) -> Any:
