@@ -62,16 +62,22 @@ def to_bytes(plan: Plan, method: Method) -> bytes:
 
 
 def from_bytes(data: bytes, blank: Plan, method: Method) -> Plan | None:
-    """The plan in ``data``, or ``None`` if it does not have the layout of ``blank``."""
-    names, expected, structure = _flatten(blank, method)
+    """The plan in ``data``, or ``None`` if it is damaged or for inputs of other shapes.
+
+    Arrays are found by name. One that an earlier release did not store starts as in ``blank``.
+    """
+    names, defaults, structure = _flatten(blank, method)
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            stored, *leaves = (archive[f"arr_{i}"] for i in range(len(archive.files)))
+            labels, *arrays = (archive[f"arr_{i}"] for i in range(len(archive.files)))
+        stored = {n.replace(*RENAMED): a for n, a in zip(labels.tolist(), arrays, strict=True)}
     except (ValueError, OSError, KeyError, EOFError, zipfile.BadZipFile):
         return None
-    found = [name.replace(*RENAMED) for name in stored.tolist()]
-    if found != names or any(
-        leaf.shape[1:] != np.shape(model)[1:] for leaf, model in zip(leaves, expected, strict=True)
+    leaves = [stored.get(name, default) for name, default in zip(names, defaults, strict=True)]
+    outline = [name for name in names if not name.startswith(f"{method.name}.memory")]
+    if not stored.keys() >= set(outline) or any(
+        np.shape(leaf)[1:] != np.shape(default)[1:]
+        for leaf, default in zip(leaves, defaults, strict=True)
     ):
         return None
     return jax.tree.unflatten(structure, leaves)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from ovsjax.driver.recommendation import Milestone, Recommendation, present
 from ovsjax.errors import OvsError
 from ovsjax.methods import resolve
 from ovsjax.methods.base import Method, Situation
+from ovsjax.methods.pooled.queries import predict_outputs
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
 from ovsjax.problem.recourse import viable_decisions
@@ -216,7 +218,8 @@ def recommend(key: jax.Array, state: State) -> Recommendation:
         (problem.sign * np.append(costs, answer.cost)).tolist(),
         strict=True,
     )
-    answer = answer._replace(notes=(*answer.notes, *_notes(state)))
+    predict = answer.predict or partial(predict_outputs, state.method, state.situation, answer.x)
+    answer = answer._replace(notes=(*answer.notes, *_notes(state)), predict=predict)
     return present(problem, state.method, answer, tuple(map(Milestone._make, trace)))
 
 
@@ -270,7 +273,7 @@ def _converged(state: State) -> bool:
 
 def _notes(state: State) -> tuple[str, ...]:
     """What the answer's reader should know of the scenarios and the history."""
-    notes = list(getattr(state.problem.scenarios, "notes", ()))
+    notes = list(state.problem.scenarios.notes)
     if outside := int((state.observations.status == OUTSIDE).sum()):
         notes.append(
             f"Of the history, {display.count(outside, 'run')} outside today's ranges or grids. "

@@ -1,6 +1,7 @@
 """A method's answer in the user's values and sign."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,9 +10,9 @@ import numpy as np
 
 from ovsjax.driver.diagnostics import Diagnostics, diagnose
 from ovsjax.errors import OvsError
-from ovsjax.methods.answer import Z_95, Answer, Decisions
+from ovsjax.methods.answer import Z_95, Answer, Bands, Decisions, Reliability
 from ovsjax.methods.base import Method
-from ovsjax.problem import Problem, Table
+from ovsjax.problem import Problem
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 
@@ -30,17 +31,25 @@ class Policy:
     def __call__(self, scenario: Any) -> Any:
         """A feasible ``y`` for one scenario (a dict), or a list of them for a table of scenarios.
 
-        A table is a dict of columns, a data frame, a `Table` or a list of dicts.
+        A table is a dict of columns, a data frame, a `Table` or a list of dicts. The ``y`` keeps
+        the limits with a margin for the model's doubt; where none can, it comes closest.
+
+        Raises:
+            OvsError: If a feature is missing, or the declared constraints allow no ``y``.
         """
-        draws, single = self._read(scenario)
-        y, _, feasible = self.decide(draws)
+        draws, single = self._problem.scenarios.read(scenario)
+        records = self._problem.second.records(self.feasible_decisions(draws).y)
+        return records[0] if single else records
+
+    def feasible_decisions(self, draws: Draws) -> Decisions:
+        """Like `decide`, but a scenario that has no feasible ``y`` raises `OvsError`."""
+        _, _, feasible = decisions = self.decide(draws)
         if not feasible.all():
             raise OvsError(
                 f"With x = {self._x}, second_feasible allows no y in the scenario "
                 f"{draws.take(~feasible).records()[0]}."
             )
-        records = self._problem.second.records(y)
-        return records[0] if single else records
+        return decisions
 
     def decide(self, scenarios: Draws) -> Decisions:
         """The same on arrays, with the predicted second-stage cost in the user's sign."""
@@ -51,22 +60,13 @@ class Policy:
             decisions = self._decide(scenarios)
         return decisions._replace(cost=self._problem.sign * decisions.cost)
 
-    def _read(self, given: Any) -> tuple[Draws, bool]:
-        source = self._problem.scenarios
-        if isinstance(given, Table):
-            given = given.columns
-        elif getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):  # a data frame's row
-            given = given.to_dict()
-        if isinstance(given, Mapping) and all(np.ndim(value) == 0 for value in given.values()):
-            return source.from_records([given], whole=False), True
-        if isinstance(given, Mapping) or hasattr(given, "columns"):
-            return source.from_columns(given, whole=False), False
-        if isinstance(given, Sequence) and all(isinstance(row, Mapping) for row in given):
-            return source.from_records(given, whole=False), False
-        raise OvsError(
-            f"The policy takes a dict with a value for each of {list(source.features)}, or a table "
-            f"of such scenarios, not {type(given).__name__}."
-        )
+
+class Predictor(NamedTuple):
+    """What predicts the outputs at the recommended ``x``, and the scope in which it works."""
+
+    problem: Problem
+    method: Method
+    predict: Callable[[np.ndarray, Draws], Bands]
 
 
 class RunnerUp(NamedTuple):
@@ -90,7 +90,9 @@ class Recommendation:
     """Which ``x`` to choose, what to do in each scenario, and how far to trust both.
 
     ``interval`` is a 95 % interval for the objective at ``x``. ``exact`` says that every feasible
-    question was simulated. ``notes`` are sentences that qualify the answer.
+    question was simulated. ``notes`` are sentences that qualify the answer. ``reliability`` is the
+    estimated share of scenarios in which the policy meets all limits, or ``None`` if there are none.
+    Unless ``feasible``, no ``x`` was found that meets them often enough, and ``at_fault`` names them.
     """
 
     x: Values
@@ -102,6 +104,34 @@ class Recommendation:
     runners_up: tuple[RunnerUp, ...]
     trace: tuple[Milestone, ...] = field(repr=False)
     _diagnose: Callable[[], Diagnostics] = field(repr=False)
+    feasible: bool = True
+    reliability: float | None = None
+    at_fault: tuple[str, ...] = ()
+    _predictor: "Predictor | None" = field(default=None, repr=False)
+
+    def predict(self, scenario: Any) -> Any:
+        """The outputs under the policy, as ``{name: (mean, low, high)}`` with a 95 % band.
+
+        It takes what the policy takes, gives a list for a table, and spends no run. A study of one
+        number has the output ``"cost"``. For a list output, each of the three is a list.
+
+        Raises:
+            OvsError: As the policy does, or if too few runs have succeeded for a model.
+        """
+        assert self._predictor is not None
+        draws, single = self._predictor.problem.scenarios.read(scenario)
+        bands = self.bands(self.policy.feasible_decisions(draws).y, draws) if draws.count else {}
+        rows = [
+            {n: tuple(band[row].tolist()) for n, band in bands.items()}
+            for row in range(draws.count)
+        ]
+        return rows[0] if single else rows
+
+    def bands(self, y: np.ndarray, scenarios: Draws) -> Bands:
+        """The same on arrays, for a ``y`` in unit coordinates in each scenario."""
+        assert self._predictor is not None
+        with self._predictor.method.computing():
+            return self._predictor.predict(y, scenarios)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -129,14 +159,31 @@ def present(
         with method.computing():
             return diagnose(problem, x, answer.leave_one_out and answer.leave_one_out())
 
+    assert answer.predict is not None
+    kept = answer.reliability
     return Recommendation(
         x=x,
         cost=sign * float(answer.cost) + 0.0,
         interval=(low, high),
         policy=Policy(problem, method, x, answer.decide),
         exact=answer.exact,
-        notes=answer.notes,
+        notes=(*_infeasible_note(problem, kept), *answer.notes),
         runners_up=runners_up,
         trace=trace,
         _diagnose=diagnostics,
+        feasible=kept is None or kept.feasible,
+        reliability=kept and kept.share,
+        at_fault=kept.at_fault if kept else (),
+        _predictor=Predictor(problem, method, answer.predict),
+    )
+
+
+def _infeasible_note(problem: Problem, kept: Reliability | None) -> tuple[str, ...]:
+    if kept is None or kept.feasible:
+        return ()
+    return (
+        f"No x is known to be feasible: the limit on {' and on '.join(map(repr, kept.at_fault))} is "
+        f"broken too often. This x comes closest. It meets all limits in about "
+        f"{math.floor(1000 * kept.share) / 10:g} % of scenarios, and {100 * problem.reliability:g} % "
+        "are required. Ease the limit, widen a range, lower reliability, or raise the budget.",
     )

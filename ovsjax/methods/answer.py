@@ -22,8 +22,26 @@ class Rival(NamedTuple):
     error: float
 
 
+class Reliability(NamedTuple):
+    """The ``share`` of scenarios in which a policy meets all limits, and whether that is enough.
+
+    If not, ``at_fault`` names the limits that are broken, the most often broken first.
+    """
+
+    share: float
+    feasible: bool
+    at_fault: tuple[str, ...]
+
+
+Bands = dict[str, np.ndarray]
+"""For each output its mean and the ends of a 95 % band: shape (rows, 3), or (rows, 3, elements)."""
+
+
 class Answer(NamedTuple):
-    """The best ``x``, its objective with a 95 % interval, and what to do in each scenario."""
+    """The best ``x``, its objective with a 95 % interval, and what to do in each scenario.
+
+    ``predict(y, scenarios)`` gives the outputs at ``x``, in the user's sign.
+    """
 
     x: np.ndarray
     cost: float
@@ -33,6 +51,8 @@ class Answer(NamedTuple):
     rivals: tuple[Rival, ...] = ()
     notes: tuple[str, ...] = ()
     exact: bool = False
+    reliability: Reliability | None = None
+    predict: Callable[[np.ndarray, Draws], Bands] | None = None
 
 
 def ruled_out_note(problem: Problem, x: np.ndarray, witnesses: Draws) -> tuple[str, ...]:

@@ -144,7 +144,7 @@ class Problem:
                         f"The name {name!r} is used twice, in {homes[name]} and in {home}. "
                         "Rename one."
                     )
-        inputs = self.first.dimensions + self.second.dimensions + len(self.scenarios.features)
+        inputs = self.first.dimensions + self.second.dimensions + self.scenarios.dimensions
         if inputs > MAX_INPUTS:
             raise OvsError(
                 f"The problem has {inputs} variables and scenario features; the limit is "
@@ -160,7 +160,7 @@ class Problem:
     @property
     def looks_noisy(self) -> bool:
         """Whether a metamodel meets noise: the simulator's own, or columns that it cannot see."""
-        return self.noisy or len(self.scenarios.features) < len(self.scenarios.names)
+        return self.noisy or self.scenarios.hidden
 
     def as_profit(self) -> "Problem":
         """The same problem with ``first_cost`` and the simulator's answers read as profits."""

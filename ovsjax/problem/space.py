@@ -148,15 +148,19 @@ class Space:
         reals = [name for name, kind in self._kinds.items() if isinstance(kind, Real)]
         return values | {name: np.asarray(record[name], float).tolist() for name in reals}
 
-    def features(self, unit: np.ndarray) -> np.ndarray:
-        """What a metamodel sees: the ordered coordinates, then each unordered choice one-hot."""
-        if self.ordered.all():
+    def features(self, unit: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        """What a model sees: the ordered coordinates, then each unordered choice one-hot.
+
+        ``among`` marks the columns to use; by default all.
+        """
+        among = np.ones(self.dimensions, bool) if among is None else among
+        if (self.ordered & among).all():
             return unit
         blocks = [
             one_hot(np.rint(unit[..., j] * self.intervals[j]), int(self._levels[j]))
-            for j in np.flatnonzero(~self.ordered)
+            for j in np.flatnonzero(among & ~self.ordered)
         ]
-        return np.concatenate([unit[..., self.ordered], *blocks], axis=-1)
+        return np.concatenate([unit[..., among & self.ordered], *blocks], axis=-1)
 
     def snap(self, unit: np.ndarray) -> np.ndarray:
         """The nearest points of the space."""

@@ -4,32 +4,15 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any, SupportsFloat
 
 import numpy as np
 
 from ovsjax.problem.runs import Values
+from ovsjax.tables.frames import is_missing as is_missing
 
-_MISSING_TYPES = ("NAType", "NaTType")
-"""The classes of ``pandas.NA`` and ``pandas.NaT``, known by name so that pandas is not needed."""
 DEEPEST = 16
 """Levels of nested lists and mappings that are kept. Anything deeper is stored as text."""
-
-
-def is_missing(value: Any) -> bool:
-    """Whether ``value`` spells "no value": ``None``, NaN, masked, ``pandas.NA`` or ``NaT``."""
-    if value is None or type(value).__name__ in _MISSING_TYPES:
-        return True
-    if isinstance(value, np.ma.MaskedArray):
-        return value.size == 1 and bool(np.ma.is_masked(value))
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        return bool(np.isnat(value))
-    if isinstance(value, Decimal):
-        return value.is_nan()
-    if hasattr(value, "as_py"):  # a pyarrow scalar
-        return is_missing(value.as_py())
-    return isinstance(value, float | np.floating) and math.isnan(value)
 
 
 def as_number(value: Any) -> float | None:
@@ -39,7 +22,7 @@ def as_number(value: Any) -> float | None:
     """
     if value is None:
         return None
-    if is_missing(value):
+    if is_missing(value) or (np.ma.is_masked(value) and value.size == 1):
         return math.nan
     if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
         return None

@@ -53,10 +53,12 @@ def second_stage_design(
     infeasible ``y`` gives way to a random feasible one; a row that has none is dropped.
     """
     width = problem.second.dimensions
-    cube = maximin_hypercube(rng, len(x), width + len(problem.scenarios.features))
+    cube = maximin_hypercube(rng, len(x), width + problem.scenarios.dimensions)
     if xi is None:
         xi = problem.scenarios.at(rng, cube[:, width:])
-    y, found = Recourse(problem, x, xi).nearest(rng, problem.second.at(cube[:, :width]), THOROUGH)
+    y, found = Recourse(problem, x, xi).nearest(
+        rng, problem.second.at(problem.second.smoothed(rng, cube[:, :width])), THOROUGH
+    )
     return Points(x, y, xi).take(found)
 
 

@@ -1,54 +1,62 @@
-"""The second stage on a metamodel: the feasible ``y`` of lowest mean, in many cases at once.
+"""The second stage on a surrogate: the feasible ``y`` of lowest merit, in many cases at once.
 
-Constraints answer only yes or no, and the best ``y`` is usually on their boundary. So each case
-starts from the best of a shared pool, and then improves a small population of its own: by steps
-down the gradient, by differences of its members, which follow an edge, and by random steps. A
-step that leaves the feasible set is pulled back to the boundary. All cases share their random
-numbers, so that a case's result does not depend on the others, and differences between cases are
-not noise.
+Each case starts from the best of a shared pool. A long ``y`` then walks down the gradient by Adam,
+with a shrinking step. A short or discrete one improves a small population: by steps down the
+gradient, by differences of its members, which follow an edge, and by random steps. Gradient steps
+are projected onto the linearised constraints and limits, and so reach a vertex. The user's own test
+has the last word: a trial that it refuses is pulled back to the boundary by bisection.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import EXHAUSTIVE, Recourse
 from ovsjax.problem.regions import probes, retract, toward
-from ovsjax.problem.space import Space
+from ovsjax.problem.space import Space, strata
+from ovsjax.search import moves
+from ovsjax.search.moves import Fences, Geometry
+from ovsjax.surrogate.landscapes import Landscape
+from ovsjax.surrogate.paging import CASES, TRIALS, pad
 
-BLOCK = 512
-"""Cases searched together, which bounds the memory."""
-POPULATION, WIDE_POPULATION = 5, 12
-MOST_WIDENING = 8
-GRADIENT_STEPS, DIFFERENCE_STEPS, RANDOM_STEPS = 2, 2, 4
-TRIALS = GRADIENT_STEPS + DIFFERENCE_STEPS + RANDOM_STEPS
+POPULATION = TRIALS
 HALVINGS = 7
 """Bisections toward a boundary: to within a hundredth of the step that crossed it."""
-
-
-class Landscape(Protocol):
-    """What is minimised, in each of some cases. See `MeanOverY`."""
-
-    def shared(self, pool: np.ndarray) -> np.ndarray: ...
-    def own(self, y: np.ndarray) -> np.ndarray: ...
-    def slopes(self, y: np.ndarray) -> np.ndarray: ...
+LONG, SHORTEST_SCHEDULE, MANY_DISCRETE = 12, 4, 8
+"""A ``y`` walks if it has more coordinates than the first, or a vector as long as the second. With
+as many discrete coordinates as the third, random steps give way to screened ones."""
+FIRST_STEP, CHECKPOINTS = 0.3, 3
+"""A walk's first step in each coordinate, and how many of its last points are weighed."""
+BLIND_ROUNDS = 8
+"""The most by which the rounds are multiplied where constraints have no margins to follow."""
 
 
 class Effort(NamedTuple):
-    """The size of the shared pool, the rounds of improvement, and the trials for feasibility."""
+    """The size of the pool, the population's rounds, a walk's steps, and trials for feasibility."""
 
     pool: int
     rounds: int
+    steps: int
     feasibility: int
 
 
+POLICY = Effort(pool=1024, rounds=24, steps=70, feasibility=EXHAUSTIVE)
+
+
 class Solved(NamedTuple):
-    """For each case a ``y``, and whether it is feasible."""
+    """For each case a ``y``, and whether the declared constraints allow it."""
 
     y: np.ndarray
     found: np.ndarray
+
+
+def is_long(space: Space) -> bool:
+    """Whether a ``y`` of this space is searched by walking down the gradient."""
+    vectors = [n for name, n in space.lengths.items() if space.ordered[space.columns[name]].all()]
+    return space.ordered.sum() > LONG or max(vectors, default=0) >= SHORTEST_SCHEDULE
 
 
 def make_pool(rng: np.random.Generator, space: Space, size: int, guesses: np.ndarray) -> np.ndarray:
@@ -75,15 +83,12 @@ def solve(
 ) -> Solved:
     """Minimise in every case. ``guesses`` serve all cases, and ``start`` has one ``y`` for each."""
     pool, seed = make_pool(rng, cases.space, effort.pool, guesses), int(rng.integers(2**63))
-    if len(pool) == cases.space.size:
-        effort, start = effort._replace(rounds=0), None
-    effort = effort._replace(rounds=effort.rounds * _widening(cases))
     blocks = []
-    for first in range(0, cases.count, BLOCK):
-        rows = slice(first, first + BLOCK)
+    for first in range(0, cases.count, CASES):
+        rows = slice(first, first + CASES)
         block = cases.take(rows)
-        own_start = None if start is None else start[rows]
-        blocks.append(_solve_block(seed, landscape(block), block, pool, effort, own_start))
+        search = _Search(seed, landscape(block), block, pool, effort)
+        blocks.append(search.run(None if start is None else start[rows]))
     return Solved(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
@@ -91,120 +96,171 @@ def policy(
     landscape: Callable[[Recourse], Landscape], cases: Recourse, guesses: np.ndarray
 ) -> Solved:
     """A thorough `solve` on a fixed stream, so that a case always gets the same ``y``."""
-    effort = Effort(pool=1024, rounds=32, feasibility=EXHAUSTIVE)
-    return solve(np.random.default_rng(0), landscape, cases, guesses, effort)
+    return solve(np.random.default_rng(0), landscape, cases, guesses, POLICY)
 
 
-def _widening(cases: Recourse) -> int:
-    """A factor on the rounds. A vertex of many continuous variables is reached edge by edge."""
-    if cases.problem.second_rule is None:
-        return 1
-    return min(max(cases.space.continuous - 2, 1), MOST_WIDENING)
+class _Search:
+    """The search in one block of cases.
 
+    ``y`` holds each case's best points, best first, and ``values`` their merits, which are infinite
+    for a point that is not feasible. ``centre`` is a point well inside each feasible set.
+    """
 
-class _Population(NamedTuple):
-    """Each case's best points, best first, and a point well inside its feasible set."""
+    def __init__(
+        self, seed: int, landscape: Landscape, cases: Recourse, pool: np.ndarray, effort: Effort
+    ) -> None:
+        self.landscape, self.cases, self.space, self.effort = landscape, cases, cases.space, effort
+        self.rows, self.geometry = np.arange(cases.count), Geometry.of(cases.space)
+        self.key = moves.new_key(np.random.default_rng([seed, 1]))
+        if len(pool) > landscape.pool_size:
+            middle = self.space.snap(np.full((1, self.space.dimensions), 0.5))
+            pool = np.concatenate([middle, pool[: landscape.pool_size - 1]])
+        self.complete = len(pool) == self.space.size
+        self.y, self.values = np.zeros((cases.count, 0, pool.shape[1])), np.zeros((cases.count, 0))
+        self._start(np.random.default_rng([seed, 0]), pool)
 
-    y: np.ndarray
-    values: np.ndarray
-    centre: np.ndarray
-    size: int
+    def run(self, start: np.ndarray | None) -> Solved:
+        """Search from the pool's best and from each case's own ``start``."""
+        space, rule = self.space, self.cases.problem.second_rule
+        if not self.complete:
+            if start is not None:
+                self._try(start[:, None], toward(start, self.centre, np.array(0.02))[:, None])
+            if is_long(space):
+                self._walk()
+            if not is_long(space) or space.continuous < space.dimensions:
+                blind = rule is not None and self.cases.projector is None
+                factor = np.clip(space.continuous - 2, 1, BLIND_ROUNDS) if blind else 1
+                self._evolve(self.effort.rounds * factor)
+        if self.landscape.focus(self.y[:, 0]):
+            self._rank_again(exact=True)
+        return Solved(self.y[:, 0], np.isfinite(self.values[:, 0]))
 
-    def joined(self, y: np.ndarray, values: np.ndarray) -> "_Population":
+    def _start(self, rng: np.random.Generator, pool: np.ndarray) -> None:
+        allowed = self.cases.allows_each(pool)
+        values = np.where(allowed, self.landscape.shared(pool), np.inf)
+        top = np.argpartition(values, min(POPULATION, len(pool)) - 1, axis=1)[:, :POPULATION]
+        self._join(pool[top], np.take_along_axis(values, top, axis=1))
+        counts = allowed.sum(axis=1, keepdims=True)
+        self.centre = allowed @ pool / np.maximum(counts, 1)
+        lost = np.flatnonzero((counts[:, 0] == 0) | self.cases.thin)
+        if len(lost) and not self.complete:
+            inside, found = self.cases.take(lost).find(rng, self.effort.feasibility, pool)
+            self.centre[lost[found]] = inside[found]
+            trial = self.space.snap(self.centre)[:, None]
+            usable = np.isin(self.rows, lost[found])[:, None]
+            self._join(trial, np.where(usable, self.landscape.own(trial), np.inf))
+
+    def _join(self, y: np.ndarray, values: np.ndarray) -> None:
         y, values = np.hstack([self.y, y]), np.hstack([self.values, values])
-        rows, order = np.arange(len(y))[:, None], np.argsort(values, axis=1, kind="stable")
+        rows, order = self.rows[:, None], np.argsort(values, axis=1, kind="stable")
         ranked = values[rows, order]
         ranked[:, 1:][ranked[:, 1:] == ranked[:, :-1]] = np.inf  # repeats add nothing
-        keep = np.argsort(ranked, axis=1, kind="stable")[:, : self.size]
-        y, values = y[rows, order[rows, keep]], ranked[rows, keep]
-        return self._replace(y=np.where(np.isfinite(values)[..., None], y, y[:, :1]), values=values)
+        keep = np.argsort(ranked, axis=1, kind="stable")[:, :POPULATION]
+        y, self.values = y[rows, order[rows, keep]], ranked[rows, keep]
+        self.y = np.where(np.isfinite(self.values)[..., None], y, y[:, :1])
+
+    def _rank_again(self, *, exact: bool = False) -> None:
+        y, feasible = self.y, np.isfinite(self.values)
+        self.y, self.values = y[:, :0], self.values[:, :0]
+        self._join(y, np.where(feasible, self.landscape.own(y, exact=exact), np.inf))
+
+    def _try(self, trials: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        trials, allowed = pull_in(self.cases, trials, inside)
+        values = np.where(allowed, self.landscape.own(trials), np.inf)
+        self._join(trials, values)
+        return values
+
+    def _linearise(self, y: np.ndarray, reach: float) -> tuple[np.ndarray, Fences]:
+        gradient, limits = self.landscape.slope(y, reach)
+        projector = self.cases.projector
+        declared = projector and projector.polytope(y, self.rows)
+        return pad(gradient, CASES), Fences(_padded(declared), _padded(limits, shared=False))
+
+    def _walk(self) -> None:
+        steps, y = self.effort.steps, self.y[:, 0]
+        averages = np.zeros((3, CASES, y.shape[1]))
+        scale = None
+        # A longer walk ends in finer steps: a hundredth of the first after 40.
+        for index, step in enumerate(FIRST_STEP * np.geomspace(1, min(16 / steps**2, 1), steps)):
+            if index in (steps // 3, 2 * steps // 3) and self.landscape.focus(self.space.round(y)):
+                self._rank_again()
+            gradient, fences = self._linearise(y, float(step))
+            if scale is None:  # so that float32 can square any gradient
+                scale = np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
+            moved, averages = moves.stride(
+                self.geometry,
+                pad(y, CASES),
+                averages,
+                (gradient / scale).clip(-1e9, 1e9),
+                fences,
+                float(step),
+            )
+            y = np.asarray(moved, float)[: len(y)]
+            if index >= steps - CHECKPOINTS:
+                trial = self._realised(y)
+                self._try(trial[:, None], toward(trial, self.centre, np.array(0.1))[:, None])
+
+    def _realised(self, y: np.ndarray) -> np.ndarray:
+        """Points of the space near the relaxed ``y``, feasible if a projection can make them so."""
+        y = self.space.round(y)
+        if self.cases.projector is not None and len(out := np.flatnonzero(~self.cases.allows(y))):
+            y[out] = self.cases.projector.project(y[out], out)
+        return y
+
+    def _evolve(self, rounds: int) -> None:
+        reach = np.full(self.cases.count, 0.1)
+        swapping = bool((self.space.discrete & self.space.ordered).sum() >= MANY_DISCRETE)
+        for index in range(rounds):
+            best = self.y[:, 0]
+            if index in (rounds // 4, rounds // 2) and index > 1 and self.landscape.focus(best):
+                self._rank_again()
+                best, reach = self.y[:, 0], np.maximum(reach, 0.02)
+            gradient, fences = self._linearise(best, 0.1 * 0.7**index + 1e-4)
+            gradient /= np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
+            members = pad(self.y[:, np.arange(POPULATION) % self.y.shape[1]], CASES)
+            self.key, proposed = moves.propose(
+                self.key,
+                self.geometry,
+                members,
+                pad(reach, CASES),
+                gradient,
+                fences,
+                swapping=swapping,
+            )
+            trials = np.asarray(proposed, float)[: len(best)]
+            trials = self.space.round(trials) if swapping else self.space.snap(trials)
+            length = np.linalg.norm(trials - best[:, None], axis=-1, keepdims=True)
+            inside = toward(best[:, None], self.centre[:, None], length)
+            inside[:, moves.GRADIENT_STEPS] = self.y.mean(axis=1)
+            self._try(trials, inside)
+            moved = np.linalg.norm(self.y[:, 0] - best, axis=1)
+            reach = np.clip(np.maximum(np.sqrt(moved * reach), 0.4 * reach), 1e-7, 0.3)
 
 
-def _solve_block(
-    seed: int,
-    landscape: Landscape,
-    cases: Recourse,
-    pool: np.ndarray,
-    effort: Effort,
-    start: np.ndarray | None,
-) -> Solved:
-    population, found = _from_pool(np.random.default_rng([seed, 0]), landscape, cases, pool, effort)
-    rng = np.random.default_rng([seed, 1])
-    reach = np.full(cases.count, 0.1)
-    for round_ in range(effort.rounds):
-        best = population.y[:, 0]
-        trials, inside = _propose(rng, cases.space, population, landscape.slopes(best), reach)
-        if start is not None and round_ == 0:
-            trials[:, -1], inside[:, -1] = start, toward(start, population.centre, np.array(0.02))
-        trials, allowed = _pull_in(cases, trials, inside)
-        population = population.joined(trials, np.where(allowed, landscape.own(trials), np.inf))
-        found |= allowed.any(axis=1)
-        moved = np.linalg.norm(population.y[:, 0] - best, axis=1)
-        reach = np.clip(np.maximum(np.sqrt(moved * reach), 0.4 * reach), 1e-7, 0.3)
-    return Solved(population.y[:, 0], found)
+def _padded(polytope: Polytope | None, *, shared: bool = True) -> Polytope | None:
+    if polytope is None:
+        return None
+    rows = polytope.rows if shared and len(polytope.rows) == 1 else pad(polytope.rows, CASES)
+    return Polytope(rows, pad(polytope.bounds, CASES), polytope.equal)
 
 
-def _from_pool(
-    rng: np.random.Generator,
-    landscape: Landscape,
-    cases: Recourse,
-    pool: np.ndarray,
-    effort: Effort,
-) -> tuple[_Population, np.ndarray]:
-    allowed = cases.allows_each(pool)
-    values = np.where(allowed, landscape.shared(pool), np.inf)
-    counts = allowed.sum(axis=1, keepdims=True)
-    centre = allowed @ pool / np.maximum(counts, 1)
-    size = POPULATION if _widening(cases) == 1 else WIDE_POPULATION
-    top = np.argpartition(values, min(size, len(pool)) - 1, axis=1)[:, :size]
-    y, values = pool[top], np.take_along_axis(values, top, axis=1)
-    found = counts[:, 0] > 0
-    lost = np.flatnonzero(~found)
-    if len(lost) and len(pool) != cases.space.size:
-        centre[lost], found[lost] = cases.take(lost).find(rng, effort.feasibility, pool)
-        y[lost, 0] = centre[lost]
-        values[lost, 0] = np.where(found[lost], np.finfo(float).max, np.inf)
-    return _Population(y[:, :0], values[:, :0], centre, size).joined(y, values), found
-
-
-def _propose(
-    rng: np.random.Generator,
-    space: Space,
-    population: _Population,
-    slopes: np.ndarray,
-    reach: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """`TRIALS` points for each case, and for each a point to retract it toward."""
-    members, best = population.y, population.y[:, :1]
-    blocked = ((best[:, 0] <= 0) & (slopes > 0)) | ((best[:, 0] >= 1) & (slopes < 0))
-    downhill = np.where(blocked, 0, -slopes)
-    downhill /= np.maximum(np.linalg.norm(downhill, axis=1, keepdims=True), 1e-300)
-    lengths = reach[:, None] * np.array([0.6, 2.5]) * np.exp(rng.normal(0, 0.3, GRADIENT_STEPS))
-    descents = space.snap(best + lengths[..., None] * downhill[:, None])
-
-    others = members[:, rng.integers(1, members.shape[1], size=DIFFERENCE_STEPS)]
-    differences = space.snap(best + rng.uniform(0.5, 3, (DIFFERENCE_STEPS, 1)) * (best - others))
-
-    offsets = space.steps(rng, RANDOM_STEPS, 0.02, 0.2)
-    scaled = offsets * (reach / 0.1)[:, None, None]
-    scaled = np.sign(offsets) * np.maximum(np.abs(scaled), space.resolution)
-    wanders = space.move(best, np.where(space.ordered, scaled, offsets))
-
-    trials = np.hstack([descents, differences, wanders])
-    length = np.linalg.norm(trials - best, axis=-1, keepdims=True)
-    inside = toward(best, population.centre[:, None], length)
-    inside[:, GRADIENT_STEPS] = members.mean(axis=1)
-    return trials, inside
-
-
-def _pull_in(
+def pull_in(
     cases: Recourse, trials: np.ndarray, inside: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """``trials`` (cases, k, dimensions), each pulled toward ``inside`` until it is feasible.
+
+    Returns the points, and whether that succeeded.
+    """
     count, k, dimensions = trials.shape
+    flat = trials.reshape(-1, dimensions)
+    if cases.problem.second_rule is None:
+        return trials, np.ones((count, k), bool)
+    if cases.projector is not None:
+        flat = cases.projector.balance(flat, np.arange(count).repeat(k))
     pulled, allowed = retract(
         cases.space,
         lambda y, rows: cases.allows(y, rows // k),
-        trials.reshape(-1, dimensions),
+        flat,
         inside.reshape(-1, dimensions),
         HALVINGS,
     )
@@ -220,7 +276,10 @@ def alternatives(
     picks = np.argsort(rng.random(allowed.shape) - allowed, axis=1)
     if len(pool) == space.size:
         near = 0 if len(pool) < k else near
-    far = pool[picks[:, np.arange(k - 1 - near) % len(pool)]]
-    offsets = space.steps(rng, len(best) * near, 0.005, 0.4).reshape(len(best), near, best.shape[1])
-    trials = np.hstack([best[:, None], space.move(best[:, None], offsets), far])
-    return _pull_in(cases, trials, np.broadcast_to(best[:, None], trials.shape))
+    trials = [best[:, None], pool[picks[:, np.arange(k - 1 - near) % len(pool)]]]
+    if near:
+        lengths = 0.005 * 80 ** strata(rng, near)
+        steps = moves.neighbours(moves.new_key(rng), Geometry.of(space), pad(best, CASES), lengths)
+        trials.insert(1, space.snap(np.asarray(steps, float)[: len(best)]))
+    points = np.hstack(trials)
+    return pull_in(cases, points, np.broadcast_to(best[:, None], points.shape))

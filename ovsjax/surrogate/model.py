@@ -1,193 +1,142 @@
-"""One metamodel of the cost over ``(y, x, xi)``, and one of the chance that a run fails."""
+"""The surrogate: what the runs say about the cost, the limits and failure at any question."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ovsjax import gp
 from ovsjax.problem import Problem
-from ovsjax.problem.observations import FAILED, OK, PENDING, Observations, Points
+from ovsjax.problem.observations import FAILED, Observations, Points
 from ovsjax.problem.recourse import Recourse
-from ovsjax.surrogate import hyperparameters, paging
+from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate.checking import LeaveOneOut
+from ovsjax.surrogate.emulators import Means, RunEmulator
 from ovsjax.surrogate.failures import Failures
-from ovsjax.surrogate.paging import Layout, MeanOverY, pad
+from ovsjax.surrogate.hyperparameters import FAILURE_BOUNDS, Prior
+from ovsjax.surrogate.landscapes import (
+    GuardedLandscape,
+    Landscape,
+    MeanLandscape,
+    PricedLandscape,
+    limit_doubts,
+)
+from ovsjax.surrogate.outputs import OutputModel
+from ovsjax.surrogate.paging import Layout
+from ovsjax.surrogate.pricing import Pricing
+from ovsjax.surrogate.process import Fits, Task, Trainer, Warp
+from ovsjax.surrogate.stack import Stack
+from ovsjax.surrogate.suspects import LARGEST, Suspects
 
-SMALLEST = 64
-REFIT_GROWTH = 1.2
-"""Hyperparameters are fitted again when the runs have grown by this factor."""
-FRESH_START_UNTIL = 128
-"""Up to this many runs a fit also starts from the prior, lest an early optimum persist."""
 NEAR_SHARE = 0.75
 """Of a subset, the share that is nearest to the best ``x``; the rest is spread over all runs."""
+COMMON_ERROR = 0.25
+"""The share of a shared model's error variance that all scenarios have in common."""
+ROWS = 1024
+"""Questions appraised at a time, which bounds the memory."""
 
 
-class Fitted(NamedTuple):
-    """Packed hyperparameters, and the number of runs there were when they were fitted."""
+class Appraisal(NamedTuple):
+    """What the surrogate expects of each of some questions.
 
-    packed: np.ndarray
-    runs: np.ndarray
+    Attributes:
+        cost: The expected cost, with the sign to minimise.
+        doubt: How far one standard deviation would lower it.
+        alarm: 0 where a run is expected to succeed, 1 where its chance of failure is alarming.
+        excess: The expected excess over each condition of the limits; see `Pricing`.
+        excess_doubt: Its standard deviation.
+    """
 
-    @classmethod
-    def prior(cls, problem: Problem, noisy: bool) -> "Fitted":
-        """Before any run."""
-        return cls(hyperparameters.Prior.of(problem, noisy).centre, np.array(0))
+    cost: np.ndarray
+    doubt: np.ndarray
+    alarm: np.ndarray
+    excess: np.ndarray
+    excess_doubt: np.ndarray
 
+    def worst(self, caution: float) -> np.ndarray:
+        """The largest excess, with so many deviations added; minus infinity without limits."""
+        return (self.excess + caution * self.excess_doubt).max(axis=-1, initial=-np.inf)
 
-class Warp(NamedTuple):
-    """`hyperparameters.bent`, applied to ``(cost - lowest) / unit``."""
-
-    lowest: float
-    unit: float
-    bend: float
-
-    @classmethod
-    def of(cls, costs: np.ndarray) -> "Warp":
-        """With the median excess as its unit, or a floor if most costs are nearly the lowest."""
-        excess = costs - costs.min()
-        return cls(costs.min(), max(np.median(excess), 0.1 * excess.mean()) or 1.0, 1.0)
-
-    def excess(self, costs: np.ndarray) -> np.ndarray:
-        """The argument of the warp."""
-        return (costs - self.lowest) / self.unit
-
-    def forward(self, costs: np.ndarray) -> np.ndarray:
-        """Costs as the metamodel sees them."""
-        return hyperparameters.bent(self.excess(costs), self.bend)
-
-    def back(self, warped: np.ndarray) -> np.ndarray:
-        """The inverse of `forward`."""
-        return self.lowest + self.unit * np.expm1(np.minimum(self.bend * warped, 50)) / self.bend
-
-    def slope(self, warped: np.ndarray) -> np.ndarray:
-        """The derivative of `back`."""
-        return self.unit * np.exp(np.minimum(self.bend * warped, 50))
+    @property
+    def chance(self) -> np.ndarray:
+        """The probability of meeting every limit, as if the conditions were independent."""
+        return special.ndtr(-self.excess / np.maximum(self.excess_doubt, 1e-12)).prod(axis=-1)
 
 
-def subset(
-    observations: Observations, rows: np.ndarray, best_x: np.ndarray | None, most: int
-) -> np.ndarray:
-    """At most ``most`` of ``rows``: those around the best ``x``, and a stable sample of others."""
-    if len(rows) <= most:
-        return rows
-    if best_x is None:
-        best_x = observations.points.x[
-            rows[np.argmin(np.nan_to_num(observations.cost[rows], nan=np.inf))]
-        ]
-    distance = ((observations.points.x[rows] - best_x) ** 2).sum(axis=1)
-    order = rows[np.lexsort((-rows, distance))]
-    near, rest = np.split(order, [int(NEAR_SHARE * most)])
-    return np.sort(
-        np.concatenate([near, rest[np.argsort(observations.ids[rest])][: most - len(near)]])
-    )
+class Room(NamedTuple):
+    """Which runs a model holds: at most ``most``, around ``best_x``, in arrays of ``capacity``."""
 
-
-class Process(NamedTuple):
-    """The posterior of one warped quantity, given the observations' ``rows``."""
-
-    posterior: gp.Posterior
-    warp: Warp
-    rows: np.ndarray
-
-
-def _padded_rows(n: int) -> int:
-    """Powers of two, then quarter steps, where padding would cost more than compiling."""
-    size = gp.padded_size(n, SMALLEST)
-    return size if size <= 512 else -(-n // (size // 8)) * (size // 8)
-
-
-class _Training(NamedTuple):
-    """How both processes choose their runs: at most ``most``, around ``best_x``."""
-
-    layout: Layout
-    observations: Observations
     best_x: np.ndarray | None
     most: int
-    final: bool
+    capacity: int
 
-    def process(
-        self, rows: np.ndarray, outputs: np.ndarray, fitted: Fitted, *, failure: bool
-    ) -> tuple[Process, Fitted]:
-        """Fit, if that is due, and condition, on the same runs.
-
-        Hyperparameters from fewer runs than the posterior holds can make its mean swing wildly.
-        """
-        problem = self.layout.problem
-        chosen = subset(self.observations, rows, self.best_x, self.most)
-        size = _padded_rows(len(chosen))
-        warp = Warp(0.0, 1.0, 1.0) if failure else Warp.of(outputs[rows])
-        runs = hyperparameters.Runs(
-            pad(self.layout.inputs(self.observations.points.take(chosen)), size),
-            pad(warp.excess(outputs[chosen]), size),
-            np.arange(size) < len(chosen),
-            gp.Kernel("matern52", problem.second.width),
-        )
-        if len(rows) >= REFIT_GROWTH * fitted.runs or (self.final and len(rows) > fitted.runs):
-            prior = hyperparameters.Prior.of(problem, problem.looks_noisy or failure)
-            bounds = hyperparameters.FAILURE_BOUNDS if failure else hyperparameters.COST_BOUNDS
-            if fitted.runs:
-                afresh = len(rows) <= FRESH_START_UNTIL
-                packed = runs.refit(prior, bounds, fitted.packed, afresh=afresh)
-            else:
-                packed = runs.first_fit(prior, bounds)
-            fitted = Fitted(packed, np.array(len(rows)))
-        warp = warp._replace(bend=float(np.exp(fitted.packed[-1])))
-        return Process(runs.posterior(fitted.packed), warp, chosen), fitted
-
-
-class _Guarded(NamedTuple):
-    """The warped cost plus a penalty where runs are likely to fail."""
-
-    cost: MeanOverY
-    failure: MeanOverY
-    failures: Failures
-    weight: float
-
-    def shared(self, pool: np.ndarray) -> np.ndarray:
-        return self.cost.shared(pool) + self.weight * self.failures.alarm(self.failure.shared(pool))
-
-    def own(self, y: np.ndarray) -> np.ndarray:
-        return self.cost.own(y) + self.weight * self.failures.alarm(self.failure.own(y))
-
-    def slopes(self, y: np.ndarray) -> np.ndarray:
-        return self.cost.slopes(y)
+    def choose(self, observations: Observations, mask: np.ndarray) -> np.ndarray:
+        """Of the runs in ``mask``, those around the best ``x`` and a stable sample of others."""
+        rows, x = np.flatnonzero(mask), observations.points.x
+        if len(rows) <= self.most:
+            return rows
+        cheapest = rows[np.argmin(np.nan_to_num(observations.cost[rows], nan=np.inf))]
+        centre = x[cheapest] if self.best_x is None else self.best_x
+        order = rows[np.lexsort((-rows, ((x[rows] - centre) ** 2).sum(axis=1)))]
+        near, rest = np.split(order, [int(NEAR_SHARE * self.most)])
+        spread = rest[np.argsort(observations.ids[rest])][: self.most - len(near)]
+        return np.sort(np.concatenate([near, spread]))
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """What the runs say about every question. ``failure`` is ``None`` until a region fails."""
+    """The models of one step.
+
+    Attributes:
+        layout: The problem, and the order of the models' inputs.
+        observations: The runs.
+        suspects: Which of them are ordinary, set aside, or in costly scenarios.
+        rows: The runs that ``model`` holds.
+        model: The model of the outputs, or of the cost if that is all the simulator returns.
+        costly: The same for scenarios that cost a fortune, if there are any.
+        failure: The chance that a run fails or is penalised, once some region is seen to.
+        failures: How to read that chance.
+        easing: How far each end of each limit is moved outward, to see what that would save.
+    """
 
     layout: Layout
     observations: Observations
-    cost: Process
-    failure: Process | None
+    suspects: Suspects
+    rows: np.ndarray
+    model: OutputModel
+    costly: OutputModel | None
+    failure: Means | None
     failures: Failures
+    easing: np.ndarray | None = None
 
     @classmethod
     def build(
-        cls,
-        problem: Problem,
-        observations: Observations,
-        fits: tuple[Fitted, Fitted],
-        best_x: np.ndarray | None,
-        most: int,
-        *,
-        final: bool = False,
-    ) -> tuple["Surrogate", tuple[Fitted, Fitted]]:
-        """Condition on at most ``most`` runs, fitting first if that is due or this is ``final``."""
-        layout, (cost_fit, failure_fit) = Layout(problem, pooled=True), fits
-        ok, failed = np.flatnonzero(observations.status == OK), observations.status == FAILED
-        training = _Training(layout, observations, best_x, most, final)
-        cost, cost_fit = training.process(ok, observations.cost, cost_fit, failure=False)
-        failure, failures = None, Failures()
-        if failed.any():
-            back = np.flatnonzero(observations.status != PENDING)
-            failure, failure_fit = training.process(back, 1.0 * failed, failure_fit, failure=True)
-            foreseen = paging.leave_one_out(failure.posterior, len(failure.rows))[0]
-            failures = Failures.of(failed[failure.rows], foreseen)
-        failure = failure if failures.patterned else None
-        return cls(layout, observations, cost, failure, failures), (cost_fit, failure_fit)
+        cls, problem: Problem, observations: Observations, fits: Fits, room: Room, *, final: bool
+    ) -> tuple["Surrogate", Fits]:
+        """Condition on the runs, fitting first if that is due or the model is ``final``."""
+        layout, suspects = Layout(problem, pooled=True), Suspects.of(problem, observations)
+        trainer = Trainer(fits, final=final)
+        example = observations.outputs[np.argmax(suspects.usable)]
+        lists = {name for name in problem.modelled if isinstance(example[name], list)}
+
+        def model_of(trainer: Trainer, mask: np.ndarray) -> tuple[OutputModel, np.ndarray]:
+            rows = room.choose(observations, mask)
+            outputs = {name: values[rows] for name, values in suspects.outputs.items()}
+            sizes, points = (
+                (int(mask.sum()), room.most, room.capacity),
+                observations.points.take(rows),
+            )
+            return OutputModel(trainer, layout, points, outputs, lists, sizes), rows
+
+        model, rows = model_of(trainer, suspects.ordinary)
+        costly = None
+        if suspects.costly.any():
+            costly, _ = model_of(Trainer(Fits.none(), final=True), suspects.costly)
+        failure, failures = _failure_model(trainer, layout, observations, suspects, room)
+        surrogate = cls(layout, observations, suspects, rows, model, costly, failure, failures)
+        return surrogate, trainer.fits()
 
     @property
     def problem(self) -> Problem:
@@ -195,52 +144,203 @@ class Surrogate:
         return self.layout.problem
 
     @property
-    def noise(self) -> float:
-        """The variance of a run about the warped mean."""
-        params = self.cost.posterior.params
-        return float(np.asarray(params.nugget) * np.asarray(params.scale) ** 2)
+    def single(self) -> RunEmulator | None:
+        """The one process, if the simulator returns one number."""
+        return None if self.problem.modelled else self.model.whole
+
+    @cached_property
+    def spread(self) -> float:
+        """The range of the ordinary runs' costs."""
+        return float(np.ptp(self.observations.cost[self.rows])) or 1.0
+
+    @cached_property
+    def pricing(self) -> Pricing:
+        """The formula and the limits on the outputs' model."""
+        return Pricing(self.problem, self.model, self.easing)
+
+    @cached_property
+    def broke_limits(self) -> np.ndarray:
+        """Whether each of the model's runs broke a limit."""
+        if not self.problem.outputs.bounds:
+            return np.zeros(len(self.rows), bool)
+        x, y, xi = self.observations.points.take(self.rows)
+        numbers = np.hstack([self.suspects.outputs[name][self.rows] for name in self.model.slots])
+        cases, rows = Recourse(self.problem, x.clip(0, 1), xi), np.arange(len(x))
+        inputs = self.pricing.inputs(cases, y.clip(0, 1), rows)
+        return (self.pricing.excess(inputs, numbers) > 0).any(axis=1)
 
     @property
-    def jitter(self) -> float:
-        """The variance that rounding error lets the model resolve."""
-        posterior = self.cost.posterior
-        return float(np.asarray(posterior.jitter) * np.asarray(posterior.params.scale) ** 2)
+    def misjudgement(self) -> float:
+        """The factor by which the cost's doubts understated the errors of the latest runs.
 
-    def landscape(self, cases: Recourse) -> "MeanOverY | _Guarded":
-        """What the second stage minimises."""
-        cost = MeanOverY(self.cost.posterior, self.layout, cases)
+        The doubts of modelled outputs are already scaled by their own such factors.
+        """
+        return 1.0 if self.single is None else self.single.processes[0].misjudgement
+
+    def correlation(self, points: Points) -> np.ndarray:
+        """Between the errors of the cost at up to `PAGE` questions.
+
+        For modelled outputs it is the mean over their processes, and for lists whose steps share a
+        model that of a fixed common part.
+        """
+        if self.model.whole is None:
+            return COMMON_ERROR + (1 - COMMON_ERROR) * np.eye(points.size)
+        matrices = []
+        for process in range(len(self.model.whole.processes)):
+            covariance = self.model.whole.latent.covariance(points, process)
+            floor = 1e-6 * np.abs(covariance).max() + 1e-300
+            scale = np.maximum(np.diagonal(covariance), floor) ** -0.5
+            matrices.append((covariance * scale * scale[:, None]).clip(-1, 1))
+        return np.mean(matrices, axis=0)
+
+    def is_costly(self, xi: Draws) -> np.ndarray:
+        """Whether each scenario is among those that cost a fortune, and are modelled apart."""
+        return self.suspects.in_costly_scenario(self.observations, xi)
+
+    def regimes(self, xi: Draws) -> list[tuple["Surrogate", np.ndarray]]:
+        """Each surrogate that serves some of these scenarios, and the rows that it serves."""
+        if self.costly is None:
+            return [(self, np.arange(xi.count))]
+        costly = self.is_costly(xi)
+        rows = np.flatnonzero(self.suspects.costly)
+        parts = (
+            replace(self, costly=None),
+            replace(self, model=self.costly, costly=None, rows=rows),
+        )
+        pairs = zip(parts, (~costly, costly), strict=True)
+        return [(part, np.flatnonzero(own)) for part, own in pairs if own.any()]
+
+    def landscape(self, cases: Recourse, caution: float, *, priced: bool = True) -> Landscape:
+        """What the second stage minimises: the cost within the limits, or else just the excess."""
+        landscape: Landscape
+        if self.single is None:
+            spread = self.spread if priced else None
+            landscape, weight = PricedLandscape(self.pricing, cases, spread, caution), 1.0
+        else:
+            warp = self.single.processes[0].warp
+            landscape = MeanLandscape(self.single.latent, cases)
+            weight = float(np.log1p(warp.bend * self.spread / warp.unit) / warp.bend)
         if self.failure is None:
+            return landscape
+        return GuardedLandscape(
+            landscape, MeanLandscape(self.failure, cases), self.failures, weight
+        )
+
+    def appraise(self, points: Points) -> Appraisal:
+        """What to expect of each question."""
+        pieces = [
+            (rows, part._appraise(points.take(rows)))
+            for part, own in self.regimes(points.xi)
+            for rows in np.array_split(own, -(-len(own) // ROWS))
+        ]
+        order = np.argsort(np.concatenate([rows for rows, _ in pieces]))
+        fields = zip(*(found for _, found in pieces), strict=True)
+        return Appraisal(*(np.concatenate(field)[order] for field in fields))
+
+    def _appraise(self, points: Points) -> Appraisal:
+        if self.single is None:
+            cases = Recourse(self.problem, points.x, points.xi)
+            mean, std, noise = self.outputs(points)
+            cost, doubt = self.pricing.expected(cases, points.y, mean, std)
+            if self.problem.looks_noisy:
+                cost, _ = self.pricing.expected(cases, points.y, mean, np.hypot(std, noise))
+            cost = np.where(np.isfinite(cost), cost, self.observations.cost[self.rows].max())
+            excess = self.pricing.excess(
+                self.pricing.inputs(cases, points.y, np.arange(len(cost))), mean
+            )
+            excess_doubt = limit_doubts(self.pricing, std, noise)
+        else:
+            mean, std = self.single.latent.moments(points)
+            cost = self.single.values(mean)[:, 0]
+            doubt = cost - self.single.values(mean - std)[:, 0]
+            excess = excess_doubt = mean[:, :0]
+        if self.failure is None:
+            return Appraisal(cost, doubt, np.zeros(points.size), excess, excess_doubt)
+        chance = self.failure.moments(points)[0][:, 0]
+        cost = self._with_penalties(points, cost, chance)
+        return Appraisal(cost, doubt, self.failures.alarm(chance), excess, excess_doubt)
+
+    def outputs(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`Emulator.moments` of the outputs. Those of a run that was made are known."""
+        mean, std, noise = self.model.moments(points)
+        if not self.problem.noisy:
+            ids, wanted = self.observations.ids[self.rows], points.ids()
+            order = np.argsort(ids)
+            found = order[np.minimum(np.searchsorted(ids[order], wanted), len(ids) - 1)]
+            known = ids[found] == wanted
+            for name, slot in self.model.slots.items():
+                mean[known, slot] = self.suspects.outputs[name][self.rows[found[known]]]
+            std[known] = noise[known] = 0
+        return mean, std, noise
+
+    def _with_penalties(self, points: Points, cost: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        """Where a penalty is more likely than not, and the nearest run had one, it is the cost."""
+        likely, runs = np.flatnonzero(chance > 0.5), np.flatnonzero(self.suspects.usable)
+        if not len(likely) or not self.suspects.set_aside.any():
             return cost
-        failure = MeanOverY(self.failure.posterior, self.layout, cases)
-        weight = float(self.cost.warp.forward(np.nanmax(self.observations.cost))) or 1.0
-        return _Guarded(cost, failure, self.failures, weight)
-
-    def warped(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and standard deviation of the warped cost."""
-        return paging.predict(self.cost.posterior, self.layout.inputs(points))
-
-    def joint(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of the warped cost at up to a page of questions."""
-        return paging.joint(self.cost.posterior, self.layout.inputs(points))
-
-    def to_cost(self, warped: np.ndarray) -> np.ndarray:
-        """The expected cost of a run whose warped cost has this mean."""
-        warp = self.cost.warp
-        return warp.back(warped + 0.5 * warp.bend * self.noise)
-
-    def predict(self, points: Points) -> np.ndarray:
-        """The expected cost of each question."""
-        return self.to_cost(self.warped(points)[0])
+        assert self.failure is not None
+        lengths = np.asarray(self.failure.stack.solutions.lengths)[0, 0]
+        at, seen = (
+            self.layout.inputs(p) / lengths
+            for p in (points.take(likely), self.observations.points.take(runs))
+        )
+        nearest = runs[np.argmin((seen * seen).sum(axis=1) - 2 * at @ seen.T, axis=1)]
+        penalty = np.minimum(self.observations.cost[nearest], LARGEST)
+        cost = cost.copy()
+        cost[likely] = np.where(
+            self.suspects.set_aside[nearest], np.maximum(penalty, cost[likely]), cost[likely]
+        )
+        return cost
 
     def alarm(self, points: Points) -> np.ndarray:
         """`Failures.alarm` for each question."""
         if self.failure is None:
             return np.zeros(points.size)
-        mean = paging.predict(self.failure.posterior, self.layout.inputs(points))[0]
-        return self.failures.alarm(mean)
+        return self.failures.alarm(self.failure.moments(points)[0][:, 0])
 
     def leave_one_out(self) -> LeaveOneOut:
-        """Each run of the cost model, predicted from the others."""
-        rows = self.cost.rows
-        mean, residuals = paging.leave_one_out(self.cost.posterior, len(rows))
-        return LeaveOneOut(rows, self.observations.cost[rows], self.to_cost(mean), residuals)
+        """The cost of each of the model's runs, predicted from the others.
+
+        A list whose steps share a model is predicted by that model, which holds only some of them.
+        """
+        rows, observed = self.rows, self.observations.cost[self.rows]
+        if self.single is not None:
+            return LeaveOneOut(rows, observed, *self.single.processes[0].left_out())
+        points = self.observations.points.take(rows)
+        mean, std, noise = self.model.moments(points)
+        std = np.hypot(std, noise)
+        if self.model.whole is not None:
+            left_out, deviations = self.model.whole.left_out()
+            mean[:, : left_out.shape[1]], std[:, : left_out.shape[1]] = left_out, deviations
+        cases = Recourse(self.problem, points.x.clip(0, 1), points.xi)
+        cost, doubt = self.pricing.expected(cases, points.y.clip(0, 1), mean, std)
+        cost = np.where(np.isfinite(cost), cost, observed.mean())
+        return LeaveOneOut(
+            rows, observed, cost, (observed - cost) / np.maximum(doubt, 1e-9 * self.spread)
+        )
+
+
+def _failure_model(
+    trainer: Trainer, layout: Layout, observations: Observations, suspects: Suspects, room: Room
+) -> tuple[Means | None, Failures]:
+    """A process on whether runs failed or were penalised, if it finds a pattern in them."""
+    typical = np.median(observations.cost[suspects.ordinary].clip(-LARGEST, LARGEST))
+    penalised = suspects.set_aside & ((observations.cost > typical) | bool(layout.problem.modelled))
+    failed = (observations.status == FAILED) | penalised | suspects.malformed
+    if not failed.any():
+        return None, Failures()
+    finished = failed | suspects.usable
+    rows = room.choose(observations, finished)
+    inputs, kernel = (
+        layout.inputs(observations.points.take(rows)),
+        gp.Kernel("matern52", layout.problem.second.width),
+    )
+    prior = Prior.of(layout.problem, noisy=True)
+    task = Task(inputs, 1.0 * failed[rows], Warp(0.0, 1.0, 1.0), prior, kernel, FAILURE_BOUNDS)
+    process = trainer.process("/failure", task, int(finished.sum()))
+    failures = Failures.of(failed[rows], process.left_out()[0])
+    if not failures.patterned:
+        return None, failures
+    return Means(
+        layout, Stack.of([process.trained.solution], inputs, kernel, room.capacity)
+    ), failures

@@ -1,6 +1,7 @@
 """The local metamodel at one ``x``, over ``z = (y, xi)``: section 4.1."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.search import inner
 from ovsjax.search.nearest import nearest_decisions
 from ovsjax.surrogate import paging
-from ovsjax.surrogate.paging import Layout, MeanOverY, Sample, pad
+from ovsjax.surrogate.emulators import Means
+from ovsjax.surrogate.landscapes import MeanLandscape
+from ovsjax.surrogate.paging import Layout, Sample, pad
 
 SCENARIOS, CANDIDATES = 5, 256
 """Scenarios and values of ``y`` that are weighed in one compiled call."""
@@ -192,7 +195,7 @@ class Local:
         layout = Layout(self.problem, pooled=False)
         cases = Recourse.crossing(self.problem, self.x[None], scenarios)
         y, found = inner.policy(
-            lambda c: MeanOverY(self.posterior, layout, c), cases, self._good_y()
+            partial(MeanLandscape, Means.of(layout, self.posterior)), cases, self._good_y()
         )
         rows = self.rows[self.observations.status[self.rows] == OK]
         tried, tried_cost, fits = nearest_decisions(

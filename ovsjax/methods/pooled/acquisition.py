@@ -2,145 +2,134 @@
 
 import numpy as np
 
+from ovsjax.methods.pooled import knowledge, tuning
 from ovsjax.methods.pooled.anchors import Anchors
-from ovsjax.methods.pooled.outer import Assessed
+from ovsjax.methods.pooled.outer import Assessed, Assessor
 from ovsjax.problem.observations import PENDING, Points, join_points
-from ovsjax.problem.recourse import QUICK, Recourse
+from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.space import strata
 from ovsjax.search import inner
-from ovsjax.surrogate.model import Surrogate
-
-OPTIMISM = 3.0
-"""The most deviations by which an ``x`` is given the benefit of the doubt."""
-INCUMBENT_SHARE = 0.3
-"""Runs that go to the best ``x`` as it stands: they improve its policy and its estimate."""
-DOUBT_SCATTER = 0.25
-"""Each run sees every doubt through its own log-normal factor, so that a batch is varied."""
-CASES, OPTIONS, PICKS = 16, 14, 4
-"""One joint posterior covers this many cases with this many ``y`` each, and yields so many runs."""
-PENDING_ROWS = 32
-"""The latest runs still out whose coming information is discounted."""
-EFFORT = inner.Effort(pool=256, rounds=2, feasibility=QUICK)
-
-LEVEL_WEIGHT = 0.1
-"""The worth of news about the objective, against that of a better policy."""
-ALARM_WEIGHT = 10.0
-"""A run with an alarming chance of failure must be worth e**10 times more to be chosen."""
-
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(6)
-_QUADRATURE = _NODES.tolist(), (_WEIGHTS / _WEIGHTS.sum()).tolist()
+from ovsjax.surrogate.model import Appraisal
+from ovsjax.surrogate.paging import PAGE, pad
 
 
 def choose_decisions(rng: np.random.Generator, assessed: Assessed, n: int) -> np.ndarray:
     """``n`` rows of ``assessed.x``, each the best under its own degree of optimism."""
-    spread = strata(rng, n)
-    optimism = (
-        OPTIMISM * np.clip((spread - INCUMBENT_SHARE) / (1 - INCUMBENT_SHARE), 0, None) ** 0.5
-    )
-    luck = np.exp(DOUBT_SCATTER * rng.standard_normal((n, len(assessed.x))))
+    share = (strata(rng, n) - tuning.INCUMBENT_SHARE) / (1 - tuning.INCUMBENT_SHARE)
+    optimism = tuning.OPTIMISM * np.clip(share, 0, None) ** 0.5
+    luck = np.exp(tuning.DOUBT_SCATTER * rng.standard_normal((n, len(assessed.x))))
     score = assessed.objective + assessed.penalty - optimism[:, None] * luck * assessed.doubt
     return assessed.x[np.argmin(score, axis=1)]
 
 
-def choose_runs(
-    rng: np.random.Generator,
-    surrogate: Surrogate,
-    x: np.ndarray,
-    guesses: np.ndarray,
-    anchors: Anchors,
-) -> Points:
-    """For each row of ``x`` the most promising ``y``, in the most telling of some new scenarios."""
-    problem = surrogate.problem
-    groups = np.array_split(np.arange(len(x)), -(-len(x) // PICKS))
-    slot = np.concatenate([np.resize(group, CASES) for group in groups])
-    xi = _scenarios(rng, surrogate, x[slot], guesses)
+def by_knowledge(assessor: Assessor, x: np.ndarray, anchors: Anchors) -> Points:
+    """For each row of ``x``, the scenario and ``y`` with the largest knowledge gradient."""
+    surrogate, problem = assessor.surrogate, assessor.problem
+    model, observations = surrogate.single, surrogate.observations
+    assert model is not None
+    groups = np.array_split(np.arange(len(x)), -(-len(x) // tuning.PICKS))
+    slot = np.concatenate([np.resize(group, tuning.CASES) for group in groups])
+    xi = _scenarios(assessor, x[slot])
     if anchors.weight:
         parts = np.split(np.arange(xi.count), len(groups))
-        xi = join([anchors.claim(rng, xi.take(part)) for part in parts])
-    cases = Recourse(problem, x[slot], xi)
-    best, found = inner.solve(rng, surrogate.landscape, cases, guesses, EFFORT)
-    pool = inner.make_pool(rng, problem.second, 128, guesses)
-    y, allowed = inner.alternatives(rng, cases, best, pool, OPTIONS)
-    case = np.arange(cases.count).repeat(OPTIONS)
-    options = Points(cases.x[case], y.reshape(len(case), -1), cases.xi.take(case))
-    allowed = allowed.ravel() & found[case]
-    out = surrogate.observations.points.take(
-        np.flatnonzero(surrogate.observations.status == PENDING)
+        xi = join([anchors.claim(assessor.rng, xi.take(part)) for part in parts])
+    options, allowed = _options(assessor, Recourse(problem, x[slot], xi), tuning.OPTIONS)
+    allowed &= ~surrogate.is_costly(options.xi)
+    trained, warp, _ = model.processes[0]
+    noise = float(trained.noise + trained.jitter * trained.solution.scale**2)
+    marks = (
+        allowed,
+        _asked(assessor, options),
+        surrogate.alarm(options),
+        slot.repeat(tuning.OPTIONS),
     )
-    picked = Points.empty(problem)
-    for rows in np.split(np.arange(len(case)), len(groups)):
-        awaited = join_points([out, picked]).take(slice(-PENDING_ROWS, None))
-        picks = _greedy(surrogate, options.take(rows), allowed[rows], slot[case[rows]], awaited)
-        picked = join_points([picked, options.take(rows[picks])])
+    out, picked = observations.points.take(observations.status == PENDING), Points.empty(problem)
+    for rows in np.split(np.arange(options.size), len(groups)):
+        awaited = join_points([out, picked]).take(slice(-tuning.PENDING_ROWS, None))
+        inputs = pad(surrogate.layout.inputs(join_points([options.take(rows), awaited])), PAGE)
+        own = knowledge.options_of(*(mark[rows] for mark in marks))
+        picks = np.asarray(
+            knowledge.pick(model.latent.stack, inputs, awaited.size, own, noise, warp.bend)
+        )
+        picked = join_points([picked, options.take(rows[picks[picks >= 0]])])
     return picked
 
 
-def _scenarios(
-    rng: np.random.Generator, surrogate: Surrogate, x: np.ndarray, guesses: np.ndarray
-) -> Draws:
+def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
+    """For each row of ``x``, the most promising ``y`` in the scenario where that is most in doubt.
+
+    Doubt about the cost counts, and doubt about an output that is near a limit. Some of the
+    scenarios are ``deciding`` ones, which a sample would miss.
+    """
+    surrogate, problem, rng = assessor.surrogate, assessor.problem, assessor.rng
+    each = tuning.SCENARIOS_PER_RUN
+    slot = np.arange(len(x)).repeat(each)
+    xi = _scenarios(assessor, x[slot])
+    if deciding.count:
+        hard = (np.arange(xi.count) % each < each // 2) & (rng.random(len(x)) < 0.5)[slot]
+        other = xi.count + rng.integers(deciding.count, size=xi.count)
+        xi = join([xi, deciding]).take(np.where(hard, other, np.arange(xi.count)))
+    k = max(tuning.OUTPUT_OPTIONS // assessor.saving, 2)
+    options, allowed = _options(assessor, Recourse(problem, x[slot], xi), k)
+    found = surrogate.appraise(options)
+    optimism = (tuning.OPTIMISM / 2 * rng.random(len(x)))[slot].repeat(k)
+    breach = np.maximum(found.worst(assessor.margin), 0)
+    merit = (
+        (found.cost - optimism * found.doubt) / assessor.stake
+        + found.alarm
+        + (breach > 0)
+        + 100 * breach
+    )
+    merit = np.where(allowed & ~_asked(assessor, options), merit, np.inf).reshape(-1, k)
+    best = merit.argmin(axis=1) + k * np.arange(len(merit))
+    # A case whose best y has been run is settled, and its next best is of little interest.
+    settled = np.where(_asked(assessor, options)[::k], 0.3, 1.0)
+    value = (
+        _doubt(found, surrogate.spread)[best]
+        * settled
+        * np.exp(-tuning.ALARM_WEIGHT * found.alarm[best])
+    )
+    value = np.where(np.isfinite(merit.min(axis=1)), value, -1.0)
+    observations, picks = surrogate.observations, []
+    busy = observations.points.xi.ids[observations.status == PENDING].tolist()
+    for rows in np.split(np.arange(len(best)), len(x)):
+        row = rows[np.argmax(value[rows] / (1 + 3 * np.isin(xi.ids[rows], busy)))]
+        if value[row] >= 0:
+            picks.append(best[row])
+            busy.append(xi.ids[row])
+    return options.take(np.array(picks, int))
+
+
+def _doubt(found: Appraisal, spread: float) -> np.ndarray:
+    """The doubt of the cost and of whether the limits are met, in spreads."""
+    distance = found.excess / np.maximum(found.excess_doubt, 1e-12)
+    near = found.excess_doubt * np.exp(-(np.minimum(np.abs(distance), 30) ** 2) / 8)
+    return found.doubt / spread + near.max(axis=1, initial=0)
+
+
+def _options(assessor: Assessor, cases: Recourse, k: int) -> tuple[Points, np.ndarray]:
+    """In each case its best ``y`` and ``k - 1`` others, and which of those are feasible."""
+    best, found = assessor.solve(cases, tuning.STEP)
+    pool = inner.make_pool(assessor.rng, cases.space, 128, assessor.guesses)
+    y, allowed = inner.alternatives(assessor.rng, cases, best, pool, k)
+    case = np.arange(cases.count).repeat(k)
+    return Points(
+        cases.x[case], y.reshape(len(case), -1), cases.xi.take(case)
+    ), allowed.ravel() & found[case]
+
+
+def _asked(assessor: Assessor, points: Points) -> np.ndarray:
+    return assessor.surrogate.observations.has(points.ids()) & (not assessor.problem.noisy)
+
+
+def _scenarios(assessor: Assessor, x: np.ndarray) -> Draws:
     """A new scenario for each ``x``; under a CVaR, more often one from its tail."""
-    problem = surrogate.problem
+    problem, rng = assessor.problem, assessor.rng
     if problem.risk is None:
         return problem.scenarios.spread(rng, len(x))
-    xi, weights = problem.scenarios.quadrature(rng, 256)
-    cases = Recourse.crossing(problem, x[:1], xi)
-    y, _ = inner.solve(rng, surrogate.landscape, cases, guesses, EFFORT._replace(rounds=1))
-    emphasis = problem.emphasis(surrogate.predict(Points(cases.x, y, xi)), weights)
-    # The rest still count: the policy must serve them, and the model may have the tail wrong.
-    chances = 0.6 * emphasis + 0.4 * weights
+    xi, weights = problem.scenarios.quadrature(rng, 256 // assessor.saving)
+    y, _ = assessor.solve(Recourse.crossing(problem, x[:1], xi), tuning.STEP._replace(rounds=1))
+    emphasis = problem.emphasis(assessor.appraise(x[:1], y, xi).cost, weights)
+    chances = tuning.TAIL_SHARE * emphasis + (1 - tuning.TAIL_SHARE) * weights
     return xi.take(rng.choice(xi.count, len(x), p=chances / chances.sum()))
-
-
-def _greedy(
-    surrogate: Surrogate,
-    options: Points,
-    allowed: np.ndarray,
-    slot: np.ndarray,
-    awaited: Points,
-) -> np.ndarray:
-    """For each slot, the option of most worth.
-
-    Each awaited run and each pick shrinks the covariance, which keeps the picks apart.
-    """
-    n = options.size
-    mean, covariance = surrogate.joint(join_points([options, awaited]))
-    noise = surrogate.noise + surrogate.jitter
-
-    def observe(row: int) -> np.ndarray:
-        column = covariance[row]
-        return covariance - np.outer(column, column / (max(column[row], 0) + noise))
-
-    for row in range(n, len(mean)):
-        covariance = observe(row)
-    mean, covariance = mean[:n].reshape(CASES, OPTIONS), covariance[:n, :n]
-    alarm = surrogate.alarm(options)
-    rivals = allowed & (alarm <= alarm[::OPTIONS].repeat(OPTIONS))
-    rivals[::OPTIONS] = True
-    lead = np.where(rivals.reshape(mean.shape), mean - mean[:, :1], np.inf)
-    stakes = surrogate.cost.warp.slope(mean[:, 0])
-    usable, picks = allowed.copy(), []
-    if not surrogate.problem.noisy:
-        usable &= ~surrogate.observations.has(options.ids())
-    while len(rows := np.flatnonzero(usable)):
-        deviation = np.sqrt(np.maximum(np.diagonal(covariance)[rows], 0) + noise)
-        shifts = (covariance[:, rows] / deviation).reshape(CASES, OPTIONS, -1)
-        value = _acquisition_value(lead, shifts, stakes / stakes.sum())
-        picks.append(rows[np.argmax(np.log(value + 1e-300) - ALARM_WEIGHT * alarm[rows])])
-        usable &= slot != slot[picks[-1]]
-        covariance = observe(picks[-1])
-    return np.array(picks, int)
-
-
-def _acquisition_value(lead: np.ndarray, shifts: np.ndarray, stakes: np.ndarray) -> np.ndarray:
-    """What each possible run is worth, to the policy and to the objective.
-
-    A run moves the mean of every option by its ``shifts`` (cases, options, runs) times one standard
-    normal. The expected fall of each case's lowest mean, summed over the cases, is the knowledge
-    gradient: it is large for a run that can change the choice of ``y`` in many scenarios. The shift
-    of the average at the best ``y`` is what the run says about the objective at these ``x``.
-    """
-    lead, shifts = lead[..., None].astype(np.float32), shifts.astype(np.float32)
-    after = sum(w * (lead + z * shifts).min(axis=1) for z, w in zip(*_QUADRATURE, strict=True))
-    gradient = np.maximum(stakes @ (lead.min(axis=1) - after), 0)
-    return gradient + LEVEL_WEIGHT * np.abs(stakes @ shifts[:, 0])

@@ -9,28 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ovsjax.methods.pooled import tuning
 from ovsjax.methods.pooled.outer import Assessed
 from ovsjax.problem import Problem
 from ovsjax.problem.observations import FAILED, OK, Observations, Points
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.surrogate.model import Surrogate
 
-QUANTILES = (0.25, 0.75)
-"""Each feature is low in one anchor and high in the other, so that linear effects cancel."""
-COUNT = len(QUANTILES)
-FEWEST_SCENARIOS = 16
-"""A table with no more rows than this gets many runs in each of them anyway."""
-FEWEST_CONTINUOUS = 3
-"""With fewer continuous variables in ``y``, anchors cost more in sampling error than they gain."""
-TRUST_RANGE, FULL_WEIGHT = (0.55, 0.75), 0.95
-"""The trust over which their weight climbs. A lower one trades the policy's quality for x's."""
-RUN_SHARE = 0.7
-"""The most of the runs that go to the anchors. The rest keep teaching the policy."""
-SOLVED = 0.1
-"""Their doubt, as a share of that in other scenarios, below which they need ever fewer runs."""
-MOST_FAILURES = 3
-"""An anchor that has failed so often, and never succeeded, ends the use of both."""
+COUNT = len(tuning.ANCHOR_QUANTILES)
 
 
 class Anchors(NamedTuple):
@@ -51,7 +37,7 @@ class Anchors(NamedTuple):
     @property
     def weight(self) -> float:
         """Their share of the objective."""
-        return float(np.interp(self.trust, TRUST_RANGE, (0, FULL_WEIGHT)))
+        return float(np.interp(self.trust, tuning.TRUST_RANGE, (0, tuning.FULL_WEIGHT)))
 
     def prepared(
         self, rng: np.random.Generator, problem: Problem, observations: Observations
@@ -62,11 +48,13 @@ class Anchors(NamedTuple):
             good, bad = (
                 (runs & (observations.status == code)).sum(axis=1) for code in (OK, FAILED)
             )
-            broken = ((good == 0) & (bad >= MOST_FAILURES)).any()
+            broken = ((good == 0) & (bad >= tuning.MOST_FAILURES)).any()
             return self._replace(trust=np.array(0.0)) if broken else self
         if not _can_help(problem):
             return self
-        quantiles = rng.permuted(np.tile(QUANTILES, (len(problem.scenarios.features), 1)), axis=1)
+        quantiles = rng.permuted(
+            np.tile(tuning.ANCHOR_QUANTILES, (problem.scenarios.dimensions, 1)), axis=1
+        )
         return self._replace(xi=problem.scenarios.at(rng, quantiles.T), trust=np.array(1.0))
 
     def blend(self, scenarios: Weighted) -> Weighted:
@@ -77,12 +65,12 @@ class Anchors(NamedTuple):
         own = np.full(COUNT, self.weight / COUNT)
         return join([xi, self.xi]), np.append((1 - self.weight) * weights, own)
 
-    def reweighed(self, surrogate: Surrogate, ranked: Assessed, weights: np.ndarray) -> "Anchors":
+    def reweighed(self, ranked: Assessed, weights: np.ndarray) -> "Anchors":
         """Given decisions, the best first, on the `blend` of scenarios with these ``weights``."""
         if not self.xi.count:
             return self
-        n, costs = len(weights), surrogate.to_cost(ranked.mean)
-        doubts = costs[0] - surrogate.to_cost(ranked.mean[0] - ranked.std[0])
+        n, costs = len(weights), ranked.costs
+        doubts = ranked.doubts[0]
         unit = max(np.ptp(costs), doubts.max()) or 1.0  # costs may be too large to square
         bias = weights @ doubts[:n] / unit
         # What a scenario adds to every x alike cannot mislead a comparison of them.
@@ -91,7 +79,7 @@ class Anchors(NamedTuple):
         trust = bias**2 / (bias**2 + sampling or 1.0)
         need = self.need
         if self.weight and bias > 0:
-            need = np.minimum(doubts[n:].mean() / unit / bias / SOLVED, 1.0)
+            need = np.minimum(doubts[n:].mean() / unit / bias / tuning.SOLVED, 1.0)
         return Anchors(self.xi, (self.trust + trust) / 2, (self.need + need) / 2)
 
     def dealt(self, rng: np.random.Generator, n: int) -> Draws:
@@ -100,7 +88,7 @@ class Anchors(NamedTuple):
 
     def claim(self, rng: np.random.Generator, xi: Draws) -> Draws:
         """``xi``, or by chance as many anchors."""
-        claimed = rng.random() < RUN_SHARE * self.weight * self.need
+        claimed = rng.random() < tuning.ANCHOR_RUN_SHARE * self.weight * self.need
         return self.dealt(rng, xi.count) if claimed else xi
 
 
@@ -108,8 +96,9 @@ def _can_help(problem: Problem) -> bool:
     """A few scenarios say nothing of a tail, and hidden columns would hide their sampling error."""
     source, support = problem.scenarios, problem.scenarios.support()
     return (
-        problem.second.continuous >= FEWEST_CONTINUOUS
+        problem.second.continuous >= tuning.FEWEST_CONTINUOUS
+        and not problem.modelled
         and problem.risk is None
-        and len(source.features) == len(source.names)
-        and (support is None or support[0].count > FEWEST_SCENARIOS)
+        and not source.hidden
+        and (support is None or support[0].count > tuning.FEWEST_ANCHORED_SCENARIOS)
     )

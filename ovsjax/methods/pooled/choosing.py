@@ -1,0 +1,168 @@
+"""The best ``x`` on the surrogate: a thorough search, and a race of the best few."""
+
+import numpy as np
+
+from ovsjax.methods.pooled import deciding, tuning
+from ovsjax.methods.pooled.outer import Assessed, Assessor, is_whole, proven
+from ovsjax.methods.pooled.step import Memory
+from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.observations import OK
+from ovsjax.problem.recourse import QUICK, THOROUGH
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.problem.scenarios.source import Weighted
+
+PASSES = 4
+"""Each pass that fails has found a scenario that rules out the best few, or breaks their limits."""
+LARGEST_CHECK = 8192
+"""A table of up to this many rows is checked whole against limits that must hold in every row."""
+
+
+def best_decisions(
+    assessor: Assessor, memory: Memory, *, quick: bool = False
+) -> tuple[Assessed, Weighted] | None:
+    """The best few ``x``, best first, and the scenarios of their race; ``None`` if there is none.
+
+    The assessed arrays have further columns for any anchors and deciding scenarios. A ``quick``
+    search holds no race, and gives its own scenarios.
+    """
+    for _ in range(PASSES):
+        sample = memory.anchors.blend(assessor.scenarios(tuning.SEARCH_SCENARIOS))
+        required = memory.deciding.take(slice(0))
+        if assessor.problem.outputs.bounds and not is_whole(assessor.problem, sample[0]):
+            found, required = _search_within_limits(assessor, memory, sample)
+        else:
+            found = _search(assessor, memory.leaders, sample, tuning.GENERATIONS)
+        if not len(found.x):
+            continue
+        if quick:
+            return found, sample
+        assessor.guesses = np.concatenate([*found.y[:2], assessor.guesses])
+        scenarios = _race_scenarios(assessor)
+        raced = memory.anchors.blend(scenarios)
+        racers = _race(assessor, found, deciding.with_required(raced, required))
+        if len(racers.x):
+            return racers, scenarios
+    return None
+
+
+def _search_within_limits(
+    assessor: Assessor, memory: Memory, sample: Weighted
+) -> tuple[Assessed, Draws]:
+    """Search with the deciding scenarios of the last best ``x``, until they are those of the new."""
+    problem, support = assessor.problem, assessor.problem.scenarios.support()
+    size = tuning.CHECK_SCENARIOS // assessor.saving
+    if support is not None and support[0].count <= LARGEST_CHECK // assessor.saving**2:
+        size = max(size, support[0].count) if problem.reliability == 1 else size
+    every = deciding.candidates(assessor, size, memory.deciding)
+    leaders = np.concatenate([memory.leaders, proven(assessor.surrogate, 1).x])
+    required = memory.deciding.take(slice(0))
+    for attempt in range(PASSES):
+        effort = tuning.HARDNESS._replace(rounds=2)
+        hardest, excess = deciding.hardest(assessor, leaders[0], every, effort)
+        if attempt and (excess <= 0 or np.isin(hardest.ids, required.ids).all()):
+            break
+        keep = required if problem.reliability == 1 or attempt > 1 else required.take(slice(0))
+        required = join([hardest, keep])
+        scenarios = deciding.with_required(sample, required)
+        found = _search(
+            assessor,
+            leaders,
+            scenarios,
+            tuning.GENERATIONS * (1 if attempt else 2),
+            0.03 if attempt else 0.1,
+        )
+        if not len(found.x):
+            break
+        leaders = found.x[:8]
+    return found, required
+
+
+def _search(
+    assessor: Assessor,
+    leaders: np.ndarray,
+    scenarios: Weighted,
+    generations: int,
+    reach: float = 0.1,
+) -> Assessed:
+    """Evolve ``x``, each child starting from its parents' ``y`` in every scenario."""
+    problem = assessor.problem
+    effort = tuning.PRECISE if scenarios[0].count <= tuning.FEW_SCENARIOS else tuning.SEARCH
+    size = int(np.clip(tuning.GENERATION_CASES // scenarios[0].count, 8, 40)) // assessor.saving + (
+        assessor.saving > 1
+    )
+    listing = problem.first_region.listing
+    whole = listing is not None and len(listing) <= (3 + 8 * bool(problem.limits)) * size
+    anywhere = listing if whole else problem.first_region.sample(assessor.rng, size // 2)
+    x = np.concatenate([leaders, proven(assessor.surrogate, size // 2).x, anywhere])
+    found = assessor.assess(assessor.screen(x, THOROUGH), scenarios, effort)
+    for _ in range(0 if whole or not len(found.x) else generations):
+        found = found.ranked(tuning.CAUTION)
+        x, start = _children(assessor, found, size, reach)
+        kept = assessor.screen(x, QUICK)
+        new = np.isin(point_ids(x), point_ids(kept)) & ~np.isin(point_ids(x), point_ids(found.x))
+        new = np.flatnonzero(new)[distinct(point_ids(x[new]))]
+        best = found.x[0]
+        children = assessor.assess(x[new], scenarios, effort, start[new])
+        found = found.joined(children).ranked(tuning.CAUTION)
+        shrink = 0.4 ** (tuning.GENERATIONS / generations / assessor.saving)
+        reach = max(float(np.linalg.norm(found.x[0] - best)), shrink * reach)
+    return _safest(assessor, found).ranked(tuning.CAUTION)
+
+
+def _children(
+    assessor: Assessor, found: Assessed, n: int, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Random steps from the best ``x``, and steps along the differences among the best few."""
+    problem, rng, count = assessor.problem, assessor.rng, n // 3
+    best = np.broadcast_to(found.x[0], (n - count, found.x.shape[1]))
+    stepped, stepped_ok = assessor.neighbours(best, (0.1 * reach, 2 * reach))
+    others = rng.integers(min(len(found.x), 8), size=count)
+    factor = rng.uniform(-0.5, 1.5, (count, 1))
+    carried = problem.first.snap(found.x[0] + factor * (found.x[0] - found.x[others]))
+    carried, carried_ok = problem.first_region.pull_in(carried, found.x[0])
+    carried_y = problem.second.snap(found.y[0] + factor[..., None] * (found.y[0] - found.y[others]))
+    start = np.concatenate([np.repeat(found.y[:1], n - count, axis=0), carried_y])
+    ok = np.concatenate([stepped_ok, carried_ok])
+    return np.concatenate([stepped, carried])[ok], start[ok]
+
+
+def _safest(assessor: Assessor, found: Assessed) -> Assessed:
+    """Where some region fails, only an ``x`` that has had a successful run is trusted."""
+    surrogate, observations = assessor.surrogate, assessor.surrogate.observations
+    if (
+        surrogate.failure is None
+        or not len(found.x)
+        or surrogate.alarm(observations.points).max() < 1
+    ):
+        return found
+    good = (observations.status == OK) & ~surrogate.suspects.set_aside
+    tried = np.isin(point_ids(found.x), observations.x_ids[good]) & (
+        found.shortfall <= found.shortfall.min()
+    )
+    return found.take(tried) if tried.any() else found
+
+
+def _race_scenarios(assessor: Assessor) -> Weighted:
+    """A table that costs no more than the replicates of a sample would is taken whole."""
+    support = assessor.problem.scenarios.support()
+    if support is not None and support[0].count <= 2 * tuning.RACE_SCENARIOS:
+        return support
+    return assessor.scenarios(tuning.RACE_SCENARIOS // 2 ** (assessor.saving > 1))
+
+
+def _race(assessor: Assessor, found: Assessed, scenarios: Weighted) -> Assessed:
+    """The best few that differ visibly, checked for feasibility and compared on more scenarios."""
+    problem, rows = assessor.problem, [0]
+    apart = np.where(problem.first.resolution > 0.001, 1e-9, 0.02)
+    for row in range(1, len(found.x)):
+        differs = (np.abs(found.x[rows] - found.x[row]) > apart).any(axis=1).all()
+        if len(rows) < tuning.RACERS - (assessor.saving > 1) and differs:
+            rows.append(row)
+    found = found.take(rows)
+    served, assessor.ruled_out = assessor.ruled_out.screen(
+        assessor.rng, problem, found.x, THOROUGH, assessor.guesses, final=True
+    )
+    found = found.take(served)
+    if found.y.shape[1] == scenarios[0].count <= tuning.FEW_SCENARIOS:  # the search had them all
+        return found
+    return assessor.assess(found.x, scenarios, tuning.RACE).ranked(tuning.CAUTION)

@@ -1,0 +1,53 @@
+"""The scenarios that decide whether an ``x`` meets the limits often enough.
+
+A small sample misses them, since they are extreme. So many scenarios are ranked at one ``x``, by the
+widest margin that any ``y`` has in them, and the hardest that ``reliability`` does not waive are
+added to the sample with weight 0.
+"""
+
+import numpy as np
+
+from ovsjax.methods.pooled import tuning
+from ovsjax.methods.pooled.outer import Assessor, is_whole, waived
+from ovsjax.problem.columns import distinct
+from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.search.inner import Effort
+
+
+def candidates(assessor: Assessor, n: int, known: Draws) -> Weighted:
+    """About ``n`` scenarios to rank. If none may be waived, the extremes and the ``known`` too."""
+    source = assessor.problem.scenarios
+    xi, weights = source.quadrature(assessor.rng, n)
+    if assessor.problem.reliability < 1 or is_whole(assessor.problem, xi):
+        return xi, weights
+    return with_required((xi, weights), join([known, source.extremes.take(slice(n // 4))]))
+
+
+def hardest(
+    assessor: Assessor, x: np.ndarray, scenarios: Weighted, effort: Effort
+) -> tuple[Draws, float]:
+    """The deciding scenarios at one ``x``, the hardest first, and the excess in that one."""
+    xi, weights = scenarios
+    y, _ = assessor.solve(Recourse.crossing(assessor.problem, x[None], xi), effort, priced=False)
+    found = assessor.appraise(x[None], y, xi)
+    conditions = found.excess + assessor.margin * found.excess_doubt
+    excess, bound = (
+        conditions.max(axis=1),
+        assessor.surrogate.pricing.bound[conditions.argmax(axis=1)],
+    )
+    order = np.argsort(-excess, kind="stable")
+    if assessor.problem.reliability < 1:
+        skipped = (np.cumsum(weights[order]) <= waived(assessor.problem, xi)).sum()
+        order = order[min(skipped, len(order) - 1) :]
+    same = bound[order][:, None] == np.unique(bound)
+    rank = (np.cumsum(same, axis=0) * same).sum(axis=1)
+    rows = order[rank <= tuning.DECIDING_PER_BOUND][: tuning.MOST_DECIDING]
+    return xi.take(rows), float(excess[order[0]])
+
+
+def with_required(scenarios: Weighted, required: Draws) -> Weighted:
+    """``scenarios``, followed by the ``required`` ones with weight 0."""
+    required = required.take(distinct(required.ids))
+    return join([scenarios[0], required]), np.append(scenarios[1], np.zeros(required.count))

@@ -1,0 +1,207 @@
+"""Models of outputs as functions of whole runs, with NumPy in and out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import jax
+import numpy as np
+from scipy.linalg import block_diag
+
+from ovsjax import gp
+from ovsjax.problem.observations import Points
+from ovsjax.problem.recourse import Recourse
+from ovsjax.surrogate import stack
+from ovsjax.surrogate.hyperparameters import Prior
+from ovsjax.surrogate.paging import CASES, PAGE, TRIALS, Layout, gather, pad, pages
+from ovsjax.surrogate.process import Process, Task, Trainer, Warp
+from ovsjax.surrogate.stack import Solution, Stack
+
+MOST_COMPONENTS, UNEXPLAINED = 6, 1e-5
+"""A longer list is modelled by its principal components, until they leave this share of variance."""
+
+
+class Emulator(Protocol):
+    """A model of some numbers that a run returns. They lie along the last axis of each result.
+
+    ``cases`` are at most `CASES` pairs of ``x`` and scenario, and ``y`` is in unit coordinates.
+    """
+
+    pool_size: int
+    """The most values of ``y`` that it can afford to weigh in every case."""
+
+    def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
+        """The means at each ``y`` of ``pool`` in each case, shape (cases, pool, numbers)."""
+
+    def own(self, cases: Recourse, y: np.ndarray) -> np.ndarray:
+        """The means at each case's own ``y``, which have shape (cases, k, dimensions)."""
+
+    def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means at each case's one ``y``, and their Jacobian (cases, numbers, dimensions)."""
+
+    def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The means, their standard deviations, and those of a single run about the means."""
+
+
+class Means:
+    """The posterior means of a `Stack` as functions of ``y``, in the stack's own units."""
+
+    pool_size = 2**20
+
+    def __init__(self, layout: Layout, processes: Stack) -> None:
+        self.layout, self.stack, self._space = layout, processes, layout.problem.second
+
+    @classmethod
+    def of(cls, layout: Layout, posterior: gp.Posterior) -> "Means":
+        """Of one posterior with a constant trend."""
+        held, split = jax.device_get(posterior), layout.problem.second.width
+        kernel = gp.Kernel(posterior.kernel.family, split)
+        return cls(layout, Stack.of([Solution.of(held)], held.data.inputs, kernel, PAGE))
+
+    def _contexts(self, cases: Recourse) -> np.ndarray:
+        return pad(self.layout.contexts(cases.x, cases.xi), CASES)
+
+    def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
+        """See `Emulator`."""
+        contexts, parts = self._contexts(cases), pages(self._space.features(pool), PAGE)
+        means = [stack.shared_means(self.stack, contexts, part) for part in parts]
+        return gather(means, len(pool), axis=1)[: cases.count]
+
+    def own(self, cases: Recourse, y: np.ndarray) -> np.ndarray:
+        """See `Emulator`."""
+        contexts, trials = self._contexts(cases), pad(self._space.features(y), CASES).swapaxes(0, 1)
+        means = [
+            stack.own_means(self.stack, contexts, p.swapaxes(0, 1)) for p in pages(trials, TRIALS)
+        ]
+        return gather(means, y.shape[1], axis=1)[: cases.count]
+
+    def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """See `Emulator`. The slope along an unordered choice is zero."""
+        inputs = pad(self.layout.inputs(Points(cases.x, y, cases.xi)), CASES)
+        means, slopes = (
+            gather([p], cases.count) for p in stack.means_and_slopes(self.stack, inputs)
+        )
+        ordered, jacobian = self._space.ordered, np.zeros((*means.shape, y.shape[1]))
+        jacobian[..., ordered] = slopes[..., : ordered.sum()]
+        return means, jacobian
+
+    def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """The means and standard deviations at any number of questions."""
+        return paged_moments(self.stack, self.layout.inputs(points))
+
+    def covariance(self, points: Points, process: int) -> np.ndarray:
+        """Of one process at up to `PAGE` questions."""
+        matrix = stack.joint(self.stack, process, pad(self.layout.inputs(points), PAGE))[1]
+        return np.asarray(matrix, float)[: points.size, : points.size]
+
+
+def paged_moments(processes: Stack, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means and standard deviations at any number of ``inputs``."""
+    results = [stack.moments(processes, page) for page in pages(inputs, PAGE)]
+    mean, std = (gather(list(part), len(inputs)) for part in zip(*results, strict=True))
+    return mean, std
+
+
+class Basis(NamedTuple):
+    """An output as ``offset + components @ loadings``, and the deviation that this leaves."""
+
+    offset: np.ndarray
+    loadings: np.ndarray
+    remainder: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Basis":
+        """The elements of a short list themselves, or a long one's principal components."""
+        length = values.shape[1]
+        if length <= MOST_COMPONENTS:
+            return cls(np.zeros(length), np.eye(length), np.zeros(length))
+        offset = values.mean(axis=0)
+        _, sizes, axes = np.linalg.svd(values - offset, full_matrices=False)
+        left = np.cumsum(sizes[::-1] ** 2)[::-1]
+        axes = axes[: np.clip((left > UNEXPLAINED * left[0]).sum(), 1, MOST_COMPONENTS)]
+        missed = values - offset - (values - offset) @ axes.T @ axes
+        return cls(offset, axes, np.sqrt((missed**2).mean(axis=0)))
+
+
+class RunEmulator:
+    """An `Emulator` with a process over all of ``(y, x, xi)`` for each number or component.
+
+    Attributes:
+        processes: The trained processes.
+        latent: Their means before the warps are undone.
+        warp: Their warps, as arrays.
+    """
+
+    pool_size = Means.pool_size
+
+    def __init__(
+        self, layout: Layout, processes: Sequence[Process], bases: Sequence[Basis], capacity: int
+    ) -> None:
+        self.processes = processes
+        inputs = processes[0].trained.inputs[: processes[0].count]
+        solutions = [process.trained.solution for process in processes]
+        kernel = gp.Kernel("matern52", layout.problem.second.width)
+        self.latent = Means(layout, Stack.of(solutions, inputs, kernel, capacity))
+        self.warp = Warp(*map(np.array, zip(*(p.warp for p in processes), strict=True)))
+        self._noise = np.array([float(process.trained.noise) for process in processes])
+        self._offset, self._remainder = (np.concatenate([b[i] for b in bases]) for i in (0, 2))
+        self._loadings = block_diag(*(basis.loadings for basis in bases))
+
+    @classmethod
+    def train(
+        cls,
+        trainer: Trainer,
+        layout: Layout,
+        points: Points,
+        outputs: dict[str, np.ndarray],
+        runs: int,
+        capacity: int,
+    ) -> "RunEmulator":
+        """On ``outputs``, each of shape (points, elements), chosen from so many ``runs``."""
+        problem, inputs = layout.problem, layout.inputs(points)
+        prior = Prior.of(problem, problem.looks_noisy)
+        kernel, bases = gp.Kernel("matern52", problem.second.width), []
+        processes = []
+        for name, values in outputs.items():
+            bases.append(basis := Basis.of(values))
+            for index, column in enumerate(basis.loadings @ (values - basis.offset).T):
+                warp = Warp.of(column, either_tail=bool(problem.modelled))
+                task = Task(inputs, column, warp, prior, kernel)
+                processes.append(trainer.process(f"{name}/{index}", task, runs))
+        return cls(layout, processes, bases, capacity)
+
+    def values(self, latent: np.ndarray) -> np.ndarray:
+        """The expected outputs of runs whose processes have these means."""
+        return (
+            self._offset
+            + self.warp.back(latent + 0.5 * self.warp.bend * self._noise) @ self._loadings
+        )
+
+    def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
+        return self.values(self.latent.shared(cases, pool))
+
+    def own(self, cases: Recourse, y: np.ndarray) -> np.ndarray:
+        return self.values(self.latent.own(cases, y))
+
+    def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, jacobian = self.latent.local(cases, y)
+        return self.values(means), self._loadings.T @ (self.warp.slope(means)[..., None] * jacobian)
+
+    def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        mean, std = self.latent.moments(points)
+        trust = np.array([max(process.misjudgement, 1.0) for process in self.processes])
+        slope, squares = self.warp.slope(mean), self._loadings**2
+        doubt = np.sqrt((slope * std * trust) ** 2 @ squares + self._remainder**2)
+        return self.values(mean), doubt, np.sqrt((slope**2 * self._noise) @ squares)
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each training run's outputs as predicted from the other runs, and their deviations."""
+        means, variances = [], []
+        for process in self.processes:
+            trained, count = process.trained, process.count
+            whitener, trend = trained.solution.whitener, trained.solution.trend_weights
+            precision = np.maximum((whitener**2).sum(axis=0) - trend**2, 1e-30)[:count]
+            slope = process.warp.slope(np.asarray(trained.left_out[:count], float))
+            means.append(process.left_out()[0])
+            variances.append((slope * float(trained.solution.scale)) ** 2 / precision)
+        deviations = np.sqrt(np.transpose(variances) @ self._loadings**2 + self._remainder**2)
+        return self._offset + np.transpose(means) @ self._loadings, deviations

@@ -1,0 +1,199 @@
+"""One warped Gaussian process: when it is fitted again, and on which runs."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ovsjax import gp
+from ovsjax.surrogate import hyperparameters
+from ovsjax.surrogate.hyperparameters import Bounds, Embedding, Prior, Trained
+from ovsjax.surrogate.paging import pad
+
+SMALLEST = 64
+REFIT_GROWTH = 1.2
+"""Hyperparameters are fitted again when the runs have grown by this factor."""
+FRESH_START_UNTIL = 128
+"""Up to this many runs a fit also starts from the prior, lest an early optimum persist."""
+WARM_EVALUATIONS, FRESH_EVALUATIONS = 20, 40
+LEAST_NEWS, LEAST_SURPRISE = 10.0, 2.0
+"""A redundant run's variance is under this many jitters, and its error this many deviations."""
+RECENT_SHARE, FEWEST_RECENT = 1 / 3, 12
+"""The latest runs, which lie near the policy, test how far the model's deviations can be trusted."""
+
+
+class Fits(NamedTuple):
+    """The packed hyperparameters of all processes, end to end, in a form that can be stored.
+
+    Each has a hash of its name among ``keys``, its length among ``sizes``, and among ``runs`` the
+    number of runs that there were when it was fitted.
+    """
+
+    keys: np.ndarray
+    sizes: np.ndarray
+    runs: np.ndarray
+    packed: np.ndarray
+
+    @classmethod
+    def none(cls) -> "Fits":
+        """Before any fit."""
+        return cls(np.zeros(0, np.uint64), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+
+
+class Warp(NamedTuple):
+    """``log1p(bend * excess) / bend``, for ``excess = (value - origin) / unit``.
+
+    It is a straight line at a small ``bend``, and a logarithm at a large one. A negative ``unit``
+    suits a long lower tail. The fields may be arrays, with an entry for each of several processes.
+    """
+
+    origin: Any
+    unit: Any
+    bend: Any
+
+    @classmethod
+    def of(cls, values: np.ndarray, *, either_tail: bool = False) -> "Warp":
+        """With the median excess as its unit, or a floor if most values are nearly the lowest."""
+        side = -1.0 if either_tail and 2 * np.median(values) > values.min() + values.max() else 1.0
+        excess = side * values - (side * values).min()
+        unit = max(np.median(excess), 0.1 * excess.mean()) or 1.0
+        return cls(side * (side * values).min(), side * unit, 1.0)
+
+    def excess(self, values: np.ndarray) -> np.ndarray:
+        """The argument of the warp."""
+        return (values - self.origin) / self.unit
+
+    def back(self, warped: np.ndarray) -> np.ndarray:
+        """The values that have been warped to these."""
+        return self.origin + self.unit * np.expm1(np.minimum(self.bend * warped, 50)) / self.bend
+
+    def slope(self, warped: np.ndarray) -> np.ndarray:
+        """The derivative of `back`."""
+        return self.unit * np.exp(np.minimum(self.bend * warped, 50))
+
+
+class Process(NamedTuple):
+    """A process that was trained on ``count`` rows, and the warp of its values."""
+
+    trained: Trained
+    warp: Warp
+    count: int  # type: ignore[assignment]
+
+    @property
+    def misjudgement(self) -> float:
+        """The errors of the latest runs, each predicted from those before it, in deviations."""
+        recent = max(round(RECENT_SHARE * self.count), FEWEST_RECENT)
+        return float(np.sqrt(np.mean(self.trained.surprises[: self.count][-recent:] ** 2)))
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each value predicted from the others, and its standardised error."""
+        mean, residuals = (np.asarray(part[: self.count], float) for part in self.trained[-2:])
+        shift = 0.5 * self.warp.bend * float(self.trained.noise)
+        return self.warp.back(mean + shift), np.sign(self.warp.unit) * residuals
+
+
+class Task(NamedTuple):
+    """What a process is trained on. See `hyperparameters.train`; ``raw`` is not padded yet.
+
+    ``other_starts`` are further packed hyperparameters from which a fresh fit may begin.
+    """
+
+    raw: Any
+    values: np.ndarray
+    warp: Warp
+    prior: Prior
+    kernel: gp.Kernel
+    bounds: Bounds = hyperparameters.COST_BOUNDS
+    embed: Embedding = hyperparameters.as_given
+    mapped: int = 0
+    other_starts: tuple[np.ndarray, ...] = ()
+
+    def train(self, start: np.ndarray, evaluations: int, used: np.ndarray | None = None) -> Trained:
+        """Fit to the ``used`` rows, by default all, and condition on all."""
+        count, size = len(self.values), _padded_rows(len(self.values))
+        every = np.arange(size) < count
+        trained = hyperparameters.train(
+            start,
+            self.prior,
+            self.bounds,
+            jax.tree.map(lambda rows: pad(rows, size), self.raw),
+            pad(self.warp.excess(self.values), size),
+            np.stack([every if used is None else every & used, every]),
+            evaluations,
+            kernel=self.kernel,
+            embed=self.embed,
+            mapped=self.mapped,
+        )
+        return jax.tree.map(np.asarray, trained)
+
+    def fit(self, last: np.ndarray | None, *, afresh: bool) -> Trained:
+        """From the ``last`` hyperparameters, if there are any, and if ``afresh`` from the prior."""
+        ends, used = [], None
+        if last is not None:
+            used = informative(self.train(last, 0))
+            ends.append(self.train(last, WARM_EVALUATIONS, used))
+        if afresh or last is None:
+            starts = (self.prior.centre, *self.other_starts)
+            ends += [self.train(start, FRESH_EVALUATIONS, used) for start in starts]
+        best = min(ends, key=lambda end: np.nan_to_num(end.loss, nan=np.inf))
+        if last is None and not (used := informative(best))[: len(self.values)].all():
+            return self.train(np.asarray(best.packed, float), FRESH_EVALUATIONS, used)
+        return best
+
+
+def informative(trained: Trained) -> np.ndarray:
+    """Which runs are not redundant, that is, predicted to rounding error by the earlier ones.
+
+    The jitter grows with the prior's variance, so the likelihood of redundant runs rewards a small
+    variance, and with it short length scales. Runs that crowd an optimum would make the model of
+    even a linear cost forget its slope a short way off.
+    """
+    precision = np.diagonal(trained.solution.whitener) ** 2
+    known = precision * LEAST_NEWS * gp.least_jitter(precision.dtype) > 1
+    return ~(known & (np.abs(trained.surprises) <= LEAST_SURPRISE))
+
+
+def _padded_rows(n: int) -> int:
+    """Powers of two, then quarter steps, where padding would cost more than compiling."""
+    size = gp.padded_size(n, SMALLEST)
+    return size if size <= 512 else -(-n // (size // 8)) * (size // 8)
+
+
+class Trainer:
+    """Trains the processes of one step, and collects their hyperparameters for the next.
+
+    Args:
+        fits: Those of the last step.
+        final: Whether to fit every process, even if that is not due.
+    """
+
+    def __init__(self, fits: Fits, *, final: bool) -> None:
+        pieces = np.split(fits.packed, np.cumsum(fits.sizes))
+        self._fits = dict(
+            zip(fits.keys.tolist(), zip(pieces, fits.runs.tolist(), strict=False), strict=True)
+        )
+        self._final = final
+
+    def process(self, name: str, task: Task, runs: int) -> Process:
+        """Fit, if that is due after so many ``runs``, and condition, on the same rows.
+
+        Hyperparameters from fewer rows than the posterior holds can make its mean swing wildly.
+        """
+        key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
+        last, fitted_at = self._fits.get(key, (None, 0))
+        if last is not None and len(last) != len(task.prior.centre):
+            last = None
+        if last is None or self._final or not fitted_at <= runs < REFIT_GROWTH * fitted_at:
+            trained = task.fit(last, afresh=runs <= FRESH_START_UNTIL)
+            self._fits[key] = np.asarray(trained.packed, float), runs
+        else:
+            trained = task.train(last, 0)
+        warp = task.warp._replace(bend=float(np.exp(trained.packed[-1])))
+        return Process(trained, warp, len(task.values))
+
+    def fits(self) -> Fits:
+        """The hyperparameters as they now stand."""
+        packed, runs = zip(*self._fits.values(), strict=True)
+        keys, sizes = np.array(list(self._fits), np.uint64), np.array([len(p) for p in packed])
+        return Fits(keys, sizes, np.array(runs), np.concatenate(packed))
