@@ -22,8 +22,12 @@ def describe(libraries: Sequence[str] = LIBRARIES) -> str:
 
 
 def note(folder: Path) -> None:
+    """Record this machine. The versions of libraries that only earlier studies had are kept."""
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / FILE).write_text(describe() + "\n")
+    here, earlier = describe(), noted(folder) if (folder / FILE).exists() else ""
+    absent = (name for name in LIBRARIES if f", {name} " not in here)
+    kept = (found[0] for name in absent if (found := re.search(rf", {name} [^,]+", earlier)))
+    (folder / FILE).write_text(here + "".join(kept) + "\n")
 
 
 def noted(folder: Path) -> str:

@@ -1,1 +1,1 @@
-"""docs/benchmarks.md and its figures, generated from the stored results."""
+"""docs/benchmarks.md, docs/paper.md and their figures, generated from the stored results."""

@@ -10,7 +10,7 @@ from bench.harness.studies import run_study
 from bench.page import figures
 from bench.paper import layout, report, sample_size
 
-QUICK_SEEDS, QUICK_BUDGETS = range(2), (600,)
+QUICK_BUDGETS = (600,)
 
 
 def paper_jobs(options: argparse.Namespace, budgets: Sequence[int]) -> list[jobs.Job]:
@@ -43,8 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--methods", nargs="+", choices=layout.METHODS, default=layout.METHODS)
     options = parser.parse_args(arguments)
     if options.quick:
-        options.seeds = options.seeds or QUICK_SEEDS
-    budgets = QUICK_BUDGETS if options.quick else layout.BUDGETS
+        options.seeds = options.seeds or jobs.QUICK_SEEDS
+    budgets = sorted(set(options.budgets or (QUICK_BUDGETS if options.quick else layout.BUDGETS)))
     sample_size.measure(options.out)
     jobs.run_jobs(paper_jobs(options, budgets), run_study, options)
     if paths := figures.sample_paths(Records(options.out)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bench.harness.jobs import in_precision
 from bench.harness.records import Records, Row
-from bench.harness.tables import Summary, markdown
+from bench.harness.tables import Summary, sourced
 from bench.paper import layout, sample_size
 from bench.paper.layout import Column, Table
 
@@ -39,11 +39,13 @@ def tables(
     records, parts, verdicts = Records(folder), {3: sample_size.table(folder)}, []
     for table in (table for table in layout.TABLES if table.problem in problems):
         lines: list[list[object]] = []
+        used: list[Row] = []
         for budget in budgets:
             ours, theirs = [], []
             for column in table.columns:
                 method = in_precision(column.method(table.problem, budget), precision)
                 rows = records.cell(table.problem, method, budget, seeds)
+                used += rows
                 found = Summary.of(map(STATISTICS[table.statistic].read, rows))
                 worse = is_worse(table, column, budget, found)
                 verdicts += [] if worse is None else [worse]
@@ -51,8 +53,8 @@ def tables(
                 paper = layout.published(table, column, budget)
                 theirs.append(_cell(table, paper) if paper else "")
             lines += [[budget, "here", *ours], ["", "paper", *theirs]]
-        body = markdown(["Runs", "", *(column.title for column in table.columns)], lines)
-        parts[table.number] = f"### Table {table.number}. {table.caption}\n\n{body}"
+        body = sourced(["Runs", "", *(column.title for column in table.columns)], lines, used)
+        parts[table.number] = f"## Table {table.number}. {table.caption}\n\n{body}"
     verdict = (
         "Algorithm 1 is worse than the paper, by more than two standard errors of the difference, "
         f"in {sum(verdicts)} of the {len(verdicts)} cells that have both figures."

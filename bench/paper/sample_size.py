@@ -40,7 +40,7 @@ def measure(folder: Path) -> None:
 
 def table(folder: Path) -> str:
     title = (
-        f"### Table 3. Supply chain, SD 20: largest error of a sample mean over {REPLICATIONS} "
+        f"## Table 3. Supply chain, SD 20: largest error of a sample mean over {REPLICATIONS} "
         "random orders, %"
     )
     if not (folder / FILE).exists():

@@ -9,7 +9,7 @@ from bench.harness.scoring import score_search
 from bench.harness.studies import run_study
 from bench.peers import comparison
 
-QUICK_SEEDS, QUICK_BUDGETS = range(2), (100,)
+QUICK_BUDGETS = (100,)
 # Each peer's library is imported only if that peer is asked for.
 SEARCHES = {
     "random-search": "random_search:search",
@@ -27,13 +27,13 @@ STUDIES: dict[str, Sequence[tuple[int, ...]]] = {
 }
 
 
-def peer_jobs(method: str, seeds: range, *, quick: bool) -> list[jobs.Job]:
+def peer_jobs(method: str, seeds: range, budgets: tuple[int, ...]) -> list[jobs.Job]:
     name = method.split()[0]
-    groups = [QUICK_BUDGETS] if quick else STUDIES.get(name, [comparison.BUDGETS])
-    # With a validation, the pooled rows serve the quality suite as well.
-    extras = frozenset({"policy", "validation"} if name == "pooled" else {"policy"})
+    groups: Sequence[tuple[int, ...]] = [budgets]
+    if name in STUDIES:
+        groups = STUDIES[name] if budgets == comparison.BUDGETS else [(size,) for size in budgets]
     return [
-        jobs.Job(problem, method, seed, group, extras)
+        jobs.Job(problem, method, seed, group, frozenset({"policy"}))
         for problem in comparison.PROBLEMS
         for seed in seeds
         for group in groups
@@ -52,13 +52,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     every = comparison.METHODS
     parser.add_argument("--methods", nargs="+", choices=every, default=every)
     options = parser.parse_args(arguments)
-    seeds = options.seeds or (QUICK_SEEDS if options.quick else comparison.SEEDS)
-    budgets = QUICK_BUDGETS if options.quick else comparison.BUDGETS
+    seeds = jobs.chosen_seeds(comparison.SEEDS, options)
+    usual = QUICK_BUDGETS if options.quick else comparison.BUDGETS
+    budgets = tuple(sorted(set(options.budgets or usual)))
     methods = [
         jobs.in_precision(method, options.precision) if method in comparison.OURS else method
         for method in options.methods
     ]
-    wanted = (job for method in methods for job in peer_jobs(method, seeds, quick=options.quick))
+    wanted = (job for method in methods for job in peer_jobs(method, seeds, budgets))
     jobs.run_jobs(wanted, run, options)
     print(comparison.tables(Records(options.out), methods, options.problems, budgets, seeds))
 

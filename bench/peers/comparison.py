@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Sequence
 
 from bench.harness.records import Records, Row
-from bench.harness.tables import NOT_RUN, Summary, markdown
+from bench.harness.tables import NOT_RUN, Summary, markdown, provenance
 
 PROBLEMS = {
     "supply-chain-sd20": "Supply chain, SD 20",
@@ -47,7 +47,8 @@ def tables(
         parts += [f"{title}, %. The lowest of each row is bold.", markdown(header, lines)]
     lines = ([*case, *map(_seconds, row)] for case, row in cells.items())
     parts += ["The optimizer's own CPU time, seconds a study (median).", markdown(header, lines)]
-    return "\n\n".join(parts)
+    used = (row for line in cells.values() for rows in line for row in rows)
+    return "\n\n".join([*parts, provenance(used)])
 
 
 def _regrets(cells: list[list[Row]], field: str, wanted: int) -> list[str]:

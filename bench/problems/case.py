@@ -99,13 +99,11 @@ def violation(margins: np.ndarray) -> np.ndarray:
     return np.maximum(-margins, 0).sum(axis=-1)
 
 
-def best_of(case: Case, x: Values, y: Values) -> tuple[np.ndarray, Outcomes]:
-    """The best of some candidates for each scenario: its index, and its outcomes.
+def best_of(case: Case, x: Values, y: Values) -> np.ndarray:
+    """The index of the best candidate: the cheapest that meets the limits, or else the closest.
 
-    The values of ``y`` have shape (candidates, scenarios) or (candidates, 1).
+    The values of ``y`` have the candidates on their first axis, and the scenarios on their last.
     """
     cost, margins = case.evaluate(x, y, case.scenarios)
     missed = violation(margins)
-    least = missed.min(axis=0)
-    index = np.where(missed == least, cost, np.inf).argmin(axis=0)
-    return index, Outcomes(cost[index, np.arange(len(index))], least <= ROUNDING)
+    return np.where(missed == missed.min(axis=0), cost, np.inf).argmin(axis=0)

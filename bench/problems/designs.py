@@ -1,6 +1,6 @@
 """Two smooth design problems, each with 2 + 2 + 3 inputs and limits that bind at the optimum."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ from ovsjax.problem import Distributions, Problem, Real
 from ovsjax.problem.runs import Values
 
 TRUTH_SCENARIOS = 1024
-# The exact search for y lays a grid around the best point so far, and narrows it in each round.
-GRID, ROUNDS, NARROWING = 13, 16, 0.55
+# A line search narrows its grid to the best point's neighbours in each round: by 3, with 7 points.
+# The inner one is finer, so that its error does not mislead the outer one.
+GRID, OUTER_ROUNDS, INNER_ROUNDS = 7, 8, 11
 
 
 def reactor() -> Case:
@@ -93,7 +94,7 @@ def pipeline() -> Case:
         outputs=_compress,
         scenarios=_sobol(marginals),
         recourse=_narrowing_search,
-        best={"diameter": 0.9, "rating_mw": 8.113},
+        best={"diameter": 0.9, "rating_mw": 7.995},
         scales={"delivery_bar": 10, "gas_c": 15, "power_mw": 4},
     )
 
@@ -118,12 +119,34 @@ def _sobol(marginals: Mapping[str, Any]) -> Columns:
 
 
 def _narrowing_search(case: Case, x: Values) -> Outcomes:
-    """The best of two real y in every scenario at once."""
-    line = np.linspace(-0.5, 0.5, GRID)
-    offsets = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 1, 2)
-    centres = np.full((TRUTH_SCENARIOS, 2), 0.5)
-    for narrowed in range(ROUNDS):
-        points = np.clip(centres + NARROWING**narrowed * offsets, 0, 1)
-        index, outcomes = best_of(case, x, case.problem.second.decode(points))
-        centres = points[index, np.arange(TRUTH_SCENARIOS)]
-    return outcomes
+    """The best of two real y in every scenario at once, by one line search inside another.
+
+    A search of both at once would stall against a limit that runs across their axes.
+    """
+
+    def with_best_first(seconds: np.ndarray) -> np.ndarray:
+        def pairs(firsts: np.ndarray) -> np.ndarray:
+            return np.stack(np.broadcast_arrays(firsts, seconds), axis=-1)
+
+        return _line_search(case, x, pairs, seconds.shape, INNER_ROUNDS)
+
+    shape = next(iter(case.scenarios.values())).shape
+    best = _line_search(case, x, with_best_first, shape, OUTER_ROUNDS)
+    return case.outcomes(x, case.problem.second.decode(best))
+
+
+def _line_search(
+    case: Case,
+    x: Values,
+    complete: Callable[[np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+    rounds: int,
+) -> np.ndarray:
+    """The best y on each of ``shape`` lines, whose points ``complete`` makes from a coordinate."""
+    centres, offsets = np.full(shape, 0.5), np.linspace(-0.5, 0.5, GRID)
+    for _ in range(rounds):
+        trials = np.clip(np.add.outer(offsets, centres), 0, 1)
+        points = complete(trials)
+        index = best_of(case, x, case.problem.second.decode(points))[None]
+        centres, offsets = np.take_along_axis(trials, index, 0)[0], 2 * offsets / (GRID - 1)
+    return np.take_along_axis(points, index[..., None], 0)[0]

@@ -33,4 +33,6 @@ def water_network() -> Case:
 
 def _listed_search(case: Case, x: Values) -> Outcomes:
     space = case.problem.second
-    return best_of(case, x, space.decode(lookup.every(space)[:, None]))[1]
+    settings = lookup.every(space)
+    best = best_of(case, x, space.decode(settings[:, None]))
+    return case.outcomes(x, space.decode(settings[best]))

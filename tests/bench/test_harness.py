@@ -1,9 +1,10 @@
 import math
+import re
 
 import numpy as np
 import pytest
 
-from bench import problems, suite
+from bench import problems, stopping, suite
 from bench.harness import jobs
 from bench.harness.jobs import Job
 from bench.harness.records import Records
@@ -65,7 +66,9 @@ def test_a_failed_study_fails_the_command_but_not_the_others(tmp_path):
     assert stored_seeds(tmp_path) == [1]
 
 
-@pytest.mark.parametrize("arguments", [("--seeds", "5"), ("--seeds", "3:3"), ("--shard", "2/2")])
+@pytest.mark.parametrize(
+    "arguments", [("--seeds", "5"), ("--seeds", "3:3"), ("--shard", "2/2"), ("--budgets", "0")]
+)
 def test_bad_options_are_refused(tmp_path, capsys, arguments):
     with pytest.raises(SystemExit):
         options(tmp_path, *arguments)
@@ -112,15 +115,35 @@ def test_summary_gives_the_mean_and_its_standard_error():
     assert Summary.of([]).text() == "not run"
 
 
-def test_suite_runs_a_method_and_marks_its_misses(tmp_path, capsys):
-    suite.main(
-        ["--method", "random-saa", "--problems", "farmer", "--quick", "--out", str(tmp_path)]
-    )
+def test_suite_runs_a_method_and_validates_only_when_asked(tmp_path, capsys):
+    command = ["--method", "random-saa", "--problems", "farmer", "--quick", "--out", str(tmp_path)]
+    suite.main([*command, "--budgets", "110"])
+    assert "validation" not in Records(tmp_path).cell("farmer", "random-saa", 110, [0])[0]
+    suite.main([*command, "--validation"])
     rows = Records(tmp_path).cell("farmer", "random-saa", 200, range(9))
     assert [found["runs"] for found in rows] == [200, 200]
     assert all(found["policy"] > found["decision"] > 1 for found in rows)
     assert all(found["validation"][2] for found in rows), "on three rows, a validation is exact"
-    assert "1 **missed**" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert Summary.of(found["policy"] for found in rows).text() in printed
+    assert f"From seeds 0 to 1, at commit {rows[0]['commit']}." in printed
+
+
+def test_a_new_row_names_its_commit_and_an_old_one_gets_the_first_release_s(tmp_path):
+    Records(tmp_path).append(row(0))
+    jobs.run_jobs([Job("linear", "pooled", 1, (200,))], lambda job: [row(1)], options(tmp_path))
+    old, new = Records(tmp_path).cell("linear", "pooled", 200, range(2))
+    assert old["commit"] == "7e722c6"
+    assert re.fullmatch(r"[0-9a-f]{7,}\+?|unknown", new["commit"])
+
+
+def test_a_claim_of_convergence_is_judged_by_the_decision_regret(tmp_path):
+    records, study = Records(tmp_path), {"problem": "farmer", "method": stopping.METHOD}
+    studies = [(100, 0.5, {"converged": True}), (100, 1.5, {"converged": True}), (400, 0.0, {})]
+    for seed, (runs, regret, claim) in enumerate(studies):
+        scores = {"runs": runs, "decision": regret, "policy": regret}
+        records.append(study | {"seed": seed, "budget": 400} | scores | claim)
+    assert "| farmer | 400 | 2/3 | 1/2 | 100 | 50 |" in " ".join(stopping.table(records).split())
 
 
 def test_a_study_scored_twice_keeps_both_scores_unless_its_answer_changed(tmp_path):

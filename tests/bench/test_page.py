@@ -1,18 +1,36 @@
 import re
 
+import pytest
+
+from bench.harness import machine
 from bench.harness.records import Records
 from bench.page import __main__ as page
 from bench.page import figures
 
 
-def test_the_page_is_what_the_stored_results_generate():
-    assert page.PAGE.read_text(encoding="utf-8") == page.render(), "run python -m bench.page"
+@pytest.fixture(scope="module")
+def pages():
+    return page.render()
 
 
-def test_every_figure_of_the_page_exists():
-    shown = re.findall(r"!\[.*?\]\((.*?)\)", page.render())
+@pytest.mark.parametrize("name", ["benchmarks.md", "paper.md"])
+def test_a_page_is_what_the_stored_results_generate_and_its_figures_exist(pages, name):
+    assert (page.DOCS / name).read_text(encoding="utf-8") == pages[name], "run python -m bench.page"
+    shown = re.findall(r"!\[.*?\]\((.*?)\)", pages[name])
     assert shown
-    assert all((page.DOCS / name).is_file() for name in shown)
+    assert all((page.DOCS / figure).is_file() for figure in shown)
+
+
+def test_the_pages_show_the_few_studies_that_a_folder_has_and_where_they_come_from(tmp_path):
+    machine.note(tmp_path)
+    study = {"problem": "farmer", "method": "pooled", "seed": 3, "budget": 200, "commit": "abc1234"}
+    scores = {"decision": 0.25, "policy": 0.75, "seconds": 2.0, "interval": [9, 13, True]}
+    Records(tmp_path).append(study | scores | {"estimate": 11, "objective": 10, "optimum": 10})
+    text = " ".join(page.render(tmp_path)["benchmarks.md"].split())
+    assert "| farmer | 200 | 1 | 0.25 | 0.75 | 2.0 |" in text
+    assert "| farmer | 200 | 10.00 | 1/1 | 40.00 |" in text
+    assert "| reactor | 60 | pooled | not run |" in text
+    assert "From seed 3, at commit abc1234." in text
 
 
 def test_figure_1_draws_the_longest_path_of_each_seed(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from bench.harness.tables import Summary
 from bench.paper import __main__ as command
-from bench.paper import layout, report
+from bench.paper import layout, report, sample_size
 
 TABLES = {table.number: table for table in layout.TABLES}
 
@@ -46,7 +46,8 @@ def test_a_study_is_shared_among_tables_and_budgets_unless_its_options_differ():
     assert sum("path" in job.extras for job in wanted) == 10
 
 
-def test_quick_mode_prints_our_cells_beside_the_paper_s(tmp_path, capsys):
+def test_quick_mode_prints_our_cells_beside_the_paper_s(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sample_size, "REPLICATIONS", 1)
     command.main(
         ["--quick", "--methods", "random-saa", "--problems", "linear", "--out", str(tmp_path)]
     )

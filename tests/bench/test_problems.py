@@ -15,6 +15,7 @@ from ovsjax.problem.recourse import Recourse
         ("two-products", -855.833),
         ("generated-2", 1),
         ("generated-4", 1),
+        ("kiln-failing", 25.170296),
     ],
 )
 def test_no_decision_beats_the_stated_optimum(name, optimum):
@@ -27,7 +28,17 @@ def test_no_decision_beats_the_stated_optimum(name, optimum):
     assert min(map(example.regret, first.records(rivals))) >= -1e-9
 
 
-@pytest.mark.parametrize("name", problems.NAMES)
+@pytest.mark.parametrize("name", ["sales-3", "transport-6", "product-mix-10"])
+def test_a_linear_program_s_optimum_is_inside_its_box_and_beats_its_neighbours(name):
+    example = problems.load(name, 0)
+    first, optimum = example.problem.first, example.optimum
+    best = first.encode([example.solve()])
+    nearby = first.move(best, first.steps(np.random.default_rng(0), 10, 1e-2, 0.1))
+    assert ((best > 0) & (best < 1)).all()
+    assert min(map(example.objective, first.records(nearby))) >= optimum - 1e-6
+
+
+@pytest.mark.parametrize("name", suite.CLEAN)
 def test_objective_is_the_mean_recourse_and_no_feasible_y_does_better(name):
     example = problems.load(name, 0)
     problem, x, rng = example.problem, example.solve(), np.random.default_rng(0)
@@ -77,12 +88,16 @@ def best_x_for_a_fixed_y(example):
         values = dict(zip(problem.first.names + problem.second.names, point, strict=True))
         return [{name: values[name] for name in s.names} for s in (problem.first, problem.second)]
 
-    def cost(point):
-        x, y = parts(point)
-        return problem.first_cost(x) + example.simulate(x, y, xi).mean()
+    def cost_and_slope(point):
+        x, y = parts((point + 1e-7 * np.eye(2 * size + 1, 2 * size, k=-1)).T[..., None])
+        costs = (problem.first_cost(x) + example.simulate(x, y, xi)).mean(axis=-1)
+        return costs[0], (costs[1:] - costs[0]) / 1e-7
 
     starts = [[*example.solve().values(), *[0] * size], *rng.uniform(-1, 1, (3, 2 * size))]
-    ends = [optimize.minimize(cost, start, bounds=[(-1, 1)] * 2 * size) for start in starts]
+    ends = [
+        optimize.minimize(cost_and_slope, start, jac=True, bounds=[(-1, 1)] * 2 * size)
+        for start in starts
+    ]
     return parts(min(ends, key=lambda end: end.fun).x)[0]
 
 
@@ -94,6 +109,36 @@ def test_generated_problems_punish_a_fixed_y_and_have_no_flattering_offset(name)
         anywhere = first.records(first.sample(np.random.default_rng(0), 100))
         assert example.regret(best_x_for_a_fixed_y(example)) >= 20
         assert np.mean([example.regret(x) for x in anywhere]) >= 35
+
+
+@pytest.mark.parametrize("name", problems.SPOILED)
+def test_a_penalty_covers_an_eighth_of_the_box_and_spares_the_best_x(name):
+    example, rng = problems.load(f"{name}-penalty", 0), np.random.default_rng(0)
+    problem, xi = example.problem, example.problem.scenarios.sample(rng, 400)
+    x, y = (space.records(space.sample(rng, 400)) for space in (problem.first, problem.second))
+    runs = list(zip(x, y, xi.records(), strict=True))
+    assert np.mean([example.simulate(*run) == 1e6 for run in runs]) == pytest.approx(
+        0.125, abs=0.06
+    )
+    best = example.solve()
+    assert all(example.simulate(best, *run[1:]) != 1e6 for run in runs)
+
+
+def test_a_few_runs_glitch_either_way_and_the_rest_are_true():
+    example = problems.load("generated-2-glitch", 0)
+    run = example.solve(), {"y1": 0, "y2": 0}, {"xi1": 0.5, "xi2": 0}
+    simulate, truth = problems.simulator(example, 0), example.simulate(*run)
+    wild = [cost for cost in (simulate(*run) for _ in range(500)) if cost != truth]
+    assert 4 <= len(wild) <= 20
+    assert min(wild) < 0 < max(wild)
+    assert min(map(abs, wild)) > 1000 * truth
+
+
+def test_the_kiln_fails_just_beyond_its_best_rate():
+    example = problems.load("kiln-failing", 0)
+    simulate, x, xi = problems.simulator(example, 0), {"size": 8}, {"order": 12, "moisture": 1}
+    assert simulate(x, {"rate": 6.399}, xi) == pytest.approx(example.recourse(x, xi), rel=1e-3)
+    assert simulate(x, {"rate": 6.401}, xi) is None
 
 
 def test_only_the_noisy_form_has_noise():

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench import solar as comparison
-from examples import solar
+from bench.problems import battery, cases
+from examples import feeder, solar
 from examples.clinic import simulate as clinic
 from ovsjax import cli
 
@@ -22,37 +22,50 @@ def run(script, monkeypatch, *arguments):
     return runpy.run_path(str(EXAMPLES / script), run_name="__main__")
 
 
-def test_solar_beats_buying_nothing_and_writes_its_report(tmp_path, monkeypatch):
+def test_solar_beats_buying_no_battery_and_writes_its_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = run("solar.py", monkeypatch, "--budget", "60")["result"]
-    _, objective = comparison.brute_force()
-    regrets = comparison.regrets(result)
-    assert (
-        0 <= regrets["decision"] <= regrets["policy"] < 100 * (objective[0] / objective.min() - 1)
-    )
+    result = run("solar.py", monkeypatch, "--budget", "40")["result"]
+    case = cases.load("battery-24")
+    levels = np.array([plan["level"] for plan in result.policy(solar.days)])
+    decision = case.regret(case.objective(result.x))
+    policy = case.regret(case.total(result.x, case.outcomes(result.x, {"level": levels})))
+    assert -1e-4 <= decision <= policy < battery.regret_without(case)
+    assert np.abs(np.diff(levels, prepend=0)).max() <= solar.C_RATE + 1e-9
     assert "battery_kwh" in (tmp_path / "solar.html").read_text(encoding="utf-8")
 
 
 def test_solar_panels_yield_what_is_usual_for_the_site_and_nothing_at_night():
-    hourly = np.array(list(solar.YIELD.values()))
+    hourly = solar.days["sun"]
     assert 1250 < hourly.sum() < 1550
     assert hourly.mean(axis=0).argmax() == 12
     assert not hourly[:, :4].any()
 
 
 def test_solar_bill_with_no_equipment_is_the_tariff():
-    load = solar.LOAD["Jul 04"]
-    x, y = {"panels_kw": 0, "battery_kwh": 0}, {"night_charge": 1.0, "grid_limit_kw": 0}
-    bill = solar.simulate(x, y, {"date": "Jul 04"})
-    assert bill == pytest.approx(load @ solar.PRICE + solar.DEMAND_CHARGE * load.max())
+    day = {name: rows[184].tolist() for name, rows in solar.days.items()}
+    question = {"panels_kw": 0, "battery_kwh": 0}, {"level": [0.5] * 24}, day
+    bill = solar.bill(*question, solar.simulate(*question))
+    assert bill == pytest.approx(day["load"] @ solar.PRICE)
 
 
-def test_the_brute_force_comparison_is_stored_and_shown(tmp_path):
-    comparison.main(["--budgets", "30", "--seeds", "1", "--out", str(tmp_path)])
-    record = json.loads((tmp_path / "solar.json").read_text())
-    assert record["runs"] == 21 * 21 * 11 * 13 * 365
-    assert record["optimum"] < record["without"]
-    assert f"{record['runs'] - 30:,}" in comparison.section(tmp_path)
+def test_the_feeder_is_reinforced_enough_and_its_validation_is_true(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = run("feeder.py", monkeypatch, "--budget", "50")
+    case, result = cases.load("feeder"), found["result"]
+    plans = result.policy(found["hours"])
+    y = {name: np.array([plan[name] for plan in plans]) for name in plans[0]}
+    met = case.outcomes(result.x, y).met.mean()
+    assert case.regret(case.objective(result.x)) < 50
+    assert met >= 0.9
+    assert found["check"].reliability == pytest.approx(met)
+    assert "lowest_voltage" in (tmp_path / "feeder.html").read_text(encoding="utf-8")
+
+
+def test_the_bare_feeder_has_its_published_losses_and_lowest_voltage():
+    x, y = {"capacitor_kvar": 0, "generator_kw": 0}, {"tap": 0, "dispatch": 0}
+    outputs = feeder.simulate(x, y, {"load": 1, "sun": 0})
+    assert outputs["losses_kw"] == pytest.approx(202.7, abs=0.1)
+    assert outputs["lowest_voltage"] == pytest.approx(0.9131, abs=1e-4)
 
 
 def test_the_clinic_runs_from_its_study_file(tmp_path, capfd):
