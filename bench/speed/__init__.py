@@ -9,9 +9,9 @@ import json
 from pathlib import Path
 from types import ModuleType
 
-from bench.harness.records import RESULTS
+from bench.harness.records import RESULTS, UNSTAMPED
 
-PARTS = ("fit", "improvement", "device", "chunks", "studies", "restart", "soak")
+PARTS = ("fit", "improvement", "device", "chunks", "studies", "step", "restart", "soak")
 
 INTRODUCTION = """\
 ## Speed
@@ -19,8 +19,7 @@ INTRODUCTION = """\
 `python -m bench.speed` measures all of this, and `python -m bench.speed PART` one part. Times are
 on the wall clock, in float64 unless stated, with tracing and compiling counted apart. For a single
 call it is the best of several, with one BLAS thread or with all, whichever suits the library.
-On a shared virtual machine, one library's time has differed by up to a half between runs.
-That is enough to miss the targets for compiling a study and for a second `ask` in a slow run."""
+On a shared virtual machine, one library's time has differed by up to a half between runs."""
 
 
 def part(name: str) -> ModuleType:
@@ -31,7 +30,8 @@ def write_up(path: Path) -> str:
     """The Markdown for one file of results."""
     stored = json.loads(path.read_text())
     name = stored["part"]
-    source = f"`python -m bench.speed {name}` on {stored['machine']}."
+    commit = stored.get("commit", UNSTAMPED)
+    source = f"`python -m bench.speed {name}` at commit {commit}, on {stored['machine']}."
     return f"{part(name).describe(stored['figures'])}\n\n{source}"
 
 

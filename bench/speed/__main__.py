@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bench import speed
+from bench.harness.machine import commit
 from bench.harness.records import RESULTS
 from bench.speed.measuring import isolated, surroundings
 
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             failed.append(name)
             continue
         path = options.out / f"speed-{name}-{platform}.json"
-        stored = {"part": name, "machine": machine, "figures": figures}
+        stored = {"part": name, "commit": commit(), "machine": machine, "figures": figures}
         path.write_text(json.dumps(stored, indent=1) + "\n")
         print(speed.write_up(path), end="\n\n", flush=True)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)

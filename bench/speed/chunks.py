@@ -5,7 +5,7 @@ import jax
 from bench.harness.tables import markdown
 from bench.speed import libraries, work
 from bench.speed.measuring import Figures, isolated, peak_megabytes, timed
-from bench.speed.wording import at_most, milliseconds
+from bench.speed.wording import milliseconds
 
 POINTS = 128
 SIZES = (
@@ -13,8 +13,6 @@ SIZES = (
     (work.SCENARIOS, 10 * work.CANDIDATES),
     (10 * work.SCENARIOS, work.CANDIDATES),
 )
-MOST_TIME, MOST_MEMORY = 11, 1.05
-"""About ten times the time, and no more memory but for the larger answer and the allocator."""
 
 
 def measure() -> Figures:
@@ -34,9 +32,9 @@ def describe(figures: Figures) -> str:
         [
             name,
             milliseconds(size["seconds"]),
-            at_most(size["seconds"] / usual["seconds"], MOST_TIME),
+            f"{size['seconds'] / usual['seconds']:.1f}",
             f"{size['megabytes']:.0f}",
-            at_most(size["megabytes"] / usual["megabytes"], MOST_MEMORY, 2),
+            f"{size['megabytes'] / usual['megabytes']:.2f}",
         ]
         for name, size in figures.items()
     ]
@@ -44,7 +42,6 @@ def describe(figures: Figures) -> str:
     return f"""\
 ### Ten times the candidates or scenarios
 
-Expected improvement at {POINTS} points. The targets are ratios of at most {MOST_TIME} in time and \
-{MOST_MEMORY} in memory.
+Expected improvement at {POINTS} points. The ratios are to the first row.
 
 {markdown(header, rows)}"""

@@ -6,7 +6,7 @@ import numpy as np
 from bench.harness.tables import markdown
 from bench.speed import libraries, work
 from bench.speed.measuring import Figures, isolated, timed
-from bench.speed.wording import milliseconds
+from bench.speed.wording import milliseconds, percent
 from ovsjax.methods.base import FLOAT64_BACKENDS
 
 POINTS, SQUARE = 512, 2048
@@ -36,7 +36,7 @@ def _product_rate() -> float:
 
 def _work() -> Figures:
     ours, data = libraries.load(libraries.OURS), work.sample(POINTS)
-    fit, fitting = timed(lambda: ours.whole_fit(data))
+    fit, fitting = timed(lambda: ours.whole_fit(data, restarts=0))
     values, improving = timed(ours.improver(data, work.search()))
     return {
         "Fit": fitting | {"operations": int(fit.evaluations) * POINTS**3},
@@ -50,7 +50,7 @@ def describe(figures: Figures) -> str:
     for precision, measured in figures.items():
         for name, times in measured["work"].items():
             rate, limit = times["operations"] / times["seconds"], measured["rate"]
-            rates = (f"{rate / 1e9:.0f}", f"{limit / 1e9:.0f}", f"{100 * rate / limit:.0f} %")
+            rates = (f"{rate / 1e9:.0f}", f"{limit / 1e9:.0f}", percent(rate / limit))
             rows.append([name, precision, milliseconds(times["seconds"]), *rates])
     return f"""\
 ### Distance to the device's limit

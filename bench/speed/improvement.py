@@ -8,10 +8,9 @@ import numpy as np
 from bench.harness.tables import markdown
 from bench.speed import libraries, work
 from bench.speed.measuring import Figures, isolated, timed
-from bench.speed.wording import lead, milliseconds
+from bench.speed.wording import milliseconds, times
 
 PEERS = ("scikit-learn", "BoTorch")
-TARGETS = {32: 8, 128: 8, 512: 3}
 AGREEMENT = 1e-4
 """The most that a library may differ from the NumPy formula, for outputs of variance 1."""
 
@@ -23,33 +22,32 @@ def measure() -> Figures:
 def _library(name: str) -> Figures:
     warnings.simplefilter("ignore")  # BoTorch warns of the small nugget.
     with jax.enable_x64(True):
-        return {str(points): _size(name, points) for points in TARGETS}
+        return {str(points): _size(name, points) for points in work.SIZES}
 
 
 def _size(name: str, points: int) -> Figures:
     data, search = work.sample(points), work.search()
-    values, times = timed(libraries.load(name).improver(data, search))
+    values, cost = timed(libraries.load(name).improver(data, search))
     expected = work.improvement(
         data, search.points()[-1], search.best[-1], known_mean=name in PEERS
     )
     if not np.abs(values[-1] - expected).max() <= AGREEMENT:
         raise RuntimeError(f"{name} computes something else at {points} points.")
-    return times
+    return cost
 
 
 def _row(figures: Figures, points: int) -> list[str]:
     ours, *peers = (figures[name][str(points)] for name in (libraries.OURS, *PEERS))
     return [
         str(points),
-        *(milliseconds(times["seconds"]) for times in (ours, *peers)),
-        lead(min(peer["seconds"] for peer in peers) / ours["seconds"], TARGETS[points]),
-        f"{TARGETS[points]} x",
+        *(milliseconds(cost["seconds"]) for cost in (ours, *peers)),
+        times(min(peer["seconds"] for peer in peers) / ours["seconds"]),
         f"{ours['compiling']:.1f}",
     ]
 
 
 def describe(figures: Figures) -> str:
-    header = ["Points", libraries.OURS, *PEERS, "Lead on the fastest", "Target", "Compiling, s"]
+    header = ["Points", libraries.OURS, *PEERS, "Lead on the fastest", "Compiling, s"]
     return f"""\
 ### Expected improvement
 
@@ -57,4 +55,4 @@ Milliseconds for {work.SCENARIOS} scenarios x {work.CANDIDATES} candidates, from
 model of {work.INPUTS} inputs.
 Only ovsjax also accounts for an estimated mean. One NumPy formula checks each library's values.
 
-{markdown(header, [_row(figures, points) for points in TARGETS])}"""
+{markdown(header, [_row(figures, points) for points in work.SIZES])}"""

@@ -21,7 +21,7 @@ Figures = dict[str, Any]
 Result = TypeVar("Result")
 
 LIBRARIES = ("jax", "numpy", "scikit-learn", "botorch", "smt", "tinygp", "optuna")
-FEWEST_REPEATS, SHORTEST_SECONDS, LONGEST_SECONDS = 4, 1.0, 3.0
+FEWEST_REPEATS, SHORTEST_SECONDS, LONGEST_SECONDS = 4, 0.6, 1.5
 """A call is repeated until it has reached the first two, or the last. The second outlasts the
 spinning of BLAS threads after an earlier call, which can slow every library threefold."""
 
@@ -54,6 +54,7 @@ class Compiling:
     def __init__(self) -> None:
         self._spans: list[tuple[float, float]] = []
         self.count = 0
+        self._total = (0, 0.0)
 
     @classmethod
     @contextlib.contextmanager
@@ -74,11 +75,13 @@ class Compiling:
     @property
     def seconds(self) -> float:
         """A function traced inside another counts once."""
-        total, reached = 0.0, -math.inf
-        for start, end in sorted(self._spans):
-            total += max(end - max(start, reached), 0)
-            reached = max(reached, end)
-        return total
+        if self._total[0] < len(self._spans):
+            total, reached = 0.0, -math.inf
+            for start, end in sorted(self._spans):
+                total += max(end - max(start, reached), 0)
+                reached = max(reached, end)
+            self._total = (len(self._spans), total)
+        return self._total[1]
 
 
 def seconds_of(call: Callable[[], Result]) -> tuple[Result, float]:

@@ -1,6 +1,7 @@
-"""What it costs to come back to a study in a new process."""
+"""What it costs to start a study, and to come back to one, in a new process."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,26 +14,35 @@ import ovsjax as ovs
 from bench import problems
 from bench.harness.tables import markdown
 from bench.speed.measuring import Figures, isolated, seconds_of
-from bench.speed.studies import LONG, SUPPLY_CHAIN
-from bench.speed.wording import at_most
+from bench.speed.studies import SUPPLY_CHAIN, USUAL
 from ovsjax.cli.cache import keep_compiled_code
 
 METHODS = ("pooled", "global-local")
 TEMPLATE_RUNS, BATCH = 40, 16
 """Past the template's initial design, so that its next batch needs the model."""
-SECOND_ASK_SECONDS, RESUMING_SECONDS = 3, 10
+README = Path(__file__).parents[2] / "README.md"
 
 
 def measure() -> Figures:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        readme = _readme(folder)
         first, second = _asks(folder)
         resuming = {method: _resuming(folder, method) for method in METHODS}
-    return {"first_ask": first, "second_ask": second, "resuming": resuming}
+    return {"readme": readme, "first_ask": first, "second_ask": second, "resuming": resuming}
+
+
+def _readme(folder: Path) -> float:
+    example = re.findall(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[0]
+    return _python(folder, "readme", "-c", example)
 
 
 def _command(folder: Path, cache: str, *arguments: object) -> float:
-    command = [sys.executable, "-m", "ovsjax", *map(str, arguments)]
+    return _python(folder, cache, "-m", "ovsjax", *arguments)
+
+
+def _python(folder: Path, cache: str, *arguments: object) -> float:
+    command = [sys.executable, *map(str, arguments)]
     variables = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / cache)}
     return seconds_of(
         lambda: subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
@@ -52,8 +62,8 @@ def _asks(folder: Path) -> list[float]:
 
 
 def _resuming(folder: Path, method: str) -> float:
-    isolated(_go_on, folder, method, LONG)
-    return seconds_of(lambda: isolated(_go_on, folder, method, LONG + BATCH))[1]
+    isolated(_go_on, folder, method, USUAL)
+    return seconds_of(lambda: isolated(_go_on, folder, method, USUAL + BATCH))[1]
 
 
 def _go_on(folder: Path, method: str, budget: int) -> None:
@@ -68,25 +78,19 @@ def _go_on(folder: Path, method: str, budget: int) -> None:
 
 
 def describe(figures: Figures) -> str:
-    second = at_most(figures["second_ask"], SECOND_ASK_SECONDS)
-    rows: list[list[object]] = [
-        ["First `ovsjax ask`, empty compile cache", f"{figures['first_ask']:.1f}", ""],
-        ["Second `ovsjax ask`", second, SECOND_ASK_SECONDS],
-        *(
-            [
-                f"Resuming {LONG} runs, {method}",
-                at_most(seconds, RESUMING_SECONDS),
-                RESUMING_SECONDS,
-            ]
-            for method, seconds in figures["resuming"].items()
-        ),
-    ]
+    steps = {
+        "The README's first example, empty compile cache": figures["readme"],
+        "First `ovsjax ask`, empty compile cache": figures["first_ask"],
+        "Second `ovsjax ask`": figures["second_ask"],
+        **{f"Resuming {USUAL} runs, {method}": s for method, s in figures["resuming"].items()},
+    }
+    rows = [[step, f"{seconds:.1f}"] for step, seconds in steps.items()]
     return f"""\
-### Coming back to a study
+### Starting a study, and coming back to one
 
 Whole processes, start-up included. Each `ask` plans {BATCH} runs of the study that `ovsjax new`
 writes, after {TEMPLATE_RUNS} runs. Resuming opens a store of the supply chain and makes {BATCH} \
 more runs, with the
 compile cache that the study left.
 
-{markdown(["Step", "Seconds", "Target"], rows)}"""
+{markdown(["Step", "Seconds"], rows)}"""

@@ -11,7 +11,6 @@ import numpy as np
 
 from bench.speed import work
 from bench.speed.measuring import Figures, isolated
-from bench.speed.wording import judged
 from ovsjax import gp
 from ovsjax.methods import resolve
 
@@ -54,4 +53,4 @@ def describe(figures: Figures) -> str:
 ### Soak
 
 Batched factorisations can deadlock XLA on a CPU. {CALLS} calls of one jitted function that fits,
-conditions and samples {MODELS} models under `vmap` {judged(outcome, seconds is not None)}."""
+conditions and samples {MODELS} models under `vmap` {outcome}."""

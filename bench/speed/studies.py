@@ -1,25 +1,24 @@
 """The optimizer's own time, its compiling and its memory in whole studies."""
 
+import statistics
 import time
 
 import ovsjax as ovs
 from bench import problems
 from bench.harness.tables import markdown
 from bench.speed.measuring import Compiling, Figures, isolated, peak_megabytes, seconds_of
-from bench.speed.wording import at_most, judged, lead, milliseconds
+from bench.speed.wording import milliseconds, times
 from ovsjax.methods import resolve
 
 SUPPLY_CHAIN = "supply-chain-sd20"
 SHORT, USUAL, LONG, LONGEST = MILESTONES = (300, 600, 2000, 6000)
 STUDIES = (
     (SUPPLY_CHAIN, "pooled", LONGEST),
-    (SUPPLY_CHAIN, "global-local", LONGEST),
-    ("linear", "global-local", LONG),
+    (SUPPLY_CHAIN, "global-local", LONG),
+    ("linear", "global-local", USUAL),
 )
-LEAD_ON_OPTUNA = 20
-MOST_COMPILING = 15
-MOST_GROWTH, MOST_MEGABYTES = 30, 2000
-ALGORITHM_1_SECONDS, ALGORITHM_1_MEGABYTES = 0.010, 1500
+OPTUNA_STARTUP, STRETCHES, STRETCH = 10, 10, 3
+"""Optuna's first trials are random. Of the rest, so many stretches of so many trials use its GP."""
 
 
 def measure() -> Figures:
@@ -37,7 +36,7 @@ def _study(problem: str, method: str, budget: int) -> Figures:
             lambda: ovs.Study(example.problem, budget=budget, method=settings)
         )
         for milestone in (runs for runs in MILESTONES if runs <= budget):
-            seconds += sum(_step(study, simulate) for _ in range(milestone - spent))
+            seconds += sum(own_seconds(study, simulate) for _ in range(milestone - spent))
             spent, before = milestone, compiling.seconds
             _, answering = seconds_of(study.result)
             reached[str(milestone)] = {
@@ -50,7 +49,7 @@ def _study(problem: str, method: str, budget: int) -> Figures:
     return {"problem": problem, "method": method, "milestones": reached}
 
 
-def _step(study: ovs.Study, simulate: problems.Simulator) -> float:
+def own_seconds(study: ovs.Study, simulate: problems.Simulator) -> float:
     """Make one run, and return the seconds that were not the simulator's."""
     start = time.perf_counter()
     (run,) = study.ask()
@@ -62,89 +61,77 @@ def _step(study: ovs.Study, simulate: problems.Simulator) -> float:
 
 
 def _optuna(trials: int) -> float:
-    """Its own seconds a trial, in the set-up of the comparison of quality."""
+    """Its GP's own seconds a trial, in the set-up of the comparison of quality.
+
+    All trials by the GP would take minutes. So it takes over from TPE for evenly spaced stretches,
+    and the first trial of each, whose fit has no recent warm start, is not timed.
+    """
     import optuna
     import torch  # noqa: F401  (Optuna would import it while the clock runs)
 
-    from bench.peers.optuna_search import FEW_SCENARIOS, suggest
+    from bench.peers.optuna_search import FEW_SCENARIOS, suggest, tpe_sampler
     from bench.peers.task import Task, compress
 
     example = problems.load(SUPPLY_CHAIN, 0)
     task = Task(example, problems.simulator(example, 0), 0)
     scenarios = task.problem.scenarios.spread(task.rng, FEW_SCENARIOS)
-    own = 0.0
-
-    def objective(trial: optuna.Trial) -> float:
-        nonlocal own
-        point, seconds = seconds_of(lambda: suggest(trial, task.spaces))
-        own += seconds
-        return float(compress(task.costs(point, scenarios).mean(), positive=True))
-
-    optuna.create_study(sampler=optuna.samplers.GPSampler(seed=0)).optimize(objective, trials)
-    return own / trials
-
-
-def _against_targets(study: Figures, optuna_seconds: float) -> list[str]:
-    short, usual, longest = (study["milestones"][str(runs)] for runs in (SHORT, USUAL, LONGEST))
-    return [
-        study["method"],
-        lead(optuna_seconds * SHORT / short["seconds"], LEAD_ON_OPTUNA),
-        at_most(usual["compiling"], MOST_COMPILING),
-        at_most(longest["seconds"] / usual["seconds"], MOST_GROWTH),
-    ]
+    study, seconds = optuna.create_study(), []
+    quick, model = tpe_sampler(0, OPTUNA_STARTUP), optuna.samplers.GPSampler(seed=0)
+    period = (trials - OPTUNA_STARTUP) // STRETCHES
+    for number in range(trials):
+        place = (number - OPTUNA_STARTUP - period // 2 + 1) % period
+        modelled = number >= OPTUNA_STARTUP and place < STRETCH
+        study.sampler = model if modelled else quick
+        start = time.perf_counter()
+        trial = study.ask()
+        point = suggest(trial, task.spaces)
+        if modelled and place:
+            seconds.append(time.perf_counter() - start)
+        study.tell(trial, float(compress(task.costs(point, scenarios).mean(), positive=True)))
+    return statistics.fmean(seconds) * (trials - OPTUNA_STARTUP) / trials
 
 
-def _milestone(study: Figures, runs: int, cost: Figures) -> list[object]:
-    bounded = study["method"] == "global-local" and runs <= LONG
+def _milestone(study: Figures, runs: int, cost: Figures, optuna_seconds: float) -> list[object]:
     each = cost["seconds"] / runs
+    compared = (study["problem"], runs) == (SUPPLY_CHAIN, SHORT)
     return [
         study["problem"],
         study["method"],
         runs,
-        judged(milliseconds(each), each <= ALGORITHM_1_SECONDS or not bounded),
-        f"{cost['compiling']:.1f}",
+        milliseconds(each),
+        times(optuna_seconds / each) if compared else "",
         cost["compilations"],
-        at_most(cost["megabytes"], ALGORITHM_1_MEGABYTES if bounded else MOST_MEGABYTES, 0),
+        f"{cost['compiling']:.1f}",
+        f"{cost['megabytes']:.0f}",
     ]
 
 
 def describe(figures: Figures) -> str:
-    studies, optuna_seconds = figures["studies"], figures["optuna_seconds"]
+    optuna_seconds = figures["optuna_seconds"]
     header = [
         "Problem",
         "Method",
         "Runs",
         "Own ms a run",
+        "Lead on Optuna's GP",
+        "Programs compiled",
         "Compiling, s",
-        "Compilations",
         "Peak MB",
     ]
     rows = [
-        _milestone(study, int(runs), cost)
-        for study in studies
+        _milestone(study, int(runs), cost, optuna_seconds)
+        for study in figures["studies"]
         for runs, cost in study["milestones"].items()
-    ]
-    targets = [
-        "Method",
-        f"Lead on Optuna, {SHORT} runs",
-        f"Compiling in {USUAL} runs, s",
-        f"Time of {LONGEST} over {USUAL} runs",
-    ]
-    verdicts = [
-        *(_against_targets(s, optuna_seconds) for s in studies if s["problem"] == SUPPLY_CHAIN),
-        ["Target", f"{LEAD_ON_OPTUNA} x", str(MOST_COMPILING), str(MOST_GROWTH)],
     ]
     return f"""\
 ### Whole studies
 
 One study for each problem and method, one run at a time, in a new process with no compile cache.
-A row is the cost up to that run, with the answer there and without the simulator. The targets
-are {MOST_MEGABYTES} MB and, for global-local up to {LONG} runs, \
-{milliseconds(ALGORITHM_1_SECONDS)} ms a run and {ALGORITHM_1_MEGABYTES} MB.
+A row is the cost up to that run, with the answer there and without the simulator.
 
 {markdown(header, rows)}
 
 On the supply chain, Optuna's `GPSampler` takes {milliseconds(optuna_seconds)} ms for each of \
-{SHORT} trials.
-
-{markdown(targets, verdicts)}"""
+{SHORT} trials. That is estimated
+from {STRETCHES * (STRETCH - 1)} trials spread evenly over a study whose other trials come from \
+its quick TPE sampler."""

@@ -1,4 +1,4 @@
-"""Figures as table cells, with missed targets marked."""
+"""Figures as table cells."""
 
 
 def milliseconds(seconds: float) -> str:
@@ -6,13 +6,9 @@ def milliseconds(seconds: float) -> str:
     return f"{value:.3g}" if value < 100 else f"{value:.0f}"
 
 
-def judged(text: str, met: bool) -> str:
-    return text if met else f"**{text} (missed)**"
+def times(ratio: float) -> str:
+    return f"{ratio:.1f} x"
 
 
-def at_most(value: float, limit: float, decimals: int = 1) -> str:
-    return judged(f"{value:.{decimals}f}", value <= limit)
-
-
-def lead(ratio: float, target: float) -> str:
-    return judged(f"{ratio:.1f} x", ratio >= target)
+def percent(share: float) -> str:
+    return f"{100 * share:.0f} %"

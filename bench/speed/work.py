@@ -8,6 +8,8 @@ from scipy import linalg, special
 from scipy.spatial import distance
 
 INPUTS, DECISIONS = 7, 3
+SIZES, SAMPLES = (32, 128, 512), 10
+"""The numbers of training points, and the samples of each that are fitted."""
 SCENARIOS, CANDIDATES = 10, 2500
 NUGGET = 1e-6
 FIRST_LENGTH, LENGTH_BOUNDS = 0.8, (1e-2, 1e3)
@@ -43,6 +45,10 @@ def sample(points: int, seed: int = 0) -> Sample:
     shortage = np.maximum(xi.sum(axis=1) - y.sum(axis=1) - 0.5, 0)
     cost = np.sin(4 * y[:, 0] + 2 * xi[:, 0]) + 3 * ((y - xi[:, 1:]) ** 2).sum(axis=1) + shortage
     return Sample(inputs, (cost - cost.mean()) / cost.std())
+
+
+def samples(points: int) -> list[Sample]:
+    return [sample(points, seed) for seed in range(SAMPLES)]
 
 
 def search(scenarios: int = SCENARIOS, candidates: int = CANDIDATES) -> Search:

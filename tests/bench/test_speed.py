@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from bench import speed
 from bench.speed import __main__ as command
-from bench.speed import libraries, work
+from bench.speed import libraries, step, work
 from bench.speed.measuring import Compiling
 
 
@@ -15,17 +16,42 @@ def store(folder, part, figures, platform="cpu"):
     (folder / f"speed-{part}-{platform}.json").write_text(json.dumps(stored))
 
 
-def fits(seconds, log_likelihood):
-    fit = {"seconds": seconds, "log_likelihood": log_likelihood, "compiling": 1.0}
-    return dict.fromkeys(("32", "128", "512"), fit)
+def fits(seconds, reached):
+    return {size: {"seconds": seconds, "reached": reached} for size in ("32", "128", "512")}
 
 
-@pytest.mark.parametrize(
-    ("ours", "misses"), [(fits(0.1, -5), 0), (fits(0.3, -5), 2), (fits(0.1, -6), 3)]
-)
-def test_a_slow_or_a_worse_fit_is_marked(tmp_path, ours, misses):
-    store(tmp_path, "fit", {"ovsjax": ours, "slow": fits(9, -9), "fast": fits(1, -5)})
-    assert speed.section(tmp_path).count("(missed)") == misses
+def test_a_fit_is_held_to_the_fastest_peer_in_time_and_to_the_best_in_likelihood(tmp_path):
+    peers = {"slow": fits(9, [-5, -9]), "fast": fits(1, [-9, -5]), "untimed": fits(None, [-9, -9])}
+    ours = {"ovsjax": fits(0.1, [-5.4, -3]), "hasty": fits(0.05, [-5.6, -5])}
+    store(tmp_path, "fit", {"ours": ours, "peers": peers})
+    lines = [line.split("|") for line in speed.section(tmp_path).splitlines() if "| 128 " in line]
+    cells = {line[2].strip(): (line[4].strip(), line[6].strip()) for line in lines}
+    assert cells["ovsjax"] == ("10.0 x", "2 of 2")
+    assert cells["hasty"] == ("20.0 x", "1 of 2")
+    assert cells["untimed"] == ("", "0 of 2")
+
+
+def test_a_clock_counts_outermost_calls_under_its_parent_once(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(step, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+
+    class Work:
+        def inner(self, depth):
+            now[0] += 1
+            return depth and self.inner(depth - 1)
+
+        def outer(self):
+            now[0] += 10
+            self.inner(1)
+
+    compiling = Compiling()
+    with (
+        step.Clock(compiling).on(Work, "outer") as outer,
+        step.Clock(compiling, outer).on(Work, "inner") as inner,
+    ):
+        Work().outer()
+        Work().inner(5)
+    assert (outer.seconds, inner.seconds) == (12, 2)
 
 
 def test_the_page_says_whether_an_accelerator_was_measured(tmp_path):
@@ -34,7 +60,7 @@ def test_the_page_says_whether_an_accelerator_was_measured(tmp_path):
     store(tmp_path, "soak", {"seconds": None}, "gpu")
     page = speed.section(tmp_path)
     assert "No GPU or TPU figure" not in page
-    assert "hung for 180 s (missed)" in page
+    assert "hung for 180 s" in page
 
 
 def test_compiling_is_counted_once_for_each_shape():

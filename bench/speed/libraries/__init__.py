@@ -16,6 +16,7 @@ _MODULES = {
     "tinygp": "with_tinygp",
 }
 NAMES = tuple(_MODULES)
+PEERS = NAMES[1:]
 
 
 def load(name: str) -> ModuleType:

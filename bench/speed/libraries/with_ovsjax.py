@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import numpy as np
@@ -10,12 +11,12 @@ KEY = jax.random.key(0)
 FIRST = gp.Params(np.full(INPUTS, FIRST_LENGTH), 1.0, NUGGET)
 
 
-def whole_fit(data: Sample) -> gp.Fit:
-    return gp.fit(KEY, *data, start=FIRST, restarts=0)
+def whole_fit(data: Sample, **options: Any) -> gp.Fit:
+    return gp.fit(KEY, *data, start=FIRST, **options)
 
 
-def fit(data: Sample) -> np.ndarray:
-    return np.asarray(whole_fit(data).params.length_scales)
+def fit(data: Sample, **options: Any) -> np.ndarray:
+    return np.asarray(whole_fit(data, **options).params.length_scales)
 
 
 def improver(data: Sample, search: Search) -> Callable[[], np.ndarray]:
