@@ -22,7 +22,7 @@ QUESTION = ({"size": 3}, {"level": [hour / 7 for hour in range(24)]}, {"demand":
 # For each case, the number of files beside the template, and the bytes of each.
 CASES = {
     "A template": (0, 0),
-    "A template and 35 files of 50 kB": (35, 50_000),
+    "A template and 20 files of 100 kB": (20, 100_000),
     "A template and 5,000 files of 1 kB": (5000, 1000),
     "A template and one file of 1 GB": (1, 10**9),
 }

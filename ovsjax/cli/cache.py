@@ -48,7 +48,7 @@ def _mend_torn_entries() -> None:
     warnings.filterwarnings("always", _UNREADABLE)
     warnings.filterwarnings("ignore", _UNWRITABLE)
     if getattr(show, "__module__", None) != __name__:
-        warnings.showwarning = show_or_mend  # type: ignore[assignment]
+        warnings.showwarning = show_or_mend
 
 
 def _remove_entries(function: str) -> bool:

@@ -46,7 +46,7 @@ def check(arguments: argparse.Namespace) -> Reply:
     study = open_study(file, arguments.budget)
     with study.ledger.driving(), chdir(file.folder):
         run = _next_run(study)
-        info, folder, filled = study.run_info(run.id), None, {}
+        info, folder, filled = study.run_info(run.id), None, dict[str, str]()
         if command is not None and command.folder == "own":
             folder, filled = _write_folder(command, run, info)
             simulate = _InFolder(command, folder)

@@ -99,7 +99,7 @@ class Command:
             raise OvsError(
                 f'outputs must be like {{"gain": {{"after": "gain ="}}}}, not {outputs!r}.'
             )
-        self.argv = tuple(map(os.fspath, argv))
+        self.argv = tuple(os.fspath(word) for word in argv)
         self.base = Path(os.path.abspath(os.path.expanduser(base)))
         self.sources = tuple(Source.checked(name, keys) for name, keys in (outputs or {}).items())
         self._templates, self._files = _paths(templates, "templates"), _paths(files, "files")
@@ -280,7 +280,7 @@ def _paths(values: Any, what: str) -> tuple[str, ...]:
     listed = [values] if isinstance(values, str | os.PathLike) else values or []
     if not _are_paths(listed):
         raise OvsError(f"{what} must be a list of paths, not {values!r}.")
-    return tuple(map(os.fspath, listed))
+    return tuple(os.fspath(path) for path in listed)
 
 
 def _one_of(value: Any, what: str, choices: str) -> str:

@@ -17,7 +17,7 @@ RUNS_FOLDER = "ovsjax-runs"
 
 # A copy is safe from a program that writes to its input, and a link is quick. This much can be
 # copied and removed again in a few milliseconds; the rest is linked.
-MAX_COPIED_FILES = 40
+MAX_COPIED_FILES = 24
 MAX_COPIED_BYTES = 2**21
 
 # A store's journal and locks come and go.
@@ -72,9 +72,12 @@ class Stock:
 
     def put_in(self, folder: Path) -> None:
         """Stock an empty folder."""
+        made = {folder}
         for name, source, how in self.items:
             target = folder / name
-            (target if how == "mkdir" else target.parent).mkdir(parents=True, exist_ok=True)
+            if (needed := target if how == "mkdir" else target.parent) not in made:
+                needed.mkdir(parents=True, exist_ok=True)
+                made.add(needed)
             if how == "copy":
                 shutil.copy2(source, target)
             elif how == "link":

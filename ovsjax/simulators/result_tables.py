@@ -1,7 +1,7 @@
 """One column of numbers from a table that a program wrote.
 
-This is stricter than `ovsjax.tables`, which reads what people save. Nothing below the first row
-of data is passed over as a legend, since it may be a row that was cut off.
+This is stricter than `ovsjax.tables`, which reads what people save. Only a row of totals is
+passed over at the end: any other may be a row of data that was cut off.
 """
 
 import csv
@@ -16,6 +16,8 @@ from ovsjax.tables import find_name
 _SEPARATORS = ("\t", ";", "|", ",", None)
 _COMMENT_MARKS = "#%!*"
 _RULE = re.compile(r"[-=+|:,;\s]*")
+_OPEN_CELL = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -25,7 +27,7 @@ Line = tuple[int, str]
 
 def read_column(text: str, column: str | int) -> list[float]:
     """The numbers under the heading ``column``, or in that place counted from 1."""
-    lines = [line for line in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(line[1])]
+    lines = [line for line in _lines(text) if not _RULE.fullmatch(line[1])]
     find = _by_place if isinstance(column, int) else _by_heading
     header, separator, place, below = find(lines, column)  # type: ignore[arg-type]
     rows = [
@@ -35,6 +37,8 @@ def read_column(text: str, column: str | int) -> list[float]:
     ]
     if rows and not any(map(_is_number, rows[0][1])) and any(rows[0][1][place : place + 1]):
         rows = rows[1:]  # Units.
+    while len(rows) > 1 and _is_summary(rows[-1][1]) and not _is_summary(rows[0][1]):
+        rows.pop()
     if not rows:
         raise NotFoundError(f"its column {column!r} has no rows")
     # R's write.table gives the column of row names no heading.
@@ -46,6 +50,18 @@ def read_column(text: str, column: str | int) -> list[float]:
             raise NotFoundError(f"its line {number} has {len(cells)} cells, not {width}")
     written = [(number, cells[place]) for number, cells in rows]
     return list(_numbers(written, separator, column))
+
+
+def _lines(text: str) -> Iterator[Line]:
+    """The lines, of which a cell in quotation marks may span several."""
+    held: Line | None = None
+    for number, line in enumerate(text.split("\n"), 1):
+        whole = (held[0], f"{held[1]} {line}") if held else (number, line)
+        held = whole if whole[1].count('"') % 2 and _OPEN_CELL.search(whole[1]) else None
+        if held is None:
+            yield whole
+    if held is not None:
+        raise NotFoundError(f"its line {held[0]} opens a quotation that is never closed")
 
 
 def _by_heading(lines: list[Line], column: str) -> tuple[list[str], str | None, int, list[Line]]:
@@ -115,6 +131,10 @@ def _numbers(
 
 def _is_number(cell: str) -> bool:
     return bool(_DECIMAL_COMMA.fullmatch(cell)) or whole_number(cell) is not None
+
+
+def _is_summary(cells: list[str]) -> bool:
+    return bool(_SUMMARY.fullmatch(next(filter(None, cells), "")))
 
 
 def _is_comment(line: str) -> bool:

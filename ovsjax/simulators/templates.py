@@ -3,7 +3,7 @@
 import codecs
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -107,15 +107,18 @@ def field(value: Any, width: int) -> str:
     >>> field(1234.56789, 8), field(-0.0000123456, 8), field(3, 4)
     ('1234.568', '-1.23e-5', '   3')
     """
-    forms = [str(value)]
-    if isinstance(value, float):
-        rounded = (f"{value:#.{digits}g}" for digits in range(_FULL_PRECISION, 0, -1))
-        forms = [re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", form) for form in [*forms, *rounded]]
-        forms = [form for form in forms if "." in form]
-    for form in forms:
+    for form in _shorter_and_shorter(value, width) if isinstance(value, float) else [str(value)]:
         if len(form) <= width:
             return form.ljust(width) if isinstance(value, str) else form.rjust(width)
     raise OverflowError(f"{value!r} does not fit in {width} characters")
+
+
+def _shorter_and_shorter(value: float, width: int) -> Iterator[str]:
+    if "." in repr(value):
+        yield repr(value)
+    for digits in range(min(width - 1, _FULL_PRECISION), 0, -1):
+        mantissa, _, power = f"{value:#.{digits}g}".partition("e")
+        yield f"{mantissa}e{int(power)}" if power else mantissa
 
 
 class _Sandbox(ImmutableSandboxedEnvironment):

@@ -1,6 +1,7 @@
 """From a study file to its `Problem`."""
 
 from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 from ovsjax.problem import Choice, CVaR, Grid, Problem, Real
 from ovsjax.problem.variables import Variable, Vector
@@ -20,7 +21,7 @@ def build_problem(top: Section, expect: Collection[str]) -> Problem:
     x, y = _variables(first), _variables(second)
     x_scope = Scope({name: _term(name, variable) for name, variable in x.items()})
     cost = expression_at(first, "cost")
-    first_cost = cost and x_scope.number(cost)
+    first_cost = None if cost is None else x_scope.number(cost)
     first_feasible, first_equal = x_scope.constraints(_constraints(first), _solvable(x))
 
     rules = _constraints(second)
@@ -33,7 +34,7 @@ def build_problem(top: Section, expect: Collection[str]) -> Problem:
     }
     scope = x_scope.extended({name: _term(name, y[name]) for name in y}).extended(columns)
     second_feasible, second_equal = scope.constraints(rules, _solvable(y))
-    options = outputs.problem_options(scope) | {
+    options: dict[str, Any] = outputs.problem_options(scope) | {
         "reliability": top.get("reliability", float, default=1.0),
         "noisy": top.get("noisy", bool, default=False),
         "risk": _risk(top),

@@ -27,8 +27,9 @@ def read(tmp_path):
         "Index\tt\tp\n------\n0\t0\t1.5\nIndex\tt\tp\n------\n1\t1\t2.5k\n",
         '"t" "p"\n"1" 0 1.5\n"2" 1 2500\n',
         "p\n1.5\n2500\n",
+        'zone,p\n"far\nnorth",1.5\nsouth,2500\nTotal,2501.5\n',
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_column_as_programs_write_it(read, table):
     assert read(table, column="p") == [1.5, 2500]
