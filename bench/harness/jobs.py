@@ -73,9 +73,9 @@ def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -
     shard = sorted(jobs, key=lambda job: job.seed)
     shard = [job for job in shard if job.problem in options.problems and job.seed % count == index]
     pending = [job for job in shard if not job.is_stored(records)]
-    if pending:
-        machine.note(options.out)
     failures, commit = 0, machine.commit()
+    if pending:
+        machine.note(options.out, commit)
     for number, job in enumerate(pending, start=1):
         print(
             f"{number}/{len(pending)} {job.problem}, {job.method}, seed {job.seed}", file=sys.stderr

@@ -4,7 +4,7 @@ import os
 import platform
 import re
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from importlib import metadata
 from pathlib import Path
 
@@ -21,17 +21,26 @@ def describe(libraries: Sequence[str] = LIBRARIES) -> str:
     return f"{_processor()}, {os.cpu_count()} cores, {platform.system()}; {software}"
 
 
-def note(folder: Path) -> None:
-    """Record this machine. The versions of libraries that only earlier studies had are kept."""
+def note(folder: Path, at: str) -> None:
+    """Record that studies of the commit ``at`` run on this machine."""
     folder.mkdir(parents=True, exist_ok=True)
-    here, earlier = describe(), noted(folder) if (folder / FILE).exists() else ""
-    absent = (name for name in LIBRARIES if f", {name} " not in here)
-    kept = (found[0] for name in absent if (found := re.search(rf", {name} [^,]+", earlier)))
-    (folder / FILE).write_text(here + "".join(kept) + "\n")
+    line = f"{at}: {describe()}"
+    if line not in _lines(folder):
+        with (folder / FILE).open("a") as file:
+            file.write(line + "\n")
 
 
-def noted(folder: Path) -> str:
-    return (folder / FILE).read_text().strip()
+def noted(folder: Path, commits: Collection[str]) -> dict[str, list[str]]:
+    """Each machine on which any of these commits ran, with those that did."""
+    machines: dict[str, list[str]] = {}
+    for at, _, description in (line.partition(": ") for line in _lines(folder)):
+        if at in commits:
+            machines.setdefault(description, []).append(at)
+    return machines
+
+
+def _lines(folder: Path) -> list[str]:
+    return (folder / FILE).read_text().splitlines() if (folder / FILE).exists() else []
 
 
 def commit() -> str:

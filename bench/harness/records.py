@@ -34,6 +34,10 @@ class Records:
         rows = self._cells[problem, method, budget]
         return [rows[seed] for seed in seeds if seed in rows]
 
+    def commits(self) -> set[str]:
+        """The commits that the rows come from."""
+        return {row["commit"] for rows in self._cells.values() for row in rows.values()}
+
     def append(self, row: Row) -> None:
         """Store a row in one write, so that processes sharing the file do not interleave."""
         line = json.dumps(_rounded(row), separators=(",", ":"))

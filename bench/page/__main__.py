@@ -36,7 +36,7 @@ def render(folder: Path = RESULTS) -> dict[str, str]:
             "has_paths": figures.sample_paths(records) is not None,
         },
     }
-    shared = {"machine": machine.noted(folder), "unstamped": UNSTAMPED}
+    shared = {"machines": machine.noted(folder, records.commits()), "unstamped": UNSTAMPED}
     return {
         name: TEMPLATES.get_template(f"{name}.jinja").render(shared | values)
         for name, values in contents.items()

@@ -31,7 +31,7 @@ def suggest(trial: optuna.Trial, spaces: Sequence[Space]) -> np.ndarray:
             if variable.size is None
             else trial.suggest_int(name, 0, variable.size - 1) / (variable.size - 1)
             for space in spaces
-            for name, variable in space.variables.items()
+            for name, variable in space.elements.items()
         ]
     )
 

@@ -70,7 +70,7 @@ class Case:
     def outcomes(self, x: Values, y: Values) -> Outcomes:
         """What follows from taking each row of ``y`` in its scenario."""
         cost, margins = self.evaluate(x, y, self.scenarios)
-        return Outcomes(cost, (margins >= -ROUNDING).all(axis=-1))
+        return Outcomes(cost, np.asarray((margins >= -ROUNDING).all(axis=-1)))
 
     def total(self, x: Values, outcomes: Outcomes) -> float:
         """The first-stage cost plus the mean of the second-stage costs."""

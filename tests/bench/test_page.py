@@ -22,7 +22,8 @@ def test_a_page_is_what_the_stored_results_generate_and_its_figures_exist(pages,
 
 
 def test_the_pages_show_the_few_studies_that_a_folder_has_and_where_they_come_from(tmp_path):
-    machine.note(tmp_path)
+    machine.note(tmp_path, "abc1234")
+    machine.note(tmp_path, "0000000")
     study = {"problem": "farmer", "method": "pooled", "seed": 3, "budget": 200, "commit": "abc1234"}
     scores = {"decision": 0.25, "policy": 0.75, "seconds": 2.0, "interval": [9, 13, True]}
     Records(tmp_path).append(study | scores | {"estimate": 11, "objective": 10, "optimum": 10})
@@ -31,6 +32,8 @@ def test_the_pages_show_the_few_studies_that_a_folder_has_and_where_they_come_fr
     assert "| farmer | 200 | 10.00 | 1/1 | 40.00 |" in text
     assert "| reactor | 60 | pooled | not run |" in text
     assert "From seed 3, at commit abc1234." in text
+    assert f"- abc1234: {machine.describe()}." in text
+    assert "0000000" not in text
 
 
 def test_figure_1_draws_the_longest_path_of_each_seed(tmp_path):
