@@ -79,7 +79,7 @@ def _words(column: np.ndarray) -> np.ndarray:
     if column.dtype.kind == "f":
         return np.where(np.isnan(column), np.nan, column + 0.0).view(np.uint64)
     if column.dtype.kind == "O":
-        return ((column + (abs(column) >> 64) * _ODD) % 2**64).astype(np.uint64)
+        return ((column + (abs(column) // 2**64) * _ODD) % 2**64).astype(np.uint64)
     if column.dtype.kind != "U":
         return column.astype(np.int64).view(np.uint64)
     width = column.dtype.itemsize // 4

@@ -69,7 +69,7 @@ def restored_scenarios(source: Scenarios, records: Sequence[Values]) -> list[Val
         # Rows with equal features may differ in a label, so a few neighbours are tried.
         ranks = list(range(1, min(rows.count, 8) + 1))
         _, nearest = KDTree(rows.features).query(given.features[unknown], ranks)
-        for index, near in zip(unknown, nearest, strict=True):
+        for index, near in zip(unknown.tolist(), nearest, strict=True):
             alike = (row for row in rows.take(near).records() if _rounds(records[index], row))
             mended[index] = next(alike, records[index])
     return mended

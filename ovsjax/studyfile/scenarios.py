@@ -31,7 +31,7 @@ def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
     for key in section.entries.keys() - {source, *_OPTIONS[source]}:
         raise OvsError(f"{section.where(key)} does not go with {source!r}. Remove it.")
     if source in ("file", "series"):
-        options = {
+        options: dict[str, Any] = {
             key: section.texts(key) if key in _LISTS else section.get(key, *_KINDS.get(key, (str,)))
             for key in _OPTIONS[source]
             if key in section

@@ -47,7 +47,7 @@ def as_array(values: Any) -> np.ndarray:
         # NumPy would turn a nullable column with a gap into floats, and round its integers.
         gaps = np.asarray(values.isna())
         if gaps.any():
-            return np.where(gaps, None, np.asarray(values.astype(object)))
+            return np.where(gaps, np.array(None), np.asarray(values.astype(object)))
     if hasattr(values, "__array__"):
         return np.asarray(values)
     return np.fromiter(values, object)
@@ -62,7 +62,7 @@ def _from_arrow(values: Any) -> np.ndarray:
         values = pyarrow.chunked_array([values])
     series = nw.from_native(values, series_only=True)
     kind = series.dtype
-    naive = kind in (nw.Date, nw.Duration) or (kind == nw.Datetime and not kind.time_zone)  # type: ignore[attr-defined]
+    naive = kind in (nw.Date, nw.Duration) or (kind == nw.Datetime and not kind.time_zone)
     plain = (kind.is_numeric() and kind not in (nw.Decimal, nw.Int128)) or kind == nw.Boolean
     if naive or (plain and not series.null_count()):
         return np.asarray(series.to_numpy())

@@ -7,13 +7,14 @@ import numpy as np
 
 from ovsjax.tables import numerals
 from ovsjax.tables.header import Header
-from ovsjax.tables.rows import Row, filled, is_remark, trimmed
+from ovsjax.tables.rows import Row, filled, is_remark, number_places, trimmed
 
 MOST_UNIT_ROWS = 3
 TOTAL_ROUNDING = 0.01
 """A total may differ by this share from the sum of the rounded cells above it."""
 
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
+_SETTING = re.compile(r":$|^(sources?|notes?):", re.IGNORECASE)
 _PROSE_WORDS = 3
 
 
@@ -30,6 +31,23 @@ def unit_rows(first: list[Row], header: Header) -> list[int]:
     return places
 
 
+def next_table(rows: list[Row], header: Header) -> int | None:
+    """The place of another table's header: below an empty row, and with other columns."""
+    if not header.shape.numeric:
+        return None
+    for place in (place for place, row in enumerate(rows[:-2], 1) if not any(row)):
+        names, first = trimmed(rows[place]), trimmed(rows[place + 1])
+        if filled(names) < 2 or number_places(names) or header.shape.is_faulty_data(names):
+            continue
+        other_width = len(names) == len(first) and len(names) != len(header.names)
+        same_key = names[0] == header.names[0] and not set(names[1:]) & set(header.names)
+        if number_places(first) and (
+            same_key or (other_width and len(first) != header.shape.width)
+        ):
+            return place
+    return None
+
+
 def legend_start(last: list[Row], header: Header) -> int:
     """The place among the ``last`` rows of a file from which on none is data.
 
@@ -43,21 +61,23 @@ def legend_start(last: list[Row], header: Header) -> int:
         row = trimmed(last[place])
         if not row:
             continue
-        if _is_data(row, header):
-            break
         apart = place > 0 and not trimmed(last[place - 1])
+        if _is_data(row, header, apart=apart):
+            break
         below = trimmed(last[place + 1]) if place + 1 < len(last) else []
         if _opens_legend(row, below, header, apart=apart):
             start = place
     return start
 
 
-def _is_data(row: Row, header: Header) -> bool:
+def _is_data(row: Row, header: Header, *, apart: bool) -> bool:
     shape = header.shape
     if shape.shares_a_label(row):
         return True
     if is_remark(row) and not shape.remarks:
-        return shape.numbers_in(row) == len(shape.numeric) > 1
+        # "#3" may be a name, so a full row is data unless its one number is a setting's value.
+        setting = len(shape.numeric) == 1 and (apart or _SETTING.search(row[0]))
+        return shape.numbers_in(row) == len(shape.numeric) and not setting
     numbers = shape.numbers_in(row)
     return numbers > 0 and (len(row) >= shape.width or 2 * numbers > len(shape.numeric))
 

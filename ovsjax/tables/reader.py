@@ -24,8 +24,9 @@ from ovsjax.tables.sheet import Sheet
 MAX_ELEMENTS = 30_000
 """Columns such as ``load[3]``, of which a whole list counts as one towards `MAX_COLUMNS`."""
 
-# Rows are packed into arrays this many at a time. As Python strings they take five times the room.
-_CHUNK_ROWS = 2000
+# Rows are packed into arrays this many at a time. As Python strings they take five times the room,
+# and more of them keep the garbage collector busy. A legend is sought in the last such chunk.
+_CHUNK_ROWS = 300
 _UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?", re.IGNORECASE)
 _QUOTED_LETTERS = 40
 
@@ -161,6 +162,11 @@ def _body(
         following = list(islice(below, _CHUNK_ROWS))
         if len(following) < _CHUNK_ROWS:
             chunk, following = chunk + following, []
+        other = margins.next_table(chunk + following[:2], header)
+        if other is not None:
+            notes.append(f"another table from row {last + other + 1} on")
+            chunk, following = chunk[:other], []
+        if not following:
             start = margins.legend_start(chunk, header)
             legend = [last + p + 1 for p in range(start, len(chunk)) if trimmed(chunk[p])]
             if legend:

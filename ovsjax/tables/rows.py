@@ -26,6 +26,7 @@ _REMARK = re.compile(
     r"(?i)[#*©%]|//|--|==|[^:]*[^\d:]:(\s|$)|.* = "
     r"|(sources?|notes?|legend|key|copyright|end|quelle)$"
 )
+_FIELD_FORMAT = re.compile(r"\d+[sdn]")  # the second row of the USGS's tab-separated files
 _DIGITS = re.compile(r"\d+")
 
 
@@ -111,8 +112,12 @@ class Shape:
             return False
         measures = [cell for cell in self._measures(row) if cell not in ("", "-", "1")]
         others = [cell for place, cell in enumerate(row) if place not in self.numeric and cell]
-        if not measures or all(_BRACKETED.fullmatch(cell) for cell in row if cell):
-            return bool(measures) and not any(map(is_number, measures))
+        if not measures:  # dashes are missing values, unless the row lacks its date or id too
+            return bool(self.labels) and not others and "1" not in row and not clearly
+        if len(row) > 2 and all(map(_FIELD_FORMAT.fullmatch, row)):
+            return True
+        if all(_BRACKETED.fullmatch(cell) for cell in row if cell):
+            return not any(map(is_number, measures))
         if any(map(is_number, measures)):
             return False
         known = [cell for cell in measures if _is_unit(cell)]

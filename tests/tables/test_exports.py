@@ -22,7 +22,10 @@ AROUND = {
     "legend in columns": (HEADER + ROWS + "\nwind,speed\nheat,air temperature\n", "rows 6 to 7"),
     "wide legend": (HEADER + ROWS + "\nNote: a, b, c, d, e, f\n", "row 6 below"),
     "comments": ("# made 2024, v2\n# by us\n" + HEADER + ROWS + "# end\n", "rows 1 to 2"),
-    "table below": (HEADER + ROWS + "\nstatistic,value\nmean,4.8\n", "rows 6 to 7"),
+    "table below": (HEADER + ROWS + "\nstatistic,value\nmean,4.8\n", "from row 6"),
+    "wider table below": (HEADER + ROWS + "\nday,a,b,c,d\n2024-05-01,1,2,3,4\n", "from row 6"),
+    "dashes": (HEADER + ",-,-,-\n" + ROWS, "units in row 2"),
+    "field formats": (HEADER + "10d,8n,8n,8n\n" + ROWS, "units in row 2"),
     "tabbed settings": (
         "Name:\tX\nLat:\t5.1\nLon:\t7.2\nAlt:\t9\nTilt:\t30\n" + HEADER + ROWS,
         "rows 1 to 5",
@@ -52,7 +55,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize(("content", "note"), AROUND.values(), ids=AROUND)
-@pytest.mark.parametrize("copies", [1, 700])
+@pytest.mark.parametrize("copies", [1, 250])
 def test_the_main_table_is_found_and_the_rest_named(read, content, note, copies):
     table = read(content.replace(ROWS, ROWS * copies))
     assert table.names == ("day", "wind", "heat", "rain")
@@ -114,6 +117,12 @@ def test_a_column_with_gaps_can_be_left_out(read):
 def test_a_row_of_weight_zero_may_have_gaps(read):
     table = read(HEADER + ROWS.replace(",11,", ",n/a,"), weights="rain")
     assert table.typical.columns["heat"].tolist() == [12, 13]
+
+
+@pytest.mark.parametrize("name", ["#3", "end", "Site: north", "* spare"])
+def test_a_row_of_data_may_start_like_a_remark(read, name):
+    for rows in (f"a,1\nb,2\n{name},3\n", f"{name},1\na,2\nb,3\n"):
+        assert read("name,need\n" + rows).columns["need"].tolist() == [1, 2, 3]
 
 
 def test_a_fill_value_is_pointed_out(read):

@@ -9,6 +9,8 @@ import pytest
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Table
+from ovsjax.studyfile.scenarios import build_scenarios
+from ovsjax.studyfile.section import Section
 
 HOURS = pd.date_range("2024-01-30", periods=72, freq="h")
 LOAD = np.arange(72) + 0.5
@@ -223,3 +225,25 @@ def test_the_order_of_day_and_month_is_stated_or_asked_for(read):
 def test_refusals(read, stamp, options, message):
     with pytest.raises(OvsError, match=message):
         read([*HOURS[:5], stamp, *HOURS[6:]], **options)
+
+
+def test_dates_without_times_take_their_rows_in_order(read):
+    dates = HOURS.strftime("%Y-%m-%d")
+    assert_three_days(read(dates))
+    assert read(dates[3:], LOAD[3:]).columns["load"][:, 0].tolist() == [24.5, 48.5]
+    with pytest.raises(OvsError, match=r"row 26.* 23 rows"):
+        read(dates.delete(30))
+
+
+def test_dates_without_a_year_lack_no_leap_day(read):
+    times = pd.date_range("2023-02-28", periods=48, freq="h")
+    assert len(read(times.strftime("%m/%d  %H:%M:%S"), period="2D")) == 1
+
+
+def test_a_study_file_reads_a_series(tmp_path):
+    pd.DataFrame({"Load": LOAD, "flag": 1}, HOURS).to_csv(tmp_path / "hourly.csv")
+    (tmp_path / "study.toml").write_text(
+        '[scenarios]\nseries = "hourly.csv"\nperiod = "1D"\nuse = ["load"]\n'
+    )
+    section = Section.load(tmp_path / "study.toml").section("scenarios")
+    assert_three_days(build_scenarios(section, []))

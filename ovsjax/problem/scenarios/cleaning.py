@@ -125,7 +125,7 @@ def clean_column(values: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
         raise OvsError(f"Column {name!r} has {len(values):,} rows; the limit is {MAX_ROWS:,}.")
     array = as_array(values)
     if array.dtype.kind == "O" and array.ndim == 1:
-        first = next((cell for cell in array if _is_list(cell) or not is_missing(cell)), None)
+        first = next((cell for cell in array if _is_list(cell) or not is_missing(cell)), "")
         if _is_list(first):
             array = _stacked(array, len(first), name)
     if array.ndim == 2 and not 0 < array.shape[1] <= MAX_PROFILE_LENGTH:
@@ -243,9 +243,9 @@ def _iso(times: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     return np.datetime_as_string(times, unit=next(exact, None))
 
 
-def _seconds(durations: np.ndarray, name: str) -> np.ndarray:
+def _seconds(durations: np.ndarray | np.timedelta64, name: str) -> np.ndarray:
     try:
-        return durations / np.timedelta64(1, "s")
+        return np.asarray(durations / np.timedelta64(1, "s"))
     except TypeError:
         raise OvsError(
             f"Column {name!r} holds months or years, which have no fixed length. Give numbers."
@@ -285,7 +285,7 @@ def _from_objects(array: np.ndarray, gaps: np.ndarray, name: str) -> tuple[np.nd
     ):
         values = cells.astype(float)
     else:
-        rows = np.nonzero(~gaps)[0] + 1
+        rows = (np.nonzero(~gaps)[0] + 1).tolist()
         values = np.array([_as_text(c, name, r) for c, r in zip(cells, rows, strict=True)], str)
     column = np.zeros(array.shape, values.dtype)
     column[~gaps] = values

@@ -248,7 +248,9 @@ class Table(Scenarios):
         if "possible" in stored:  # which a store of format 1 lacks
             before, now = stored["possible"], now["possible"]
         if before["rows"] != now["rows"]:
-            return [f"the scenarios' rows was {before['rows']} and is now {now['rows']}"]
+            if stored["rows"] == len(self):
+                return ["the scenarios' weights changed"]
+            return [f"the scenarios' rows was {stored['rows']} and is now {len(self)}"]
         changes = ["the scenarios' weights changed"] if before["weights"] != now["weights"] else []
         return (
             changes
@@ -280,7 +282,7 @@ def _probabilities(weights: Any, rows: int) -> np.ndarray:
     try:
         cells = (
             as_array(weights)
-            if isinstance(weights, Sized) and getattr(weights, "ndim", 1)
+            if isinstance(weights, Sized) and getattr(weights, "ndim", 1) > 0
             else np.asarray(weights)
         )
         if cells.dtype.kind == "O" and cells.ndim:

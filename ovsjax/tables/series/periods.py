@@ -35,7 +35,7 @@ class Period(NamedTuple):
         if isinstance(given, datetime.timedelta) and given.total_seconds() >= 1:
             return cls(round(given.total_seconds()), None)
         parts = re.fullmatch(r"(\d+\.?\d*)? ?([a-z]*)", str(given).strip().lower())
-        count = float(parts[1] or 1) if parts and parts[0] else 0
+        count = float(parts[1] or 1) if parts and parts[0] else 0.0
         if parts and count >= 1 and count.is_integer() and not parts[2]:
             return cls(None, int(count))
         for words, seconds in _UNITS.items():
@@ -191,7 +191,7 @@ class Cutter:
 
     def _used_slots(self, counts: np.ndarray) -> np.ndarray:
         """The steps that any period has. A shop's series has none at night."""
-        used: np.ndarray = counts.any(axis=0)
+        used = np.asarray(counts.any(axis=0))
         if used.all() or (counts[:, used].all(axis=1)).sum() < 2:
             return np.ones(self._length, bool)
         self._notes.append(

@@ -5,8 +5,8 @@ import re
 from typing import NamedTuple
 
 HOUR, DAY = 3600, 86_400
-NO_YEAR = 2000
-"""Stands for the year of a date that names none. It is a leap year, so every day exists."""
+COMMON_YEAR, LEAP_YEAR = 2001, 2000
+"""Stand for the year of dates that name none: the second if they include the 29th of February."""
 
 _MONTHS = (
     "jan ene gen",
@@ -99,7 +99,7 @@ def _offset(zone: str) -> int:
     return (int(signed[2]) * HOUR + int(signed[3] or 0) * 60) * (-1 if signed[1] == "-" else 1)
 
 
-def parse_date(text: str, *, day_first: bool) -> int | None:
+def parse_date(text: str, *, day_first: bool, year: int = LEAP_YEAR) -> int | None:
     """Days since 1970 for the first part of `split_stamp`; None if there is no such day."""
     numbers = re.findall(r"\d+", text)
     word = re.search(r"[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", text))
@@ -115,7 +115,7 @@ def parse_date(text: str, *, day_first: bool) -> int | None:
         numbers.insert(1, str(next(months, 0)))
     elif not (year_first or day_first or "." in text):
         numbers[:2] = numbers[1], numbers[0]
-    day, month, year = map(int, numbers[::-1] if year_first else [*numbers, NO_YEAR][:3])
+    day, month, year = map(int, numbers[::-1] if year_first else [*numbers, year][:3])
     if year < 100:
         year += 2000 if year < 69 else 1900  # as strptime reads %y
     try:

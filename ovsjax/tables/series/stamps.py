@@ -109,7 +109,7 @@ def read_stamps(
     elif "hour" in parts:
         seconds, offsets = _from_hours(source, parts), None
     elif date is not None:
-        return date
+        return _spread_over_days(source, names[0], date, notes)
     else:
         raise OvsError(f"The columns {list(names)} hold no date and no time. Give time_format.")
     if date is not None:
@@ -155,7 +155,7 @@ def _from_text(source: Source, name: str, notes: list[str]) -> Stamps:
         if unit == DAY:  # A day count saved with four decimals is off by some seconds.
             return Stamps(*np.divmod((seconds + 30) // 60 * 60, DAY))
         notes.append(f"The column {name!r} was read as Unix time, which is in UTC.")
-        return Stamps(*np.divmod(seconds, DAY), np.zeros(len(values), np.int64))
+        return Stamps(seconds // DAY, seconds % DAY, np.zeros(len(values), np.int64))
     dates: dict[str, int] = {}
     clocks: dict[str, int] = {}
     codes = np.empty((len(source), 2), np.int64)
@@ -170,19 +170,13 @@ def _days(
     source: Source, name: str, dates: list[str], codes: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """Days since 1970. Day and month are taken in the one order that fits all rows."""
-    readings = [
-        [spellings.parse_date(d, day_first=order) for d in dates] for order in (True, False)
-    ]
+    readings = [_read_dates(dates, day_first=order) for order in (True, False)]
     valid = [days for days in readings if None not in days]
     if not valid:
         faults = min(readings, key=lambda days: days.count(None))
         raise _unreadable(source, name, int(np.argmax(codes == faults.index(None))))
     if len(valid) == 2 and valid[0] != valid[1]:
-        valid = [
-            days
-            for days in valid
-            if np.median(np.diff(sorted(set(days))) if len(set(days)) > 1 else 1) == 1
-        ]  # type: ignore[type-var]
+        valid = [days for days in valid if _are_consecutive(np.array(days))]
         differing = next(i for i, (a, b) in enumerate(zip(*readings, strict=True)) if a != b)
         row = int(np.argmax(codes == differing))
         if len(valid) != 1:
@@ -196,6 +190,39 @@ def _days(
             "then follow one another. The option time_format sets the order."
         )
     return np.array(valid[0], np.int64)[codes]
+
+
+def _read_dates(dates: list[str], *, day_first: bool) -> list[int | None]:
+    for year in (spellings.COMMON_YEAR, spellings.LEAP_YEAR):
+        days = [spellings.parse_date(date, day_first=day_first, year=year) for date in dates]
+        if None not in days:
+            break
+    return days
+
+
+def _are_consecutive(days: np.ndarray) -> bool:
+    steps = np.diff(np.unique(days))
+    return not len(steps) or bool(np.median(steps) == 1)
+
+
+def _spread_over_days(source: Source, name: str, stamps: Stamps, notes: list[str]) -> Stamps:
+    """Where each date has several rows and none has a time, the rows are the day's steps."""
+    firsts = np.flatnonzero(np.diff(stamps.days, prepend=stamps.days[0] - 1))
+    counts = np.diff(firsts, append=len(stamps.days))
+    usual = int(np.sort(counts)[len(counts) // 2])
+    if stamps.seconds.any() or usual == 1 or DAY % usual:
+        return stamps
+    wrong = counts != usual
+    wrong[[0, -1]] = counts[[0, -1]] > usual
+    if wrong.any():
+        raise OvsError(
+            f"{source.where(name, firsts[wrong][0])}: this date has {counts[wrong][0]} rows, and "
+            f"most have {usual}. Add a column of times, or delete the day."
+        )
+    notes.append(f"The {usual} rows of each date were taken as its steps, in their order.")
+    steps = np.arange(len(stamps.days)) - np.repeat(firsts, counts)
+    steps[: counts[0]] += usual - counts[0]
+    return stamps._replace(seconds=steps * (DAY // usual))
 
 
 def _clock_texts(cells: np.ndarray) -> tuple[list[str], np.ndarray]:
@@ -236,7 +263,9 @@ def _from_parts(source: Source, parts: dict[str | None, str]) -> Stamps:
         values = source.numbers(parts[part]) if part in parts else np.full(len(source), default)
         return values.astype(np.int64)
 
-    years = whole("year", spellings.NO_YEAR)
+    leap = ((whole("month", 1) == 2) & (whole("day", 1) == 29)).any()
+    leap |= (whole("day of the year", 1) == 366).any()
+    years = whole("year", spellings.LEAP_YEAR if leap else spellings.COMMON_YEAR)
     years = np.where(years < 69, years + 2000, np.where(years < 100, years + 1900, years))
     month, counted = whole("month", 1), "day" if "month" in parts else "day of the year"
     months = ((years - 1970) * 12 + month - 1).astype("M8[M]")
