@@ -120,7 +120,7 @@ class Command:
         return f"Command({list(self.argv)!r}, base={str(self.base)!r})"
 
     def __call__(self, x: Mapping[str, Any], y: Mapping[str, Any], xi: Mapping[str, Any]) -> Answer:
-        """Make one run, and return its cost or its outputs. A failure raises an exception."""
+        """Make one run, and return its cost or its outputs. A failure raises `OvsError`."""
         question, info = (_plain(x), _plain(y), _plain(xi)), find_run() or _OUTSIDE_A_STUDY
         if self.folder == "shared":
             folder = self._shared_folder()

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from types import CodeType
 from typing import Any, Literal
 
+from ovsjax.errors import OvsError
 from ovsjax.problem.runs import Run, Values
 from ovsjax.problem.values import as_number, as_outputs, is_missing
 from ovsjax.simulators.awaiting import wait_for
@@ -29,7 +30,7 @@ Question = tuple[Values, Values, Values]
 MAX_REASON_LENGTH = 2000
 
 
-class RunFailedError(Exception):
+class RunFailedError(OvsError):
     """A failure whose message is the whole reason: its type and traceback would add nothing.
 
     ``outputs`` are those that were found all the same. ``interrupted`` says that the program was

@@ -12,7 +12,6 @@ import re
 import tempfile
 import threading
 import time
-import uuid
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -44,7 +43,9 @@ def watching_for_overlap(folder: Path, mend: str) -> Iterator[None]:
     """Make a run in the shared ``folder``. A clash is added to its notes, followed by ``mend``."""
     try:
         marker = _leave_marker(folder)
-    except (OSError, KeyError):  # No temporary folder or user name, which must not cost the run.
+    except (OSError, KeyError):
+        # There is no temporary folder or user name, which must not cost the run. Or the marker is
+        # there already: a function that is being watched has called a command.
         marker = None
     if marker is None:
         yield
@@ -83,7 +84,7 @@ def _leave_marker(folder: Path) -> Path:
     markers = Path(tempfile.gettempdir(), f"ovsjax-active-{getpass.getuser()}")
     markers.mkdir(mode=0o700, exist_ok=True)
     place = hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
-    marker = markers / f"{place}-{os.getpid()}-{uuid.uuid4().hex}"
+    marker = markers / f"{place}-{os.getpid()}-{threading.get_ident()}"
     marker.touch(exist_ok=False)
     return marker
 

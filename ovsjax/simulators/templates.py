@@ -134,6 +134,7 @@ def _compiled(text: str) -> tuple[jinja2.Template, dict[str, int]]:
     """The template, and the first line on which it reads each name."""
     sandbox = _Sandbox(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
     sandbox.filters["field"] = field
+    sandbox.globals.update(zip=zip, enumerate=enumerate)
     masked = _UNCLOSED_STATEMENT.sub("{", _SINGLE_BRACE.sub(_BRACE, text))
     tree = sandbox.parse(masked if _RETURN in text else masked.replace("\r", _RETURN))
     used = list(tree.find_all(nodes.Name))

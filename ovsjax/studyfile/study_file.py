@@ -75,6 +75,7 @@ class StudyFile:
             command := self.simulator(remote=True), Command
         ):
             raise OvsError(f"{section.where()} has no command, so a run has no folder.")
+        command.folder = "own"
         command.prepare(self.problem)
         return command
 

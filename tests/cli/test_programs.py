@@ -137,6 +137,15 @@ def test_run_folders_for_a_batch_scheduler(cli, study):
     assert "is not the folder of this study's run 3" in cli("tell", study, "--folders", "jobs").err
 
 
+def test_a_job_has_its_script_even_if_the_study_runs_in_a_shared_folder(cli):
+    cli("new", "plain")
+    edit(Path("plain/study.toml"), 'folder = "own"', "")
+    edit(Path("plain/study.toml"), "seed = 0", 'method = "random-saa"')
+    (run,) = cli("ask", "plain", "--folders", "jobs", "--json").data["runs"]
+    subprocess.run([Path(run["folder"], "ovsjax-job.sh")], check=True)
+    assert cli("tell", "plain", "--folders", "jobs", "--json").data["told"][0]["status"] == "ok"
+
+
 def test_tell_takes_outputs_in_every_form(cli, study):
     cli("ask", study, "-n", 5)
     for words in (["3"], ["energy=1", "spar=[0,1]"], ["energy=1", "spare=0,5"]):

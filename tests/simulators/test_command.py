@@ -1,5 +1,6 @@
 import json
 import pickle
+import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -132,3 +133,21 @@ def test_even_an_output_that_is_only_stored_must_be_found():
     command = python("print(5)", outputs={"steps": {"after": "steps ="}})
     with pytest.raises(ovs.OvsError, match="'steps' was not found"):
         ovs.minimize(problem(), command, budget=1, method="random-saa")
+
+
+def test_dask_workers_need_no_shared_disk(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    base = tmp_path / "base"
+    base.mkdir()
+    (base / "offset.txt").write_text("100")
+    (base / "solve.py").write_text("print(int(open('offset.txt').read()) + {{ size }})")
+    command = Command(["{python}", "-S", "solve.py"], base, templates="solve.py", files="*.txt")
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        result = ovs.minimize(
+            problem(),
+            command,
+            budget=9,
+            executor=client,
+            callback=lambda _: shutil.rmtree(base, ignore_errors=True),
+        )
+    assert [run.cost for run in result.runs] == [100 + run.x["size"] for run in result.runs]

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from ovsjax.simulators.context import running
@@ -6,11 +8,19 @@ from ovsjax.simulators.overlap import watching_for_overlap
 
 def notes(folder, write, *, company=True):
     """The notes of four runs in a row, with or without a long run beside them."""
-    with running(None) as noted, watching_for_overlap(folder if company else folder / "far", ""):
-        for number in range(4):
-            with watching_for_overlap(folder, "Mend it so."):
-                write(number)
-    return noted
+
+    def four_runs():
+        with running(None) as noted:
+            for number in range(4):
+                with watching_for_overlap(folder, "Mend it so."), watching_for_overlap(folder, ""):
+                    write(number)
+        return noted
+
+    with (
+        watching_for_overlap(folder if company else folder / "far", ""),
+        ThreadPoolExecutor() as pool,
+    ):
+        return pool.submit(four_runs).result()
 
 
 @pytest.mark.parametrize("name", ["input.txt", "work/fort.10"])

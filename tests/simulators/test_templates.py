@@ -31,6 +31,7 @@ def test_all_else_stays_byte_for_byte(template, encoding):
         ("{% for v in\r\n level -%}\r\n{{ v }}{% endfor %}", "12"),
         ('{{ "%8.3f" | format(r) }}{{ "{:>4d}".format(level[1]) }}', "   1.500   2"),
         ("{{ r | field(5) }}|{{ level | join(' ') }}", "  1.5|1 2"),
+        ("{% for a, b in zip(level, level[1:]) %}{{ b - a }}{% endfor %}", "1"),
         ("{{{ R }}} {2*{{ r }}}", "{1.5} {2*1.5}"),
         ("{{ xi.items }} {{ xi['wind speed'] }}{# note #}", "3 4"),
         ("{% if r %}{% set a = 1 %}{% endif %}{{ a }}{% raw %}{{b}}{% endraw %}", "1{{b}}"),
