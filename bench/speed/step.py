@@ -19,7 +19,7 @@ from ovsjax.gp.compiling import Jitted
 from ovsjax.methods import resolve
 from ovsjax.problem.runs import Values
 
-RUNS, OUTPUTS = 120, (1, 3, 6)
+RUNS, OUTPUTS = 80, (1, 3, 6)
 LIMIT = 1.0
 """Of each output after the first. About a sixth of all runs break each such limit."""
 

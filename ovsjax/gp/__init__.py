@@ -11,11 +11,7 @@ from ovsjax.gp.compiling import Operand as Operand
 from ovsjax.gp.compiling import jitted as jitted
 from ovsjax.gp.compiling import padded_size
 from ovsjax.gp.fitting import Fit, fit
-from ovsjax.gp.grid import own_means as own_means
-from ovsjax.gp.grid import own_slopes as own_slopes
 from ovsjax.gp.grid import predict_grid as predict_grid
-from ovsjax.gp.grid import section_weights as section_weights
-from ovsjax.gp.grid import shared_means as shared_means
 from ovsjax.gp.improvement import (
     expected_improvement,
     log_expected_improvement,
@@ -23,16 +19,12 @@ from ovsjax.gp.improvement import (
 )
 from ovsjax.gp.kernels import Kernel, Params, kernel_matrix
 from ovsjax.gp.knowledge import knowledge_gradient
-from ovsjax.gp.lbfgs import descend as descend
 from ovsjax.gp.lbfgs import maximise_posterior as maximise_posterior
-from ovsjax.gp.lbfgs import outside as outside
 from ovsjax.gp.likelihood import log_likelihood
 from ovsjax.gp.likelihood import standardised_likelihood as standardised_likelihood
 from ovsjax.gp.paths import gap_from_normals as gap_from_normals
 from ovsjax.gp.paths import optimality_gap, sample_paths
 from ovsjax.gp.posterior import Posterior, Prediction, condition, covariance, leave_one_out, predict
-from ovsjax.gp.posterior import as_points as as_points
-from ovsjax.gp.posterior import joint as joint
 from ovsjax.gp.posterior import standardise as standardise
 
 __all__ = [

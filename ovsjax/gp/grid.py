@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ovsjax.errors import OvsError
-from ovsjax.gp.compiling import Operand, in_chunks, jitted
+from ovsjax.gp.compiling import in_chunks, jitted
 from ovsjax.gp.kernels import Kernel, components, correlations, scaled
 from ovsjax.gp.posterior import Posterior, Prediction, predict, prediction, projections
 
@@ -74,45 +74,3 @@ def predict_grid(posterior: Posterior, decisions: ArrayLike, contexts: ArrayLike
     ys, settings = as_grid(posterior, decisions, contexts)
     each = jax.vmap(lambda context: predict_in_context(posterior, ys, context))
     return in_chunks(each, settings, CONTEXTS)
-
-
-@jitted()
-def section_weights(posterior: Posterior, contexts: Operand) -> Array:
-    """All that the mean needs of each context, shape (components, contexts, training rows).
-
-    This and the three functions after it need a constant trend and a kernel that factors.
-    """
-    weights = posterior.data.spread * posterior.regression.weights
-    return (_context_part(posterior, jnp.asarray(contexts)) * weights[None, :, None]).swapaxes(1, 2)
-
-
-def _level(posterior: Posterior) -> Array:
-    return posterior.data.centre + posterior.data.spread * posterior.regression.coefficients[0]
-
-
-@jitted()
-def shared_means(posterior: Posterior, weights: Array, decisions: Operand) -> Array:
-    """The mean at every decision in every context, by one matrix product a component."""
-    parts = _part(posterior, jnp.asarray(decisions), slice(decisions.shape[1]))
-    return _level(posterior) + sum(map(jnp.matmul, weights, parts))
-
-
-@jitted()
-def own_means(posterior: Posterior, weights: Array, decisions: Array) -> Array:
-    """The mean at each context's own decisions, which have shape (contexts, k, dimensions)."""
-    contexts, k, split = decisions.shape
-    inputs = posterior.data.inputs
-    lengths, _ = components(posterior.params, inputs)
-    ends = (decisions.reshape(-1, split), inputs[:, :split])
-    parts = correlations(
-        Kernel(posterior.kernel.family), *(scaled(rows, lengths[:, :split]) for rows in ends)
-    )
-    terms = sum(parts.reshape(len(lengths), contexts, k, -1) * weights[:, :, None, :])
-    # XLA vectorises a product with ones, but not a sum along rows.
-    return _level(posterior) + terms @ jnp.ones(len(inputs), inputs.dtype)
-
-
-@jitted()
-def own_slopes(posterior: Posterior, weights: Array, decisions: Array) -> Array:
-    """The gradient of the mean in ``y`` at each context's one decision."""
-    return jax.grad(lambda y: own_means(posterior, weights, y[:, None, :]).sum())(decisions)

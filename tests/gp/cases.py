@@ -1,11 +1,18 @@
 """A few models in one shape, since each new shape is compiled anew."""
 
+import functools
 from dataclasses import dataclass, replace
 
+import jax
 import numpy as np
 
 from ovsjax import gp
+from ovsjax.gp import compiling
 from tests.gp import dense
+
+QUICKEST = compiling._options() | {"xla_backend_optimization_level": 0}
+jit = functools.partial(jax.jit, compiler_options=QUICKEST)
+"""A caller's own ``jax.jit``, which compiles quickly."""
 
 ROWS, WIDTH, SPLIT = 16, 3, 1
 _rng = np.random.default_rng(0)

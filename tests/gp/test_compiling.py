@@ -15,24 +15,24 @@ from numpy.testing import assert_allclose
 from ovsjax import gp
 from ovsjax.gp import compiling, grid, paths
 from tests.gp import dense
-from tests.gp.cases import CONTEXTS, DECISIONS, MIXTURE, ORDINARY, POINTS, STOCHASTIC
+from tests.gp.cases import CONTEXTS, DECISIONS, MIXTURE, ORDINARY, POINTS, STOCHASTIC, jit
 
 KEY = jax.random.key(0)
 
 
 def test_gradients_pass_through_the_posterior_improvement_and_paths():
-    @jax.jit
     def value(lengths, outputs, points):
         posterior = STOCHASTIC.but(length_scales=lengths, outputs=outputs).posterior()
         improvement = gp.expected_improvement(*gp.predict(posterior, points), 3.0)
         return improvement.sum() + gp.sample_paths(KEY, posterior, points).sum()
 
+    compiled = jit(value)
     points = np.vstack([STOCHASTIC.inputs[5], POINTS[:2]])
     arguments = (STOCHASTIC.params.length_scales, STOCHASTIC.outputs, points)
-    for place, gradient in enumerate(jax.jit(jax.grad(value, (0, 1, 2)))(*arguments)):
+    for place, gradient in enumerate(jit(jax.grad(value, (0, 1, 2)))(*arguments)):
 
         def varied(argument, place=place):
-            return value(*arguments[:place], argument, *arguments[place + 1 :])
+            return compiled(*arguments[:place], argument, *arguments[place + 1 :])
 
         assert_allclose(gradient, dense.slope(varied, arguments[place], 1e-6), atol=1e-5)
 
@@ -43,7 +43,7 @@ def test_vmap_over_models_is_a_loop_over_them():
         return gp.predict(case.posterior(), POINTS).std, case.log_likelihood()
 
     batch = np.outer([0.5, 1, 2], ORDINARY.params.length_scales)
-    stds, likelihoods = jax.jit(jax.vmap(answer))(batch)
+    stds, likelihoods = jit(jax.vmap(answer))(batch)
     assert_allclose(stds, [answer(lengths)[0] for lengths in batch], rtol=1e-9)
     assert_allclose(likelihoods, [answer(lengths)[1] for lengths in batch], rtol=1e-9)
 
@@ -88,7 +88,6 @@ def sample_calls():
     case = MIXTURE.as_type(np.float32)
     posterior, kernel = jax.eval_shape(case.posterior), {"kernel": case.kernel}
     data, best = (case.inputs, case.outputs), np.zeros(len(CONTEXTS))
-    weights = jax.eval_shape(grid.section_weights, posterior, CONTEXTS)
     pairs = (posterior, DECISIONS, CONTEXTS)
     return {
         gp.kernel_matrix: ((case.params, POINTS, POINTS), kernel),
@@ -106,10 +105,6 @@ def sample_calls():
         gp.optimality_gap: ((KEY, *pairs, best), {}),
         paths.gap_from_normals: ((posterior, POINTS[None], best[:1], np.zeros((2, 6))), {}),
         grid.predict_grid: (pairs, {}),
-        grid.section_weights: ((posterior, CONTEXTS), {}),
-        grid.shared_means: ((posterior, weights, DECISIONS), {}),
-        grid.own_means: ((posterior, weights, np.zeros((4, 2, 1))), {}),
-        grid.own_slopes: ((posterior, weights, np.zeros((4, 1))), {}),
     }
 
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from ovsjax import gp
+from ovsjax import OvsError, gp
 from ovsjax.gp import compiling
 from ovsjax.gp.lbfgs import descend
-from tests.gp.cases import ORDINARY, POINTS, ROWS, STOCHASTIC
+from tests.gp.cases import ORDINARY, POINTS, ROWS, STOCHASTIC, jit
 
 KEY = jax.random.key(0)
 FIRST = gp.Params(np.full(3, 0.5), 1.0, 0.0)
@@ -123,7 +123,7 @@ def test_fit_under_the_callers_jit_vmap_and_grad():
         return fit(ORDINARY.but(outputs=outputs), restarts=0).log_likelihood
 
     batch = np.stack([ORDINARY.outputs, ORDINARY.outputs**2])
-    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(likelihood)))(batch)
+    values, gradients = jit(jax.vmap(jax.value_and_grad(likelihood)))(batch)
     assert_allclose(values, [likelihood(outputs) for outputs in batch], atol=1e-3)
     assert not gradients.any()
 
@@ -143,3 +143,36 @@ def nan_below_zero(point):
 def test_descent_follows_a_curved_valley_and_backs_out_of_nan(loss, start, lowest):
     end = compiling.jitted()(lambda point: descend(loss, point, 200, 1e-12))(np.array(start))
     assert_allclose([*end.point, end.extra], lowest, atol=1e-4)
+
+
+def test_the_defaults_reach_the_peak_at_long_length_scales_that_one_start_misses():
+    """A kink in a smooth cost gives the likelihood two peaks."""
+    inputs = np.random.default_rng(0).random((128, 7))
+    y, xi = inputs[:, :3], inputs[:, 3:]
+    outputs = np.sin(4 * y[:, 0] + 2 * xi[:, 0]) + 3 * ((y - xi[:, 1:]) ** 2).sum(axis=1)
+    outputs += np.maximum(xi.sum(axis=1) - y.sum(axis=1) - 0.5, 0)
+    start = gp.Params(np.full(7, 0.8), None, 1e-6)
+    alone, found = (gp.fit(KEY, inputs, outputs, start=start, **o) for o in ({"restarts": 0}, {}))
+    assert found.log_likelihood > alone.log_likelihood + 10
+    assert found.evaluations < 3 * alone.evaluations  # the two starts that trail are cut short
+
+
+def test_the_shared_fitter_finds_the_mode_under_a_split_normal_prior():
+    def likelihood(point):
+        return -0.5 * ((point - np.array([3.0, -3.0, 9.0])) ** 2).sum(), point[0]
+
+    def search(start):
+        ones = np.ones(3)
+        below, above = np.array([1, 1, np.inf]), np.array([2, 2, np.inf])
+        return gp.maximise_posterior(
+            likelihood, start, -5 * ones, 5 * ones, 0 * ones, below, above, 50, 1e-12
+        )
+
+    point, loss = jit(search)(np.zeros(3))
+    assert_allclose(point, [2.4, -1.5, 5 + 4 / 21], atol=1e-5)
+    assert_allclose(loss, 0.9 + 2.25 + 160 / 21)
+
+
+def test_a_negative_number_of_restarts_is_refused():
+    with pytest.raises(OvsError, match="restarts"):
+        fit(ORDINARY, restarts=-1)

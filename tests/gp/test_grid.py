@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ovsjax.gp import grid
-from tests.gp import dense
-from tests.gp.cases import CASES, CONTEXTS, DECISIONS, MIXTURE, ORDINARY, crossed, plain
+from tests.gp.cases import CASES, CONTEXTS, DECISIONS, crossed, plain
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -24,25 +23,3 @@ def test_a_grid_large_enough_to_be_worked_in_bands_and_chunks():
         expected, covariance = case.reference().predict(crossed(decisions, [context]))
         assert_allclose(mean, expected, atol=1e-8)
         assert_allclose(variance, np.diag(covariance), atol=1e-9)
-
-
-@pytest.mark.parametrize("case", [ORDINARY, MIXTURE], ids=["ordinary", "mixture"])
-def test_means_and_slopes_in_each_context(case):
-    def mean(decisions, context):
-        return case.reference().predict(crossed(decisions, [context]))[0]
-
-    posterior = case.posterior()
-    weights = grid.section_weights(posterior, CONTEXTS)
-    shared = grid.shared_means(posterior, weights, DECISIONS)
-    assert_allclose(shared, [mean(DECISIONS, context) for context in CONTEXTS], atol=1e-9)
-
-    own = np.random.default_rng(0).random((len(CONTEXTS), 2, 1))
-    own[0, 0] = case.inputs[0, :1]  # where the Matern's square root has no derivative
-    expected = [mean(ys, context) for ys, context in zip(own, CONTEXTS, strict=True)]
-    assert_allclose(grid.own_means(posterior, weights, own), expected, atol=1e-9)
-
-    slopes = [
-        dense.slope(lambda y, context=context: mean([y], context)[0], ys[0])
-        for ys, context in zip(own, CONTEXTS, strict=True)
-    ]
-    assert_allclose(grid.own_slopes(posterior, weights, own[:, 0]), slopes, atol=1e-6)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from ovsjax import OvsError, gp
-from tests.gp.cases import CASES, CONTEXTS, DECISIONS, ORDINARY, crossed
+from tests.gp.cases import CASES, CONTEXTS, DECISIONS, ORDINARY, crossed, jit
 
 LEADS = np.concatenate([-np.geomspace(1e-3, 1e6, 60), [0], np.geomspace(1e-3, 30, 20)])
 
@@ -36,7 +36,7 @@ def test_improvement_matches_quadrature_far_into_the_tail(dtype, tolerance):
 
 def test_gradients_are_the_normal_distribution_and_density():
     mean, std = -LEADS[LEADS > -30], np.ones((LEADS > -30).sum())
-    by_mean, by_std = jax.jit(jax.vmap(jax.grad(gp.expected_improvement, (0, 1)), (0, 0, None)))(
+    by_mean, by_std = jit(jax.vmap(jax.grad(gp.expected_improvement, (0, 1)), (0, 0, None)))(
         mean, std, 0.0
     )
     assert_allclose(-by_mean, stats.norm.cdf(-mean), rtol=1e-10)
@@ -44,7 +44,7 @@ def test_gradients_are_the_normal_distribution_and_density():
 
 
 def test_gradient_of_the_logarithm_holds_where_the_improvement_underflows():
-    slopes = jax.jit(jax.vmap(jax.grad(lambda z: gp.log_expected_improvement(0.0, 1.0, z))))(LEADS)
+    slopes = jit(jax.vmap(jax.grad(lambda z: gp.log_expected_improvement(0.0, 1.0, z))))(LEADS)
     steps = 1e-5 * np.maximum(abs(LEADS), 1)
     rises = [
         log_by_quadrature(z + h) - log_by_quadrature(z - h)
@@ -57,7 +57,7 @@ def test_without_uncertainty_the_improvement_is_the_lead():
     best = np.array([-2.0, 0.0, 3.0])
     assert gp.expected_improvement(0.0, 0.0, best).tolist() == [0, 0, 3]
     assert_allclose(gp.log_expected_improvement(0.0, 0.0, best), [-np.inf, -np.inf, np.log(3)])
-    gradient = jax.jit(jax.grad(lambda s: gp.expected_improvement(0.0, s, best).sum()))(0.0)
+    gradient = jit(jax.grad(lambda s: gp.expected_improvement(0.0, s, best).sum()))(0.0)
     assert np.isfinite(gradient)
 
 
@@ -91,3 +91,14 @@ def test_wrong_shapes_are_refused_by_name():
         gp.scenario_improvement(ORDINARY.posterior(), CONTEXTS, CONTEXTS, np.zeros(4))
     with pytest.raises(OvsError, match=r"best .* not \(5,\)"):
         gp.scenario_improvement(ORDINARY.posterior(), DECISIONS, CONTEXTS, np.zeros(5))
+
+
+@pytest.mark.parametrize("case", [ORDINARY, CASES["stochastic"]], ids=["factored", "whole"])
+def test_working_memory_does_not_grow_with_the_scenarios(case):
+    def beyond_the_answer(scenarios):
+        arguments = np.zeros((512, 1)), np.zeros((scenarios, 2)), np.zeros(scenarios)
+        compiled = jit(gp.scenario_improvement).lower(case.posterior(), *arguments).compile()
+        memory = compiled.memory_analysis()
+        return memory.temp_size_in_bytes - memory.output_size_in_bytes
+
+    assert beyond_the_answer(3200) <= beyond_the_answer(32)

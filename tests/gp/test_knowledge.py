@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from ovsjax import OvsError, gp
+from tests.gp.cases import jit
 
 SHAPE = (200, 6)
 
@@ -80,7 +81,7 @@ def test_leading_axes_broadcast(lines):
 
 def test_its_gradient_is_that_of_the_exact_value():
     mean, update = np.array([0.0, 0.3, np.inf, 0.5]), np.array([0.1, 1.0, 2.0, -0.7])
-    slopes = jax.jit(jax.grad(gp.knowledge_gradient, argnums=1))(mean, update)
+    slopes = jit(jax.grad(gp.knowledge_gradient, argnums=1))(mean, update)
     rises = [integrated(mean, update + h) - integrated(mean, update - h) for h in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(slopes, np.array(rises) / 2e-6, atol=1e-7)
 

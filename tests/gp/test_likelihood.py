@@ -6,7 +6,7 @@ from scipy import optimize
 
 from ovsjax import gp
 from tests.gp import dense
-from tests.gp.cases import CASES, ORDINARY
+from tests.gp.cases import CASES, ORDINARY, jit
 
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
@@ -36,7 +36,7 @@ def test_gradient_in_every_argument_matches_differences_of_the_reference(case):
     given = {
         name: value for name, value in (given | {"noise": case.noise}).items() if value is not None
     }
-    gradients = jax.jit(jax.grad(lambda values: case.but(**values).log_likelihood()))(given)
+    gradients = jit(jax.grad(lambda values: case.but(**values).log_likelihood()))(given)
     for name, gradient in gradients.items():
 
         def reference(value, name=name):
@@ -51,7 +51,7 @@ def test_first_and_second_derivatives_with_an_open_scale():
         return ORDINARY.but(length_scales=lengths, scale=None).log_likelihood()
 
     at, direction = ORDINARY.params.length_scales, np.array([1.0, -2.0, 0.5])
-    both = jax.jit(lambda lengths: jax.jvp(jax.grad(value), (lengths,), (direction,)))
+    both = jit(lambda lengths: jax.jvp(jax.grad(value), (lengths,), (direction,)))
     gradient, curvature = both(at)
     assert_allclose(gradient, dense.slope(value, at), rtol=1e-6)
     assert_allclose(curvature, dense.slope(lambda x: both(x)[0] @ direction, at), rtol=1e-6)

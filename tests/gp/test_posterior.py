@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel
 from ovsjax import OvsError, gp
 from ovsjax.gp import cholesky, kernels, posterior
 from tests.gp import dense
-from tests.gp.cases import CASES, MIXTURE, ORDINARY, POINTS, ROWS, STOCHASTIC, plain
+from tests.gp.cases import CASES, MIXTURE, ORDINARY, POINTS, ROWS, STOCHASTIC, jit, plain
 
 each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 
@@ -76,9 +76,7 @@ def test_jitter_rises_until_the_matrix_factors_and_gradients_stay_finite(dtype):
         found = cholesky.factor(matrix)
         return found.log_determinant, found.jitter
 
-    (value, jitter), gradient = jax.jit(jax.value_and_grad(log_determinant, has_aux=True))(
-        indefinite
-    )
+    (value, jitter), gradient = jit(jax.value_and_grad(log_determinant, has_aux=True))(indefinite)
     raised = indefinite + float(jitter) * np.eye(3)
     assert 2e-3 < jitter < 4e-2
     assert_allclose(value, np.linalg.slogdet(raised)[1], rtol=1e-4)

@@ -16,13 +16,13 @@ from tests.driving import KEY, advance, newsvendor, sales, solve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-RUGGED = np.random.default_rng(3).random((4, 5, 30))
+RUGGED = np.random.default_rng(3).random((4, 4, 8))
 
 
 def rugged_problem():
     """Costs with no pattern for a model to find: only the theorem's mechanism can solve it."""
     return ovs.Problem(
-        {"x": ovs.Integer(0, 3)}, {"y": ovs.Integer(0, 4)}, ovs.Table({"xi": list(range(30))})
+        {"x": ovs.Integer(0, 3)}, {"y": ovs.Integer(0, 3)}, ovs.Table({"xi": list(range(8))})
     )
 
 
@@ -33,8 +33,8 @@ def rugged(x, y, xi):
 def test_theorem_1_the_estimate_reaches_the_exact_optimum():
     objective = RUGGED.min(axis=1).mean(axis=1) + 0.05 * np.arange(4)
     errors = []
-    for budget in (100, 590):  # the space has 600 questions, so neither is a listing
-        _, answer = solve(rugged_problem(), rugged, budget=budget, method="global-local")
+    for budget in (40, 126):  # the space has 128 questions, so neither is a listing
+        _, answer = solve(rugged_problem(), rugged, budget=budget, method=ovs.GlobalLocal(n0=4))
         errors.append(abs(answer.cost - objective.min()))
     assert (answer.x, answer.exact) == ({"x": objective.argmin()}, False)
     assert errors[1] < 1e-9 < errors[0]
@@ -66,17 +66,22 @@ def test_step_1_hands_out_ten_local_designs_at_once_then_the_first_guesses():
 
 
 def test_revisits_grow_the_scenarios_by_the_growth_factor():
-    state, _ = solve(newsvendor(), sales, budget=500, method=ovs.GlobalLocal(n0=4, growth=2))
+    method = ovs.GlobalLocal(n0=4, growth=2, initial_per_dimension=3)
+    problem = newsvendor(first={"stock": ovs.Grid(0, 100, step=25)})
+    state = advance(driver.init(KEY, problem, budget=100, method=method), sales, at_once=8)
     sites, cases = state.plan.memory.sites, state.plan.memory.cases
     assert sites.visits.max() >= 2
     assert np.bincount(cases.site).tolist() == [4 * 2 ** (t - 1) for t in sites.visits]
 
 
 def test_a_lower_threshold_spends_more_runs_on_each_x():
+    def wave(x, y, xi):
+        return 5 + math.sin(y["sold"] / 8 + xi["demand"] / 20)
+
     def visited(alpha0):
         problem = newsvendor(second_feasible=None)
         state = driver.init(KEY, problem, budget=300, method=ovs.GlobalLocal(alpha0=alpha0))
-        state = advance(state, lambda x, y, xi: 5 + math.sin(y["sold"] / 8 + xi["demand"] / 20))
+        state = advance(state, wave, at_once=5)
         return np.isfinite(state.plan.memory.sites.estimate).sum()
 
     assert visited(0.001) < visited(0.5)
@@ -110,7 +115,7 @@ def test_an_x_whose_runs_fail_is_left_behind():
     def simulate(x, y, xi):
         return None if x["stock"] > 45 else sales(x, y, xi)
 
-    state, answer = solve(newsvendor(), simulate, budget=400, method="global-local")
+    state, answer = solve(newsvendor(), simulate, budget=400, method="global-local", at_once=10)
     assert 20 <= answer.x["stock"] <= 45
     assert np.mean([run.status == "failed" for run in state.runs[200:]]) < 0.2
 
@@ -118,7 +123,8 @@ def test_an_x_whose_runs_fail_is_left_behind():
 def test_with_noise_the_estimate_is_not_the_luckiest_draw():
     rng = np.random.default_rng(0)
     problem = newsvendor(first={"stock": ovs.Integer(1, 1)}, first_cost=None, noisy=True)
-    _, answer = solve(problem, lambda *_: 10 + rng.normal(), budget=120, method="global-local")
+    method = ovs.GlobalLocal(max_points=32)
+    _, answer = solve(problem, lambda *_: 10 + rng.normal(), budget=120, method=method, at_once=10)
     assert answer.cost == pytest.approx(10, abs=0.6)
 
 

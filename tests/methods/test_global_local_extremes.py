@@ -106,3 +106,16 @@ def test_a_decision_that_is_dear_throughout_has_no_extreme_runs():
     ]
     screened = extremes.screen(tanks(), Observations.of(tanks(), runs))
     assert np.flatnonzero(screened.high).tolist() == [9]
+
+
+def test_glitches_of_both_signs_in_a_noisy_simulator_are_set_aside():
+    rng = np.random.default_rng(0)
+
+    def shaky(x, y, xi):
+        wild = rng.choice([0, 1e7, -1e7], p=[0.96, 0.02, 0.02])
+        return wild or supply(x, y, xi) + rng.normal(0, 0.1)
+
+    _, answer = study(shaky, tanks(noisy=True))
+    assert objective(answer.x) <= 1.02 * objective({"tank": 6})
+    assert answer.cost == pytest.approx(objective(answer.x), rel=0.03)
+    assert len(answer.notes) == 2

@@ -72,7 +72,7 @@ class Visit:
             )
             costs = np.where(np.isnan(costs), costs, smoothed)
         best = self._per_case(costs, np.fmin, np.inf)
-        for case in np.flatnonzero(self.costly):
+        for case in np.flatnonzero(self.costly).tolist():
             costs = self.screened.given.cost[self._extreme_runs(case)]
             best[case] = costs.mean() if self.problem.noisy else costs.min()
         return best
@@ -83,7 +83,7 @@ class Visit:
 
     def fortunes(self) -> np.ndarray:
         """The runs of the costly cases that are known to cost so much under any ``y`` tried."""
-        rows = [self._extreme_runs(case) for case in np.flatnonzero(self._confirmed())]
+        rows = map(self._extreme_runs, np.flatnonzero(self._confirmed()).tolist())
         return np.unique(np.concatenate([self.runs[:0], *rows]))
 
     def _confirmed(self) -> np.ndarray:
@@ -185,7 +185,7 @@ class Visit:
                 self.memory = self.memory._replace(ruled_out=ruled_out)
                 return self._give_up()
             choice = np.where(options.untried, model.means(options), np.inf).argmin(axis=1)
-            parts.append(self._points(page, options.y[choice]).take(left))
+            parts.append(self._points(page[left], options.y[choice[left]]))
             if not left.all():
                 self._finish(np.flatnonzero(np.isin(self.xi.ids, self.xi.ids[page[~left]])))
         return join_points(parts)
