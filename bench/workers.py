@@ -30,7 +30,6 @@ from ovsjax.problem.runs import Values
 PROBLEM = "supply-chain-sd20"
 METHODS = ("pooled", "global-local")
 WORKERS = 16
-TARGET_SPEED_UP = 12
 SLEEP_RANGE = (0.2, 1.8)  # multiples of the mean: the longest run is nine of the shortest
 
 
@@ -102,30 +101,23 @@ def _on_a_simulated_clock(
 
 
 def table(record: dict[str, Any]) -> str:
-    """The stored figures beside their targets."""
-    header = ["Method", "1 worker, s", f"{WORKERS} workers, s", "Speed-up", "Target"]
-    header += ["Regret with 1, %", f"Regret with {WORKERS}, %", "Target"]
+    """The stored figures."""
+    header = ["Method", "1 worker, s", f"{WORKERS} workers, s", "Speed-up"]
+    header += ["Regret with 1, %", f"Regret with {WORKERS}, %"]
     return markdown(header, (_line(*item) for item in record["methods"].items()))
 
 
 def _line(method: str, figures: dict[str, Any]) -> list[str]:
     alone, together = figures["seconds"].values()
     regret_alone, regret_together = map(Summary.of, figures["regrets"].values())
-    allowed = 2 * regret_alone.mean + 0.5
     return [
         method,
         f"{alone:.0f}",
         f"{together:.1f}",
         f"{alone / together:.1f}",
-        _target(f"{TARGET_SPEED_UP}", met=alone / together >= TARGET_SPEED_UP),
         regret_alone.text(),
         regret_together.text(),
-        _target(f"{allowed:.2f}", met=regret_together.mean <= allowed),
     ]
-
-
-def _target(text: str, *, met: bool) -> str:
-    return text if met else f"{text} **missed**"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-"""One small problem for the tests of the shell. Worker processes import it, so it has no JAX."""
+"""Small problems for the tests of the shell. Worker processes import this, so it has no JAX."""
 
 import time
 
@@ -30,6 +30,43 @@ def minimize(simulator=simulate, **options):
 
 def study(**options):
     return ovs.Study(problem(), **({"budget": 40, "method": CHEAP} | options))
+
+
+def pumps(price=2.0, least=0.0, **changes):
+    """A finite problem with outputs and a limit. Its 18 runs give the exact answer."""
+    definition = {
+        "first": {"pipes": ovs.Integer(1, 3)},
+        "second": {"pumps": ovs.Integer(0, 1)},
+        "scenarios": ovs.Table({"demand": [1, 2, 3]}),
+        "first_cost": lambda x: 5.0 * x["pipes"],
+        "outputs": ["energy"],
+        "second_cost": lambda x, y, xi, out: price * out["energy"],
+        "limits": {"spare": (least, None)},
+    }
+    return ovs.Problem(**(definition | changes))
+
+
+def network(x, y, xi):
+    spare = x["pipes"] + y["pumps"] - xi["demand"]
+    return {"energy": 3.0 * y["pumps"], "spare": spare, "solver": "newton"}
+
+
+def metered(price=1.0, name="energy", **changes):
+    """`problem`, with its cost derived from an output."""
+    return problem(outputs=[name], second_cost=lambda x, y, xi, out: price * out[name], **changes)
+
+
+def meter(x, y, xi):
+    return {"energy": simulate(x, y, xi), "steps": 7}
+
+
+def solve(problem, simulator, **options):
+    return ovs.minimize(problem, simulator, **({"budget": 40, "method": CHEAP} | options))
+
+
+def never(x, y, xi):
+    """For a study that must make no run. No study takes this exception for a failed run."""
+    raise KeyboardInterrupt("a run was made")
 
 
 class Counted:

@@ -144,7 +144,7 @@ class StoredLedger(Ledger):
         return self._patiently(action, write=True, commit=lambda _: Ledger.tell(self, run))
 
     def record(self, run: Run) -> None:
-        backlog = bool(self._unsaved)
+        backlog = self.trouble is not None and bool(self._unsaved)
         self._unsaved[run.id] = run
         # With a backlog the store is known to be in trouble, and the driver is trying it.
         if not backlog and self._turn.acquire(timeout=2 * database.BUSY_SECONDS):

@@ -23,6 +23,9 @@ else:
 # A byte of the store for each job, clear of the 512 that SQLite locks from 2**30 on.
 _STORE_BYTES = {"run": 2**30 + 1024, "validation": 2**30 + 1025}
 
+# Linux's number for the call, which a Python that was built against an old C library lacks.
+_F_OFD_SETLK = 37
+
 _held: set[int] = set()
 
 
@@ -78,13 +81,16 @@ def _lock(handle: int, start: int, length: int) -> None:
             msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
         elif sys.platform == "linux":
             request = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, start, length, 0)
-            fcntl.fcntl(handle, fcntl.F_OFD_SETLK, request)
+            fcntl.fcntl(handle, _F_OFD_SETLK, request)
         else:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno == errno.EACCES:
             raise BlockingIOError from error
-        raise
+        if error.errno != errno.EINVAL or sys.platform != "linux":
+            raise
+        if length == 0:  # A kernel without such locks, such as WSL 1, still has those on a file.
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _leave_lock_file(handle: int, path: Path) -> None:

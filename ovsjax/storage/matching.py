@@ -1,7 +1,8 @@
 """What makes a store belong to a study, and the words for what has changed."""
 
 import json
-from collections import Counter
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,8 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
 
 _STAGES = {"first": "the first-stage variable", "second": "the second-stage variable"}
+# History may have passed through float32, and a stored run may hold the value as it was rounded.
+ROUNDING = 1e-5
 
 
 def define(problem: Problem, *, method: str, seed: int, maximize: bool) -> dict[str, Any]:
@@ -57,25 +60,47 @@ def require_usable_outputs(path: Path, stored: Sequence[Run], derived: Sequence[
 
 def require_known_history(path: Path, stored: Sequence[Run], history: Sequence[Run]) -> None:
     """Refuse history that a started study has not seen, rather than pass over it in silence."""
-    unseen = Counter(map(_fingerprint, history)) - Counter(map(_fingerprint, stored))
+    unseen = _unmatched(history, stored)
     if unseen:
         raise OvsError(
-            f"The history has {unseen.total()} runs that are not in the store {path}, and a study "
+            f"The history has {unseen} runs that are not in the store {path}, and a study "
             "takes history only when it starts. Leave them out, or name a new store and give it "
             "these runs and the old store's exported ones as history."
         )
 
 
-def _fingerprint(run: Run) -> str:
-    values = sorted((run.x | run.y | run.xi).items())
-    return repr(_rounded([run.cost, *(value for _, value in values)]))
+def _unmatched(given: Sequence[Run], stored: Sequence[Run]) -> int:
+    """How many of the ``given`` runs are left when each is paired with a stored one like it."""
+    by_cost: dict[str, list[Run]] = defaultdict(list)
+    for run in stored:
+        by_cost[_cost_key(run)].append(run)
+    left = 0
+    for run in given:
+        others = by_cost[_cost_key(run)]
+        place = next((i for i, other in enumerate(others) if _same_question(run, other)), None)
+        if place is None:
+            left += 1
+        else:
+            del others[place]
+    return left
 
 
-def _rounded(cell: Any) -> Any:
-    if isinstance(cell, list):
-        return [_rounded(element) for element in cell]
+def _cost_key(run: Run) -> str:
     # Twelve digits outlast a round trip through a spreadsheet, which keeps fifteen.
-    return f"{cell:.12g}" if isinstance(cell, int | float) else cell
+    return "" if run.cost is None else f"{run.cost:.12g}"
+
+
+def _same_question(one: Run, other: Run) -> bool:
+    mine, theirs = (run.x | run.y | run.xi for run in (one, other))
+    return all(_close(value, theirs.get(name)) for name, value in mine.items())
+
+
+def _close(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_close, one, other))
+    if {type(one), type(other)} in ({float}, {int, float}):
+        return math.isclose(one, other, rel_tol=ROUNDING) or repr(one) == repr(other)
+    return bool(one == other)
 
 
 def _variable_changes(stage: str, stored: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:

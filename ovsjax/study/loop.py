@@ -54,8 +54,8 @@ class Loop:
         self._failure_limit = (self._failed // MAX_FIRST_FAILURES + 1) * MAX_FIRST_FAILURES
         if self._succeeded or not (self._failed >= MAX_FIRST_FAILURES or state.done):
             return
-        if failures and all(map(self._lacks_output, failures)) and not state.done:
-            # These runs are good once the name is right, so a new one shows if anything is mended.
+        if failures and all(map(self._may_yet_count, failures)) and not state.done:
+            # These runs may be good as they are, so a new one shows if anything is mended.
             self._retry_after_success = True
             if all(map(self._looks_misspelt, failures)):
                 self._failure_limit = self._failed + 1
@@ -122,8 +122,10 @@ class Loop:
         needed = self._session.state.problem.modelled or ("cost",)
         return [name for name in needed if name not in (run.outputs or needed)]
 
-    def _lacks_output(self, run: Run) -> bool:
-        return bool(self._missing_outputs(run))
+    def _may_yet_count(self, run: Run) -> bool:
+        """Whether a run failed for a name or a formula, rather than for what it returned."""
+        fault = self._session.state.problem.outputs.fault
+        return bool(run.outputs and (self._missing_outputs(run) or fault(run.outputs) is None))
 
     def _looks_misspelt(self, run: Run) -> bool:
         """Whether the run lacks an output, and has one with much the same name."""
@@ -153,8 +155,8 @@ class Loop:
         if failures[0].outputs:
             again = "the same store" if stored else "this exception's .study.runs as history"
             advice = (
-                f"What the runs returned is kept. Mend the name or the formula and run again with "
-                f"{again}; they then count, and are not made again."
+                "What the runs returned is kept. Mend the name, the formula or the simulator, and "
+                f"run again with {again}. A run that has every output is not made again."
             )
         elif stored:
             advice = (

@@ -216,6 +216,8 @@ def _how_to_go_on(session: Session) -> str | None:
             "Pass them as history= to go on. With store=, a study resumes by itself."
         )
     path = ledger.store.path
+    if not ledger.is_saved:
+        ledger.write_if_possible(lambda _: None)
     if ledger.is_damaged:
         spare = _spare_file(path)
         with suppress(OvsError):

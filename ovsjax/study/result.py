@@ -84,12 +84,12 @@ class Result(display.Printable):
     @property
     def feasible(self) -> bool:
         """False if no ``x`` was found that meets the limits often enough: `x` comes closest."""
-        return bool(getattr(self.recommendation, "feasible", True))
+        return bool(self.recommendation.feasible)
 
     @property
     def reliability(self) -> float | None:
         """The estimated share of scenarios in which the policy meets every limit, if it has any."""
-        share = getattr(self.recommendation, "reliability", None)
+        share = self.recommendation.reliability
         return None if share is None else float(share)
 
     @property
@@ -137,7 +137,7 @@ class Result(display.Printable):
         """The answer as plain data, fit for JSON. ``runs`` counts failed runs and history too."""
         return {
             "feasible": self.feasible,
-            "at_fault": list(getattr(self.recommendation, "at_fault", ())),
+            "at_fault": list(self.recommendation.at_fault),
             "x": self.x,
             "cost": self.cost,
             "interval": display.plain_interval(self.interval),

@@ -108,9 +108,9 @@ class Session:
         Raises:
             OvsError: If there is no such run, or it has another result.
         """
+        self.ledger.refresh()
+        recorded = run_id < len(self.ledger) and self.ledger.tell(self.settle(run_id, outcome))
         with self._turn:
-            self.ledger.refresh()
-            recorded = run_id < len(self.ledger) and self.ledger.tell(self.settle(run_id, outcome))
             try:
                 self.catch_up()
             except Exception:
@@ -148,7 +148,8 @@ class Session:
         )
         if not isinstance(ledger, StoredLedger):
             return result
-        records, current = [], False
+        records: list[dict[str, Any]] = []
+        current = False
         if ledger.trouble is None:
             records, current = ledger.read(
                 lambda stored: (stored.get("validations", []), stored.format == database.FORMAT)

@@ -113,7 +113,7 @@ class _Book:
 
     def record(self, question: str, outcome: Outcome) -> None:
         """Keep a result without waiting for the store."""
-        backlog = bool(self._unsaved)
+        backlog = any(other != question for other in list(self._unsaved))
         self._unsaved[question] = outcome
         if not backlog:
             with suppress(OvsError):

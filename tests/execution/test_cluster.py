@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -50,15 +51,80 @@ def test_a_time_out_works_on_a_dask_worker(address):
     ]
 
 
-def test_the_command_line_runs_a_study_on_the_cluster(address, tmp_path):
-    def ovsjax(*words):
-        command = [sys.executable, "-m", "ovsjax", *words]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+STUDY_FILE = """
+budget = 12
+method = "random-saa"
+first.variables.stock = { low = 0, high = 12 }
+second.variables.rush = { low = 0, high = 10 }
+scenarios.columns.demand = [4, 6]
+simulator.command = ["{python}", "model.py"]
+"""
 
-    ovsjax("new", ".")
-    done = ovsjax("run", ".", "--budget", "12", "--scheduler", address, "--json")
+
+def test_the_command_line_runs_a_study_on_the_cluster(address, tmp_path):
+    (tmp_path / "model.py").write_text("print(1.5)")
+    (tmp_path / "study.toml").write_text(STUDY_FILE)
+    command = [sys.executable, "-m", "ovsjax", "run", ".", "--scheduler", address, "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     answer = json.loads(done.stdout)
     assert (answer["runs"], answer["failed"]) == (12, 0)
+
+
+def test_a_large_simulator_gets_its_run_and_gives_its_outputs(address):
+    table = os.urandom(2_000_000)
+
+    def simulator(x, y, xi):
+        return toy.network(x, y, xi) | {"id": ovs.current_run().id, "size": len(table)}
+
+    with dask_executor(address) as executor:
+        result = toy.solve(toy.pumps(), simulator, budget=20, executor=executor)
+    assert result.x == {"pipes": 2}
+    assert all((r.outputs["id"], r.outputs["size"]) == (r.id, len(table)) for r in result.runs)
+
+
+DRIVER = """
+import pathlib, subprocess, sys
+from ovsjax.execution.cluster import dask_executor
+from tests.execution.test_pool import outcomes
+
+file, timeout = pathlib.Path(sys.argv[2]), float(sys.argv[3])
+
+def simulator(x, y, xi):
+    child = subprocess.Popen(["sleep", "300"])
+    file.write_text(str(child.pid))
+    child.wait()
+
+with dask_executor(sys.argv[1]) as executor:
+    outcomes(simulator, 1, executor=executor, timeout=timeout)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="runs sleep")
+@pytest.mark.parametrize("timeout", ["inf", "600"])
+def test_a_run_on_the_cluster_ends_with_its_driver(address, tmp_path, timeout):
+    file = tmp_path / "pid"
+    command = [sys.executable, "-c", DRIVER, address, file, timeout]
+    with subprocess.Popen(command, cwd=Path(__file__).parents[2]) as driver:
+        toy.eventually(lambda: file.exists() and file.read_text())
+        driver.kill()
+    toy.eventually(lambda: toy.has_ended(int(file.read_text())))
+
+
+def test_an_adaptive_cluster_grows():
+    def simulator(x, y, xi):
+        time.sleep(0.3)
+        return 1
+
+    def stop_once_grown(run):
+        if len(client.nthreads()) > 1:
+            raise StopIteration
+
+    local = {"processes": False, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, protocol="tcp://", **local) as cluster:
+        cluster.adapt(minimum=1, maximum=2, interval="50ms", target_duration="100ms")
+        with cluster.get_client() as client:
+            result = toy.minimize(simulator, executor=client, callback=stop_once_grown)
+    assert result.stop_reason == "callback"
 
 
 def test_an_address_without_a_scheduler_is_named():

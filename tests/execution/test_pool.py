@@ -54,6 +54,27 @@ def test_workers_take_a_lambda_and_never_import_jax():
     assert all(toy.has_ended(int(pid)) for pid in pids)
 
 
+def test_a_worker_with_a_large_cache_stays_and_leaves_the_gpu_to_others(monkeypatch):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
+    cache = []
+
+    def simulator(x, y, xi):
+        if x["n"] == 1:
+            cache.append(b"x" * 320_000_000)
+            time.sleep(1.1)  # loky looks at a process's memory once a second.
+        return {"pid": os.getpid(), "greedy": os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"]}
+
+    first, *others = (each.outputs for each in outcomes(simulator, 4, timeout=600))
+    assert (first["greedy"], others) == ("false", [first] * 3)
+
+
+def test_a_time_out_on_an_executor_keeps_its_process_until_the_end():
+    with ThreadPoolExecutor(1) as executor:
+        found = outcomes(lambda *_: os.getpid(), 3, executor=executor, timeout=600)
+    (pid,) = {int(each.cost) for each in found}
+    assert toy.has_ended(pid)
+
+
 def test_a_slow_run_holds_up_no_other():
     others_done = threading.Event()
 
