@@ -8,6 +8,8 @@ import time
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 import ovsjax as ovs
 from bench.harness import machine
 
@@ -81,7 +83,8 @@ def main() -> None:
     for name, (count, size) in CASES.items():
         with tempfile.TemporaryDirectory() as base:
             cases[name] = measure(Path(base), count, size, arguments.runs)
-    stored = {"machine": machine.describe(["jinja2"]), "runs": arguments.runs, "cases": cases}
+    here = f"{machine.describe([])}, under a load average of {psutil.getloadavg()[0]:.1f}"
+    stored = {"machine": here, "runs": arguments.runs, "cases": cases}
     (arguments.out / FILE).write_text(json.dumps(stored, indent=2) + "\n")
     print(section(arguments.out))
 
