@@ -47,7 +47,8 @@ def output_column(name: str, taken: Collection[str]) -> str:
     """The heading of an output. ``taken`` holds the other columns' names, in lower case."""
     folded = stem(name).casefold()
     clashes = folded in taken or folded in OWN_WORDS or folded.startswith(OUTPUT_PREFIX)
-    return OUTPUT_PREFIX + name if clashes or not name.strip() else name
+    nameless = not name.strip() or is_number(name) or folded.startswith("unnamed:")
+    return OUTPUT_PREFIX + name if clashes or nameless else name
 
 
 def spread(values: Mapping[str, Any]) -> Values:

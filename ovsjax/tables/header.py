@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 from ovsjax.tables.numerals import is_number
@@ -33,7 +34,15 @@ class Hints:
 
     def known_in(self, row: Row) -> int:
         """How many of the expected names the row holds."""
-        return len({name.casefold() for name in self.expect} & {cell.casefold() for cell in row})
+        return len(self._folded & {cell.casefold() for cell in row})
+
+    def fit(self, row: Row) -> bool:
+        """Whether the row is a header by its names, even if some of them are numbers."""
+        return self.known_in([cell for cell in row if not is_number(cell)]) > 1
+
+    @cached_property
+    def _folded(self) -> frozenset[str]:
+        return frozenset(name.casefold() for name in self.expect)
 
 
 @dataclass(frozen=True)
@@ -95,6 +104,8 @@ def find_header(rows: Iterator[Row], hints: Hints) -> Header | None:
     else:
         data = list((window or top).values())[-(len(window) // 3 + 1) :]
     shape = Shape.of(data)
+    if blocks:  # A last column may be filled in only a few rows.
+        shape = replace(shape, widest=max(map(filled, main.rows.values())))
     number = hints.row if hints.row is not None else _likeliest(window, shape, hints)
     if number is None:
         start = next(n for n, row in window.items() if row in data)
@@ -128,7 +139,7 @@ def _blocks(top: dict[int, Row], hints: Hints) -> list[_Block]:
         first_count = counts_up(row) and (not blocks or number - 1 not in top)
         headed = bool(blocks and blocks[-1].heading) and number - 1 == last
         setting = is_remark(row) and not headed and not _fits_below(row, between)
-        if not number_places(row) or first_count or setting:
+        if not number_places(row) or first_count or setting or (not headed and hints.fit(row)):
             between[number] = row
             continue
         wide = {n: names for n, names in between.items() if filled(names) >= filled(row)}
@@ -179,10 +190,12 @@ def _likeliest(window: dict[int, Row], shape: Shape, hints: Hints) -> int | None
     candidates: list[int] = []
     for number in _above_data(window, shape):
         row = window[number]
-        if filled(row) < shape.width or (shape.numbers_in(row) and not counts_up(row)):
+        numeric = shape.numbers_in(row) and not (counts_up(row) or hints.fit(row))
+        if filled(row) < shape.width or numeric:
             continue
         under_names = bool(candidates and shape.numeric) and not hints.known_in(row)
-        if not (under_names and (shape.is_faulty_data(row) or shape.is_units(row, clearly=True))):
+        units = number - 1 in window and shape.is_units(row, clearly=True)
+        if not (under_names and (units or shape.is_faulty_data(row))):
             candidates.append(number)
 
     def likelihood(number: int) -> tuple[int, ...]:

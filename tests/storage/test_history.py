@@ -56,15 +56,14 @@ def test_an_export_is_safe_in_a_spreadsheet_and_reads_back_unchanged(tmp_path):
                 study.fail(run.id, '=HYPERLINK("x")\nsecond line; more')
             else:
                 study.tell(run.id, -run.id / 7)
-    result = study.result()
-    result.export(tmp_path / "runs.csv")
+    write_csv(study.runs, AWKWARD.stage_names, tmp_path / "runs.csv")
     with (tmp_path / "runs.csv").open(newline="", encoding="utf-8") as file:
         cells = [cell for row in csv.reader(file) for cell in row]
     assert {"run_id", "run_cost", "run_status", "reason", "'=size"} <= set(cells)
     assert not any(cell.startswith(("=", "@", "+", "-x")) for cell in cells)
-    expected = [replace(run, from_history=True) for run in result.runs]
+    expected = [replace(run, from_history=True) for run in study.runs]
     assert repr(read_history(AWKWARD, tmp_path / "runs.csv")) == repr(expected)
-    assert read_history(AWKWARD, result.runs) == expected
+    assert read_history(AWKWARD, study.runs) == expected
 
 
 @settings(derandomize=True)
@@ -179,7 +178,7 @@ def test_vectors_profiles_and_every_kind_of_output_read_back_unchanged(tmp_path)
         priced(),
         {"power": [1.5, 2.0, 1e-9], "log": ["ok", "'1", 2.5], "either": [1], **odd},
         {"power": [0.0, 2.0, 3.0], "log": ["true"], "either": 2, "trace": [1 / 3] * 9000},
-        {"powr": [1.0, 2.0, 3.0], "out.x": 1},
+        {"powr": [1.0, 2.0, 3.0], "out.x": 1, "12": 70.5},
         {"power": [1.0, "diverged", None]},
         None,
     )

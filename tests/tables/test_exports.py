@@ -98,6 +98,7 @@ def test_the_header_and_the_columns_can_be_named_by_hand(read):
     assert read(HEADER + ROWS, names=names).columns["w"].tolist() == WIND
     assert read("1,2\n3,4\n", names=["a", "b"]).columns["a"].tolist() == [1, 3]
     assert read("hub,80,100\nx,1,2\ny,3,4\n", header=1).names == ("hub", "80", "100")
+    assert read("a,b,2030\n1,2,3\n4,5,6\n", expect=["a", "b"]).names == ("a", "b", "2030")
     with pytest.raises(OvsError, match="4 columns, but names lists 3"):
         read(ROWS, names=names[:3])
     with pytest.raises(OvsError, match="row 9"):

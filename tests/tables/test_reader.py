@@ -81,6 +81,8 @@ def test_a_file_as_saved_gives_the_clean_result(read, content):
         ("rule,a\nmax,1\nmin,4\nsum,2\n", {"rule": ["max", "min", "sum"], "a": [1, 4, 2]}),
         ('note,a\n"two\nlines",1\n', {"note": ["two\nlines"], "a": [1]}),
         ("id,rule\n1,max\n2,min\n3,sum\n", {"id": [1, 2, 3], "rule": ["max", "min", "sum"]}),
+        ("Output\n\nkW\n1\n2\n", {"kW": [1, 2]}),
+        ("Title\nkey,b\n1,x\n2,\n3,\n", {"key": [1, 2, 3], "b": ["x", "", ""]}),
         ("a,b\n", {"a": [], "b": []}),
     ],
 )

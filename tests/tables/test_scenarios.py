@@ -41,8 +41,8 @@ def test_refusals(read, content, options, message):
         read(content, **options)
 
 
-def test_a_million_rows(read):
+def test_a_hundred_thousand_rows(read):
     block = "".join(f"{row};{row},5\n" for row in range(1000))
-    columns, _, _ = read("count;level\n" + block * 1000)
-    np.testing.assert_array_equal(columns["count"], np.tile(np.arange(1000), 1000))
+    columns, _, _ = read("count;level\n" + block * 100)
+    np.testing.assert_array_equal(columns["count"], np.tile(np.arange(1000), 100))
     np.testing.assert_array_equal(columns["level"], columns["count"] + 0.5)

@@ -42,7 +42,7 @@ SPELLINGS = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(stamps, load=None, heading="time", **options):
+    def read(stamps, load=None, /, heading="time", **options):
         load = np.arange(len(stamps)) + 0.5 if load is None else load
         rows = (f"{stamp},{value}\n" for stamp, value in zip(stamps, load, strict=True))
         (tmp_path / "series.csv").write_text(f"{heading},load\n" + "".join(rows))
@@ -247,3 +247,10 @@ def test_a_study_file_reads_a_series(tmp_path):
     )
     section = Section.load(tmp_path / "study.toml").section("scenarios")
     assert_three_days(build_scenarios(section, []))
+
+
+@pytest.mark.parametrize("first", ["2024-03-30", "2024-10-26"])
+def test_hour_ending_stamps_across_a_change_of_the_clocks(read, first):
+    starts = pd.date_range(first, periods=80, freq="h", tz="Europe/Berlin")
+    table = read(starts + pd.Timedelta("1h"), starts.hour, stamps="end")
+    assert table.columns["load"].tolist() == [list(range(24))] * 3

@@ -97,8 +97,8 @@ def _by_rows(source: Source, period: Period, timezone: str | None) -> Timeline:
     for index in np.flatnonzero(steps > (steps.min() if len(steps) else 1)) + 1:
         if index % period.rows:
             raise OvsError(
-                f"{source.where(source.names[0], int(index))}: the row above is empty. Without time "
-                "stamps it may or may not be a step. Delete it, or write NaN in it."
+                f"{source.where(source.names[0], int(index))}: the row above is empty. Without "
+                "time stamps it may or may not be a step. Delete it, or write NaN in it."
             )
     return Timeline(np.arange(len(source)), 1, None, np.zeros(len(source), np.int64))
 

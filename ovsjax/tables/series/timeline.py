@@ -51,6 +51,8 @@ def build_timeline(
                 "The option stamps sets this."
             )
     times = _on_grid(times, step, where) - step * (marks == "end")
+    if marks == "end" and offsets is not None:
+        times, offsets = _in_starting_zones(times, offsets, step)
     if timezone is not None:
         times, offsets = _converted(times, offsets, timezone)
     elif offsets is not None:
@@ -111,6 +113,17 @@ def _on_grid(times: np.ndarray, step: int, where: Where) -> np.ndarray:
             f"{datetime.timedelta(seconds=step)} that most rows keep. Resample the series."
         )
     return snapped
+
+
+def _in_starting_zones(
+    times: np.ndarray, offsets: np.ndarray, step: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A step that ends as the clocks change began under the offset of the step before it."""
+    universal, starting = times - offsets, offsets.copy()
+    order = np.argsort(universal, kind="stable")
+    follows = np.diff(universal[order]) == step
+    starting[order[1:][follows]] = offsets[order[:-1][follows]]
+    return universal + starting, starting
 
 
 def _converted(
