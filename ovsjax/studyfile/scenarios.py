@@ -21,9 +21,6 @@ _OPTIONS = {
 _LISTS = ("features", "text", "time", "names", "use", "skip")
 _KINDS: dict[str, tuple[type, ...]] = {"header": (int,), "period": (str, int)}
 
-KEYS = tuple(dict.fromkeys([*_OPTIONS, *(key for keys in _OPTIONS.values() for key in keys)]))
-"""Every key that the section may have."""
-
 
 def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
     """The source of scenarios. ``expect`` holds the names that the rest of the file uses."""
