@@ -2,12 +2,12 @@
 
 import argparse
 import json
-import statistics
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 import ovsjax as ovs
@@ -24,7 +24,7 @@ QUESTION = ({"size": 3}, {"level": [hour / 7 for hour in range(24)]}, {"demand":
 # For each case, the number of files beside the template, and the bytes of each.
 CASES = {
     "A template": (0, 0),
-    "A template and 20 files of 100 kB": (20, 100_000),
+    "A template and 20 files of 50 kB": (20, 50_000),
     "A template and 5,000 files of 1 kB": (5000, 1000),
     "A template and one file of 1 GB": (1, 10**9),
 }
@@ -40,12 +40,14 @@ def measure(base: Path, count: int, size: int, runs: int) -> dict[str, float]:
     inputs: dict[str, Any] = {"templates": ["deck.txt"], "files": ["data"]}
     commands = [ovs.Command(["echo", "1"], base), ovs.Command(["echo", "1"], base, **inputs)]
     # In turns, so that other work on the machine slows both alike. The first turn warms up.
-    shared, own = zip(*([_timed(each) for each in commands] for _ in range(runs + 1)), strict=True)
+    turns = [[_timed(each) for each in commands] for _ in range(runs + 1)]
+    (shared, shared_cpu), (own, own_cpu) = np.median(turns[1:], axis=0).tolist()
     ovs.Command(["echo", "1"], base, keep="all", **inputs)(*QUESTION)
     held = [path for path in (base / "ovsjax-runs").rglob("*") if not path.is_dir()]
     return {
-        "shared_ms": round(statistics.median(shared[1:]), 2),
-        "own_ms": round(statistics.median(own[1:]), 2),
+        "shared_ms": round(shared, 2),
+        "own_ms": round(own, 2),
+        "added_cpu_ms": round(own_cpu - shared_cpu, 2),
         "bytes": sum(path.lstat().st_size for path in held),
     }
 
@@ -55,7 +57,8 @@ def section(folder: Path) -> str:
     stored = json.loads((folder / FILE).read_text())
     rows = [
         f"| {name} | {case['shared_ms']:.1f} | {case['own_ms']:.1f} "
-        f"| {case['own_ms'] - case['shared_ms']:.1f} | {case['bytes'] / 1000:,.0f} |"
+        f"| {case['own_ms'] - case['shared_ms']:.1f} | {case['added_cpu_ms']:.1f} "
+        f"| {case['bytes'] / 1000:,.0f} |"
         for name, case in stored["cases"].items()
     ]
     return "\n".join(
@@ -66,8 +69,8 @@ def section(folder: Path) -> str:
             "and as often in a folder of its own that is made, stocked and removed. Times are "
             f"medians, on {stored['machine']}.",
             "",
-            "| In the folder | Shared, ms | Own, ms | Added, ms | Written, kB |",
-            "| --- | --- | --- | --- | --- |",
+            "| In the folder | Shared, ms | Own, ms | Added, ms | Added CPU, ms | Written, kB |",
+            "| --- | --- | --- | --- | --- | --- |",
             *rows,
             "",
         ]
@@ -89,10 +92,11 @@ def main() -> None:
     print(section(arguments.out))
 
 
-def _timed(command: ovs.Command) -> float:
-    start = time.perf_counter()
+def _timed(command: ovs.Command) -> tuple[float, float]:
+    """The milliseconds that one run takes, on the clock and of this process's CPU time."""
+    start, cpu = time.perf_counter(), time.process_time()
     command(*QUESTION)
-    return 1000 * (time.perf_counter() - start)
+    return 1000 * (time.perf_counter() - start), 1000 * (time.process_time() - cpu)
 
 
 if __name__ == "__main__":

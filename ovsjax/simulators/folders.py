@@ -18,7 +18,7 @@ RUNS_FOLDER = "ovsjax-runs"
 # A copy is safe from a program that writes to its input, and a link is quick. This much can be
 # copied and removed again in a few milliseconds; the rest is linked.
 MAX_COPIED_FILES = 24
-MAX_COPIED_BYTES = 2**21
+MAX_COPIED_BYTES = 2**20
 
 # A store's journal and locks come and go.
 _LEFT_OUT = re.compile(
