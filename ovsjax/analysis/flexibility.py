@@ -1,32 +1,39 @@
 """What two simpler ways of planning would cost, beyond the two-stage optimum."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ovsjax.analysis.effort import Effort, effort_for
+from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.driver.model import Model
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Rival
 from ovsjax.problem import Problem
+from ovsjax.problem.observations import Points, join_points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.problem.scenarios.source import PILOT_SIZE
+from ovsjax.problem.scenarios.source import PILOT_SIZE, Weighted
 from ovsjax.search.rigid import RigidPlan, best_rigid_plan
 
-SEARCH_SCENARIOS, FINAL_SCENARIOS = 32, 256
 CHECKED_SCENARIOS = 1024
 """Scenarios in which a fixed ``y`` must be feasible."""
-GENERATION_CASES = 1024
-"""Pairs of plan and scenario in one generation of a search."""
+GENERATION_CASES, BROODS = 1024, (32, 256)
+"""Pairs of plan and scenario in one generation of a search, and its fewest and most plans."""
+POLICY_STARTS = 24
+"""Decisions of the policy from which a search for a fixed ``y`` also starts."""
+REACHES, TRIALS = (0.4, 0.15, 0.05), 32
+"""The longest step in each round of a search for ``x`` alone, and the steps in a round."""
 
 
 class Shortcut(NamedTuple):
     """The best plan of a simpler kind, and its ``loss``: extra cost, or profit forgone.
 
     ``margin`` is the model's 95 % error of the loss. ``y`` is ``None`` if it is still chosen in
-    each scenario. The loss is infinite if the plan leaves some scenario with no feasible ``y``.
+    each scenario. The loss is infinite if the plan leaves some scenario with no feasible ``y``, or
+    breaks the limits too often.
     """
 
     x: Values
@@ -36,7 +43,7 @@ class Shortcut(NamedTuple):
 
     @property
     def serves_all(self) -> bool:
-        """Whether the plan has a feasible ``y`` in every scenario."""
+        """Whether the plan has a feasible ``y`` in every scenario, and keeps the limits."""
         return self.loss < np.inf
 
 
@@ -47,24 +54,38 @@ class Flexibility(NamedTuple):
     fixed_y: Shortcut | None
 
 
-def weigh(rng: np.random.Generator, model: Model, contenders: np.ndarray) -> Flexibility:
-    """Search the model for both plans. The two-stage optimum is among ``contenders``."""
-    problem = model.problem
-    mean = mean_scenario(rng, problem)
-    for_mean = _search(rng, model, (mean, np.ones(1)), mean)
+def weigh(
+    rng: np.random.Generator, model: Model, contenders: np.ndarray, outcomes: Outcomes
+) -> Flexibility:
+    """Search the model for the best plan of each simpler kind, and find what it loses.
+
+    Args:
+        rng: The random stream.
+        model: The model of the runs.
+        contenders: Rows of ``x``, among which is the two-stage optimum. The recommended is first.
+        outcomes: The recommended policy, whose decisions are good starts for a fixed ``y``.
+    """
+    problem, effort = model.problem, effort_for(model.problem)
+    starts = join_points([_policy_starts(rng, contenders[0], outcomes), model.good_runs])
+    mean = mean_scenario(rng, problem), np.ones(1)
+    if effort.searches_jointly:
+        plan = _search(rng, model, mean, mean[0], starts, effort)
+        for_mean = plan and plan[0]
+    else:
+        for_mean = _best_decision(rng, model, mean, contenders)
     checked = problem.scenarios.quadrature(rng, CHECKED_SCENARIOS)[0]
-    fixed = _search(rng, model, model.scenarios(rng, SEARCH_SCENARIOS), checked)
-    plans = [for_mean and (for_mean[0], None), fixed]
-    regrets = iter(
-        model.regrets(rng, contenders, [plan for plan in plans if plan], FINAL_SCENARIOS)
-    )
+    scored = model.scenarios(rng, effort.search_scenarios)
+    fixed = _search(rng, model, scored, checked, starts, effort)
+    plans = [None if for_mean is None else (for_mean, None), fixed]
+    found = [plan for plan in plans if plan]
+    regrets = iter(model.regrets(rng, contenders, found, effort.final_scenarios) if found else ())
     return Flexibility(
         *(plan and _shortcut(problem, plan[0], plan[1], next(regrets)) for plan in plans)
     )
 
 
 def mean_scenario(rng: np.random.Generator, problem: Problem) -> Draws:
-    """The mean of each column of numbers, and the likeliest value of any other.
+    """The mean of each column of numbers, and the likeliest value of any other; step by step.
 
     If ``second_feasible`` cannot take a fraction where it had whole numbers, those are rounded.
     """
@@ -76,26 +97,63 @@ def mean_scenario(rng: np.random.Generator, problem: Problem) -> Draws:
         cases = Recourse(problem, problem.first_region.sample(rng, 1), scenario)
         cases.allows(problem.second.sample(rng, 1))
     except OvsError:
-        whole = {
-            name: round(float(mean[name])) for name, kind in source.kinds.items() if kind is int
-        }
-        return source.from_records([mean | whole])
+        whole = [name for name, kind in source.kinds.items() if kind is int]
+        rounded = {name: np.rint(mean[name]).astype(int).tolist() for name in whole}
+        return source.from_records([mean | rounded])
     return scenario
 
 
-def _central(column: np.ndarray, weights: np.ndarray) -> float | str | bool:
+def _central(column: np.ndarray, weights: np.ndarray) -> Any:
+    if column.ndim > 1:
+        return [_central(step, weights) for step in column.T]
     if column.dtype.kind in "iuf":
         return float(np.clip(weights @ column, column.min(), column.max()))
     values, group = np.unique(column, return_inverse=True)
-    return values[np.bincount(group, weights).argmax()].item()
+    return values.tolist()[np.bincount(group, weights).argmax()]
+
+
+def _policy_starts(rng: np.random.Generator, x: np.ndarray, outcomes: Outcomes) -> Points:
+    """At ``x``: the policy's mean decision, and blends of that with single decisions."""
+    rows = rng.integers(outcomes.scenarios.count, size=POLICY_STARTS)
+    mean, shares = outcomes.weights @ outcomes.y, np.linspace(0, 1, POLICY_STARTS)[:, None]
+    y = outcomes.problem.second.round(mean + shares * (outcomes.y[rows] - mean))
+    return Points(np.tile(x, (len(y), 1)), y, outcomes.scenarios.take(rows))
 
 
 def _search(
-    rng: np.random.Generator, model: Model, scored: tuple[Draws, np.ndarray], served: Draws
+    rng: np.random.Generator,
+    model: Model,
+    scored: Weighted,
+    served: Draws,
+    starts: Points,
+    effort: Effort,
 ) -> RigidPlan | None:
     score = partial(model.rigid_objective, scenarios=scored)
-    brood = int(np.clip(GENERATION_CASES // scored[0].count, 32, 256))
-    return best_rigid_plan(rng, model.problem, score, served, model.good_runs, brood=brood)
+    brood = int(np.clip(GENERATION_CASES // scored[0].count, *BROODS))
+    brood = brood if effort.searches_jointly else BROODS[0]
+    return best_rigid_plan(
+        rng, model.problem, score, served, starts, brood=brood, generations=effort.generations
+    )
+
+
+def _best_decision(
+    rng: np.random.Generator, model: Model, scenario: Weighted, starts: np.ndarray
+) -> np.ndarray | None:
+    """The best ``x`` in one scenario, with the model's own search for a long ``y`` at each."""
+    space, region = model.problem.first, model.problem.first_region
+    x = np.vstack([starts, region.sample(rng, TRIALS - len(starts))])
+    for reach in (*REACHES, None):
+        x = np.unique(x, axis=0)
+        objective, _, reliable = model.estimate(rng, x, scenario)
+        if not reliable.any():
+            return None
+        best = x[np.where(reliable, objective, np.inf).argmin()]
+        if reach:
+            steps = space.steps(rng, TRIALS - 1, reach / 8, reach)
+            moved = space.move(np.tile(best, (len(steps), 1)), steps)
+            moved, allowed = region.pull_in(moved, best)
+            x = np.vstack([best, moved[allowed]])
+    return np.asarray(best)
 
 
 def _shortcut(

@@ -5,20 +5,26 @@ from functools import cached_property
 
 import numpy as np
 
+from ovsjax.analysis.effort import effort_for
 from ovsjax.driver import Recommendation
 from ovsjax.problem import Problem
 from ovsjax.problem.scenarios.draws import Draws
 
-SCENARIOS = 384
 BINS = 6
 """Groups into which a feature sorts the scenarios, to see how much it explains."""
 
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """Weighted scenarios, each with its unit ``y`` and its total ``cost`` in the user's sign.
+    """The recommended policy in a set of weighted scenarios.
 
-    ``unserved`` is the weight of the scenarios left out because they have no feasible ``y``.
+    Attributes:
+        problem: The problem.
+        scenarios: The scenarios in which the policy finds a feasible ``y``.
+        weights: Their probabilities, which sum to 1.
+        y: The policy's decision in each, in unit coordinates.
+        cost: The total cost in each, first stage included, in the user's sign.
+        unserved: The probability of the scenarios left out because they have no feasible ``y``.
     """
 
     problem: Problem
@@ -30,8 +36,10 @@ class Outcomes:
 
     @classmethod
     def of(cls, rng: np.random.Generator, problem: Problem, answer: Recommendation) -> "Outcomes":
-        """Ask the policy about a sample of scenarios, or about all if they are few."""
-        scenarios, weights = problem.scenarios.quadrature(rng, SCENARIOS)
+        """Ask the policy about a sample of scenarios; about all if they are few or were all run."""
+        source = problem.scenarios
+        whole = source.support() if answer.exact else None
+        scenarios, weights = whole or source.quadrature(rng, effort_for(problem).policy_scenarios)
         y, second, served = answer.policy.decide(scenarios)
         first = problem.sign * problem.first_costs(problem.first.encode([answer.x]))
         shares, unserved = weights[served] / weights[served].sum(), float(weights[~served].sum())
@@ -45,18 +53,30 @@ class Outcomes:
 
     def rows_at(self, levels: list[float]) -> np.ndarray:
         """The scenarios at these quantiles, where 0 is the best outcome and 1 the worst."""
-        order = np.argsort(self.problem.sign * self.cost, kind="stable")
-        reached = np.searchsorted(np.cumsum(self.weights[order]), levels)
-        return order[np.minimum(reached, len(order) - 1)]
+        return quantile_rows(self.problem.sign * self.cost, self.weights, levels)
+
+    def quantiles(self, values: np.ndarray, levels: list[float]) -> np.ndarray:
+        """Quantiles over the scenarios of ``values``, which has a row for each; levels first."""
+        return np.take_along_axis(values, quantile_rows(values, self.weights, levels), axis=0)
+
+    def feature(self, name: str) -> np.ndarray:
+        """One value of a feature for each scenario. A profile is represented by its mean."""
+        column = self.scenarios.columns[name]
+        return column if column.ndim == 1 else column.astype(float).mean(axis=1)
 
     @cached_property
     def influence(self) -> np.ndarray:
-        """The share of each ``y``'s variance that each feature explains: (variables, features)."""
+        """The share of each ``y``'s variance that each feature explains: (variables, features).
+
+        A vector is one variable, whose variance is the sum of its elements'.
+        """
         space, features = self.problem.second, self.problem.scenarios.features
-        shares = np.zeros((space.dimensions, len(features)))
-        for row, (column, ordered) in enumerate(zip(self.y.T, space.ordered, strict=True)):
-            values = column[:, None] if ordered else 1.0 * (column[:, None] == np.unique(column))
-            if np.ptp(column) > 0:
+        shares = np.zeros((len(space.names), len(features)))
+        for row, columns in enumerate(space.columns.values()):
+            own = np.zeros(space.dimensions, bool)
+            own[columns] = True
+            if np.ptp(self.y[:, own], axis=0).any():
+                values = space.features(self.y, own)
                 shares[row] = [self._explained(values, name) for name in features]
         return shares
 
@@ -67,7 +87,7 @@ class Outcomes:
 
     def _explained(self, values: np.ndarray, feature: str) -> float:
         """The correlation ratio, which also sees an effect that rises and then falls."""
-        column = self.scenarios.columns[feature]
+        column = self.feature(feature)
         levels, group = np.unique(column, return_inverse=True)
         if column.dtype.kind != "U" and len(levels) > BINS:
             group = np.unique(group * BINS // len(levels), return_inverse=True)[1]
@@ -75,3 +95,11 @@ class Outcomes:
         sums = np.array([np.bincount(group, self.weights * part) for part in centred.T])
         between = (sums**2 / np.bincount(group, self.weights)).sum()
         return float(between / (self.weights @ centred**2).sum())
+
+
+def quantile_rows(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:
+    """The rows at which weighted ``values`` reach these quantiles, in each column on its own."""
+    order = np.argsort(values, axis=0, kind="stable")
+    shares = np.cumsum(weights[order], axis=0)
+    reached = np.array([(shares < level).sum(axis=0) for level in levels])
+    return np.take_along_axis(order, np.minimum(reached, len(order) - 1), axis=0)

@@ -1,19 +1,30 @@
 """All that the report works out from a result, each part once and only when it is wanted."""
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ovsjax.analysis import exact
+from ovsjax.analysis.easing import Easing, Remedy, find_remedy, price_limits
+from ovsjax.analysis.effort import effort_for
 from ovsjax.analysis.flexibility import Flexibility, weigh
+from ovsjax.analysis.limits import Margins, measure_margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.profiles import Profile, trace_profiles
+from ovsjax.analysis.returned import Returned, summarise
 from ovsjax.analysis.subject import Subject
 from ovsjax.driver.diagnostics import FEW_RUNS, Diagnostics, diagnose
 from ovsjax.driver.model import Model, model_of
 from ovsjax.errors import OvsError
+from ovsjax.methods.answer import Bands
+from ovsjax.problem.columns import Columns
 from ovsjax.problem.observations import OK
+from ovsjax.problem.scenarios.draws import join
+
+EXACT_BOUNDS = 100
+"""The most ends of limits that are moved for an exact answer, which needs no search."""
 
 
 class NothingToShow(OvsError):
@@ -21,12 +32,24 @@ class NothingToShow(OvsError):
 
 
 class Analysis:
-    """The parts. Each has its own random stream, so the order they are wanted in changes none."""
+    """What follows from a result, in parts that are worked out on first use.
+
+    Each part has its own random stream, so the order in which they are wanted changes none. A part
+    that does not exist for the study raises `NothingToShow`.
+
+    Attributes:
+        state: The driver's state.
+        answer: The recommendation.
+        problem: The problem, with the sign that the study used.
+        effort: How much work each part may do.
+        x: The recommended decision, in unit coordinates.
+    """
 
     def __init__(self, result: Subject) -> None:
         # Holding the result itself would keep it alive in the cache.
         self.state, self.answer, self._seed = result.state, result.recommendation, result.seed
         self.problem = self.state.problem
+        self.effort = effort_for(self.problem)
         self.x = self.problem.first.encode([self.answer.x])[0]
 
     @property
@@ -40,21 +63,67 @@ class Analysis:
         return Outcomes.of(self._stream("outcomes"), self.problem, self.answer)
 
     @cached_property
+    def bands(self) -> Bands:
+        """The modelled outputs under the policy, in the scenarios of `outcomes`."""
+        if not self.problem.modelled:
+            return {}
+        if not (self.has_own_model or self.answer.exact):
+            self._require_runs()
+        return self.answer.bands(self.outcomes.y, self.outcomes.scenarios)
+
+    @cached_property
+    def returned(self) -> list[Returned]:
+        """Every output of the simulator, summarised over the runs."""
+        return summarise(self.state.runs)
+
+    @cached_property
+    def margins(self) -> list[Margins]:
+        """The room that the policy leaves to each end of each limit."""
+        if not self.problem.outputs.bounds:
+            raise NothingToShow("The problem has no limits.")
+        return measure_margins(self.outcomes, self.x, self.bands, self._observed)
+
+    @cached_property
+    def easings(self) -> list[Easing]:
+        """What easing and tightening the tightest limits would do to a feasible answer."""
+        most = EXACT_BOUNDS if self.answer.exact else self.effort.eased_bounds
+        whole = {name for name, values in self._observed.items() if (values % 1 == 0).all()}
+        found = price_limits(self.problem, self._eased, self.margins, most, whole)
+        if found is None:
+            raise NothingToShow(
+                "The limits are so tight that the report's shorter search finds no decision "
+                "which keeps them with a margin, so it has nothing to compare with."
+            )
+        return found
+
+    @cached_property
+    def remedy(self) -> Remedy:
+        """For an infeasible answer, how far to ease the limits at fault."""
+        found = find_remedy(self.problem, self._eased, self.margins, self.answer.at_fault)
+        if found is None:
+            raise NothingToShow("No easing that was tried makes a decision feasible.")
+        return found
+
+    @cached_property
     def profiles(self) -> list[Profile]:
         """The objective along each first-stage variable."""
-        with self.state.method.computing():
-            return trace_profiles(self._stream("profiles"), self._model, self.x)
+        estimate = partial(exact.estimate, self.state) if self.answer.exact else self._estimate
+        return trace_profiles(
+            self.problem, estimate, self.x, self.effort, feasible=self.answer.feasible
+        )
 
     @cached_property
     def flexibility(self) -> Flexibility:
         """What the simpler ways of planning would lose."""
-        rng = self._stream("flexibility")
+        if not self.answer.feasible:
+            raise NothingToShow("No plan is known to keep the limits, so there is none to beat.")
+        rng, outcomes = self._stream("flexibility"), self.outcomes
         with self.state.method.computing():
             model, contenders = self._model, [self.x]
             if not (self.has_own_model or self.answer.exact):
                 with suppress(OvsError):  # the model may trust no x, though the method did
                     contenders.append(model.best_decision(rng))
-            return weigh(rng, model, np.array(contenders))
+            return weigh(rng, model, np.array(contenders), outcomes)
 
     @cached_property
     def model_check(self) -> Diagnostics:
@@ -63,14 +132,39 @@ class Analysis:
             return diagnose(self.problem, self.answer.x, self._model.leave_one_out())
 
     @cached_property
+    def _observed(self) -> Columns:
+        observations = self.state.observations
+        returned = observations.outputs[np.isfinite(observations.cost)]
+        return self.problem.outputs.columns(returned.tolist())
+
+    def _eased(self, easing: np.ndarray) -> tuple[np.ndarray, float] | None:
+        if self.answer.exact:
+            return exact.eased(self.state, easing)
+        with self.state.method.computing():
+            return self._model.eased(int(self._stream("easing").integers(2**32)), easing)
+
+    def _estimate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        rng, problem = self._stream("profiles"), self.problem
+        with self.state.method.computing():
+            scenarios, weights = self._model.scenarios(rng, self.effort.search_scenarios)
+            if problem.limits and problem.reliability == 1:
+                # A small sample misses the extremes. With weight 0 they count only for the limits.
+                hard = problem.scenarios.extremes.take(slice(self.effort.search_scenarios // 2))
+                scenarios, weights = join([scenarios, hard]), np.pad(weights, (0, hard.count))
+            return self._model.estimate(rng, x, (scenarios, weights))
+
+    @cached_property
     def _model(self) -> Model:
+        self._require_runs()
+        return model_of(self.state)
+
+    def _require_runs(self) -> None:
         successes = int((self.state.observations.status == OK).sum())
         if successes < FEW_RUNS:
             raise NothingToShow(
                 f"This needs a model of {FEW_RUNS} successful runs or more; the study has "
                 f"{successes}."
             )
-        return model_of(self.state)
 
     def _stream(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, *purpose.encode()])

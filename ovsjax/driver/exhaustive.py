@@ -83,7 +83,7 @@ def exact_answer(problem: Problem, observations: Observations, universe: Univers
     xs, met = points.x[chosen[:, 0]], (breach[chosen] == 0) @ weights
     objective = problem.first_costs(xs) + problem.objective(costs[chosen], weights)
     feasible = met >= problem.reliability - 1e-9
-    closeness = [np.where(feasible, 0, key) for key in (breach[chosen] @ weights, -met)]
+    closeness = [np.where(feasible, 0, key) for key in (breach[chosen] @ weights, 1 - met)]
     winner, *others = np.lexsort((objective, *closeness))[:5]
     cost, rows = float(objective[winner]), chosen[winner]
     there = rows if problem.limits else np.flatnonzero(site == site[rows[0]])

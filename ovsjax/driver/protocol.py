@@ -1,6 +1,7 @@
 """The state of a study, and the four steps that make and read it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -207,7 +208,8 @@ def recommend(key: jax.Array, state: State) -> Recommendation:
         raise OvsError(f"There is no answer yet, since no run has succeeded.{last}")
     problem, answer = state.problem, None
     if state.universe is not None and _covered(state) and state.done:
-        answer = exact_answer(problem, state.observations, state.universe)
+        with suppress(OvsError):  # lists of unequal length: a method sets the odd runs aside
+            answer = exact_answer(problem, state.observations, state.universe)
     if answer is None:
         with state.method.computing():
             answer = state.method.recommend(_generator(key), state.situation, state.plan.memory)

@@ -115,6 +115,13 @@ def _applied(ufunc: Any, inputs: tuple[Any, ...], result: _Noting) -> _Noting:
     elif ufunc in _EXTREMES:
         result.side = _EXTREMES[ufunc]
         result.pieces = np.concatenate([_pieces(i, result.side, result.shape) for i in inputs], -1)
+    elif ufunc in (np.multiply, np.divide, np.add, np.subtract):
+        first, other = inputs if getattr(inputs[0], "side", 0) else inputs[::-1]
+        keeps_order = ufunc in (np.add, np.subtract) or (np.asarray(other) >= 0).all()
+        commutes = first is inputs[0] or ufunc in (np.multiply, np.add)
+        if getattr(first, "side", 0) and keeps_order and commutes:
+            pieces = _pieces(first, first.side, result.shape)
+            result.pieces, result.side = ufunc(pieces, np.asarray(other)[..., None]), first.side
     elif ufunc in _ORDER or ufunc is np.equal:
         return _compared(ufunc, inputs, result)
     return result

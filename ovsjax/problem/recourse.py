@@ -9,7 +9,7 @@ from ovsjax.problem.columns import Columns
 from ovsjax.problem.definition import Problem
 from ovsjax.problem.outputs import Inputs
 from ovsjax.problem.projection import Projector
-from ovsjax.problem.regions import probes
+from ovsjax.problem.regions import probes, retract
 from ovsjax.problem.scenarios.draws import Draws
 
 QUICK, THOROUGH, EXHAUSTIVE = 2**10, 2**14, 2**19
@@ -135,6 +135,10 @@ class Recourse:
             found[rows] = allowed.any(axis=1)
         for rows in np.array_split(np.flatnonzero(~found), 8):  # apart, so that they differ
             y[rows], found[rows] = self.take(rows).find(rng, effort)
+            if self.thin and len(rows):  # each would get the same point, so go toward ``wanted``
+                own = self.take(rows)
+                near, allowed = retract(self.space, own.allows, wanted[rows], y[rows], 12)
+                y[rows[allowed]] = near[allowed]
         return y, found
 
 

@@ -1,8 +1,10 @@
 """The HTML report and its figures. Both need the ``report`` extra."""
 
 from ovsjax.report.figures import (
+    curves_figure,
     diagnostics_figure,
     distribution_figure,
+    limits_figure,
     objective_figure,
     policy_figure,
     progress_figure,
@@ -10,8 +12,10 @@ from ovsjax.report.figures import (
 from ovsjax.report.page import write
 
 __all__ = [
+    "curves_figure",
     "diagnostics_figure",
     "distribution_figure",
+    "limits_figure",
     "objective_figure",
     "policy_figure",
     "progress_figure",

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.variables import Choice, Real, Variable
+from ovsjax.problem.variables import Choice, Real, Variable, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#8a94a0", "#b3261e"
+GREEN = "#2e7d5b"
 PANEL_INCHES = (4.4, 3.1)
 COLUMNS = 3
 LONGEST_LABEL, LONGEST_TICK, MOST_TICKS = 40, 14, 12
@@ -94,15 +95,21 @@ def label(text: str, longest: int = LONGEST_LABEL) -> str:
 
 def legend(axes: "Axes") -> None:
     """A key above the axes, where it hides nothing."""
+    entries = len(axes.get_legend_handles_labels()[1])
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3,
+        ncols=2 if entries == 4 else 3,
         borderaxespad=0,
         columnspacing=1,
         handlelength=1.3,
         handletextpad=0.4,
     )
+
+
+def element_of(variable: Variable | Vector) -> Variable:
+    """The variable of each element of a vector, or else the variable itself."""
+    return variable.variable if isinstance(variable, Vector) else variable
 
 
 def variable_axis(axis: "Axis", name: str, variable: Variable) -> None:
@@ -123,6 +130,13 @@ def places(variable: Variable, unit: np.ndarray) -> np.ndarray:
     if isinstance(variable, Choice) and _is_listed(variable):
         return np.rint(unit * (variable.size - 1))
     return variable.decode(unit).astype(float)
+
+
+def mean_places(variable: Variable, unit: np.ndarray) -> np.ndarray:
+    """Like `places`, for the mean of a vector's elements, which may lie between two values."""
+    if isinstance(variable, Choice) and _is_listed(variable):
+        return unit * (variable.size - 1)
+    return variable.relax(unit).astype(float)
 
 
 def name_ticks(axis: "Axis", values: Sequence[Any]) -> None:

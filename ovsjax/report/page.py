@@ -3,32 +3,40 @@
 import os
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
 from ovsjax import __version__, display
-from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.parts import Analysis, NothingToShow, analyse
 from ovsjax.analysis.subject import Subject
 from ovsjax.errors import OvsError
-from ovsjax.problem.runs import Values
-from ovsjax.report import canvas, panels, wording
+from ovsjax.report import canvas, curves, limits, panels, rows, wording
 
 FIGURES = (
-    panels.objective,
+    curves.first_stage,
+    limits.margins,
+    curves.profiles,
     panels.policy,
+    curves.outputs,
     panels.distribution,
+    panels.objective,
     panels.progress,
     panels.diagnostics,
 )
-LEVELS = {"Very good": 0.05, "Good": 0.25, "Middling": 0.5, "Bad": 0.75, "Very bad": 0.95}
-"""The scenarios that the policy's table shows, as quantiles of the outcome."""
-LISTED_SCENARIOS = 8
-"""A source with no more scenarios than this is shown whole instead."""
-LISTED_FEATURES, LISTED_REASONS = 4, 5
+FILTERS = (
+    wording.amount,
+    wording.limit,
+    wording.listing,
+    wording.percent,
+    wording.reliability,
+    wording.rough,
+    wording.setting,
+    wording.settings,
+)
+LISTED_REASONS = 5
 
 
 class Part(NamedTuple):
@@ -38,17 +46,16 @@ class Part(NamedTuple):
     missing: str | None = None
 
 
-class Case(NamedTuple):
-    """A row of the policy's table."""
-
-    title: str
-    scenario: Values
-    y: Values
-    cost: float
-
-
 def write(result: Subject, path: str | os.PathLike[str]) -> None:
-    """Write the report on ``result``, finished or not, to ``path``."""
+    """Write the report on a study, finished or not, as one HTML file. No run is made.
+
+    Args:
+        result: The `Result` of `minimize`, `maximize` or `Study.result`.
+        path: The file to write. One that exists is replaced.
+
+    Raises:
+        OvsError: If Matplotlib is missing, ``result`` is no result, or ``path`` cannot be written.
+    """
     canvas.require_matplotlib()
     page = render(result)
     try:
@@ -58,29 +65,35 @@ def write(result: Subject, path: str | os.PathLike[str]) -> None:
 
 
 def render(result: Subject) -> str:
-    """The page."""
+    """The report's HTML."""
     analysis = analyse(result)
     problem, (low, high) = analysis.problem, result.interval
     reasons = Counter(run.reason for run in result.runs if run.status == "failed")
+    x, validation = result.x, result.validation
     return _template().render(
         result=result,
         summary=result.summary(),
         problem=problem,
+        analysis=analysis,
+        part=lambda name: _part(partial(getattr, analysis, name)),
         version=__version__,
         noun=wording.noun(problem),
         objective=wording.objective_name(problem),
         money=partial(wording.amount, margin=(high - low) / 2),
-        differing=lambda x: {name: value for name, value in x.items() if value != result.x[name]},
+        differing=lambda other, base=x: {n: v for n, v in other.items() if v != base[n]},
         stop=display.STOPS[result.stop_reason],
         figures={plan.__name__: _part(partial(_images, plan, analysis)) for plan in FIGURES},
-        flexibility=_part(lambda: analysis.flexibility),
-        second_model=None if analysis.has_own_model else _part(lambda: analysis.model_check).value,
+        validation=validation,
+        measured_interval=validation and display.open_interval(validation["interval"]),
         outcomes=analysis.outcomes,
-        cases=_cases(analysis.outcomes),
+        cases=rows.cases(analysis.outcomes),
+        tight_cases=_part(partial(rows.tight_cases, analysis)).value,
+        predicted=_part(partial(rows.predicted, analysis)).value,
         reasons=reasons.most_common(LISTED_REASONS),
     )
 
 
+@cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ovsjax.report"),
@@ -89,8 +102,8 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for function in (wording.amount, wording.setting, wording.settings, wording.percent):
-        environment.filters[function.__name__] = function
+    environment.filters.update({function.__name__: function for function in FILTERS})
+    environment.tests["long"] = wording.is_long
     return environment.get_template("page.html")
 
 
@@ -104,26 +117,5 @@ def _part(make: Callable[[], Any]) -> Part:
 def _images(
     plan: Callable[[Analysis], list[canvas.Panel]], analysis: Analysis
 ) -> list[tuple[str, str]]:
-    """An image a panel, so that the page can lay them out for its width."""
+    """A description and an image for each panel, so that the page can lay them out for its width."""
     return [(panel.description, canvas.data_uri(panel)) for panel in plan(analysis)]
-
-
-def _cases(outcomes: Outcomes) -> list[Case]:
-    """A few scenarios from the best outcome to the worst, each with what to do in it."""
-    problem = outcomes.problem
-    if outcomes.scenarios.count <= LISTED_SCENARIOS:
-        rows = (problem.sign * outcomes.cost).argsort()
-        titles = [f"{wording.percent(weight)} likely" for weight in outcomes.weights[rows]]
-    else:
-        rows, titles = outcomes.rows_at(list(LEVELS.values())), list(LEVELS)
-    source, leading = problem.scenarios, outcomes.leading_features(LISTED_FEATURES)
-    labels = [n for n in source.names if source.kinds[n] is str and n not in source.features][:1]
-    shown = [name for name in source.names if name in labels + leading]
-    scenarios, ys = (
-        outcomes.scenarios.take(rows).records(),
-        problem.second.records(outcomes.y[rows]),
-    )
-    return [
-        Case(title, {name: scenario[name] for name in shown}, y, float(cost))
-        for title, scenario, y, cost in zip(titles, scenarios, ys, outcomes.cost[rows], strict=True)
-    ]

@@ -1,7 +1,7 @@
-"""What each figure draws, as a list of panels."""
+"""The panels of the objective, the progress, the policy, the distribution and the model's check."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ovsjax.analysis.profiles import Profile
 from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.methods.answer import Z_95
 from ovsjax.problem.observations import FAILED, OK
-from ovsjax.report import canvas
+from ovsjax.report import canvas, curves
 from ovsjax.report.canvas import BLUE, GREY, ORANGE, RED, Panel
 from ovsjax.report.wording import noun, objective_name
 
@@ -35,37 +35,52 @@ def objective(analysis: Analysis) -> list[Panel]:
     largest = sorted(range(len(profiles)), key=lambda i: -profiles[i].swing)[:MOST_PROFILES]
     title = objective_name(analysis.problem)
     return [
-        Panel(f"{title} against {profiles[i].name}", partial(_profile, analysis, profiles[i], i))
+        Panel(f"{title} against {profiles[i].name}", partial(_profile, analysis, profiles[i]))
         for i in sorted(largest)
     ]
 
 
-def _profile(analysis: Analysis, profile: Profile, column: int, axes: "Axes") -> None:
-    variable = analysis.problem.first.variables[profile.name]
-    canvas.variable_axis(axes.xaxis, profile.name, variable)
+def _profile(analysis: Analysis, profile: Profile, axes: "Axes") -> None:
+    space, columns = analysis.problem.first, profile.columns
+    variable, whole = space.elements[space.labels[columns[0]]], len(columns) > 1
+    if whole:
+        axes.set_xlabel(f"Mean of {canvas.label(profile.name)}")
+    else:
+        canvas.variable_axis(axes.xaxis, profile.name, variable)
+    place = partial(canvas.mean_places if whole else canvas.places, variable)
     axes.set_ylabel(objective_name(analysis.problem))
-    where, middle = canvas.places(variable, profile.positions), profile.objective
+    where, middle = place(profile.positions), profile.objective
+    source = "exact" if analysis.answer.exact else "model"
     low, high = middle - profile.margin, middle + profile.margin
     if variable.ordered and np.isfinite(middle).sum() > 2:
         axes.fill_between(where, low, high, color=BLUE, alpha=0.16, linewidth=0)
         marker = "o" if len(where) == variable.size else ""
-        axes.plot(where, middle, color=BLUE, marker=marker, ms=3, label="model")
+        axes.plot(where, middle, color=BLUE, marker=marker, ms=3, label=source)
     else:
-        axes.errorbar(where, middle, profile.margin, fmt="o", color=BLUE, capsize=4, label="model")
-    chosen = canvas.places(variable, analysis.x[column : column + 1])[0]
-    axes.axvline(chosen, color=ORANGE, linewidth=1, zorder=0.9, label="recommended")
+        axes.errorbar(where, middle, profile.margin, fmt="o", color=BLUE, capsize=4, label=source)
+    chosen = place(analysis.x[columns].mean(keepdims=True))[0]
+    axes.axvline(chosen, color=ORANGE, linewidth=1, zorder=0.9, label=_answer_label(analysis))
     if variable.ordered:
-        _shade_gaps(axes, where, np.isnan(middle))
+        _shade(axes, where, np.isnan(middle), fill=False, hatch="//", color="#d3d8de")
+    if (out := profile.unreliable).any():
+        axes.plot(where[out], middle[out], "x", color=RED, ms=5, label="breaks limits")
+        if variable.ordered:
+            _shade(axes, where, out, color=RED, alpha=0.07)
     _frame(axes, profile)
-    _runs(axes, analysis, canvas.places(variable, analysis.state.observations.points.x[:, column]))
+    made = analysis.state.observations.points.x[:, columns]
+    _runs(axes, analysis, place(made.mean(axis=1).clip(0, 1)))
     canvas.legend(axes)
 
 
-def _shade_gaps(axes: "Axes", where: np.ndarray, infeasible: np.ndarray) -> None:
-    """Hatch each infeasible stretch, out to halfway to its feasible neighbours."""
+def _answer_label(analysis: Analysis) -> str:
+    return "recommended" if analysis.answer.feasible else "comes closest"
+
+
+def _shade(axes: "Axes", where: np.ndarray, marked: np.ndarray, **style: Any) -> None:
+    """Shade each ``marked`` stretch, out to halfway to its neighbours."""
     edges = np.concatenate([where[:1], (where[1:] + where[:-1]) / 2, where[-1:]])
-    for start, stop in np.flatnonzero(np.diff(infeasible, prepend=0, append=0)).reshape(-1, 2):
-        axes.axvspan(edges[start], edges[stop], fill=False, hatch="//", color="#d3d8de", lw=0)
+    for start, stop in np.flatnonzero(np.diff(marked, prepend=0, append=0)).reshape(-1, 2):
+        axes.axvspan(edges[start], edges[stop], lw=0, **style)
 
 
 def _frame(axes: "Axes", profile: Profile) -> None:
@@ -101,7 +116,7 @@ def progress(analysis: Analysis) -> list[Panel]:
 
     def steps(axes: "Axes", values: list[float] | np.ndarray) -> None:
         axes.step(runs, values, where="post", color=BLUE, label="best so far")
-        axes.plot(runs[-1], values[-1], "o", color=ORANGE, label="recommended")
+        axes.plot(runs[-1], values[-1], "o", color=ORANGE, label=_answer_label(analysis))
         axes.set_xlabel("Runs spent")
         canvas.legend(axes)
 
@@ -109,31 +124,39 @@ def progress(analysis: Analysis) -> list[Panel]:
         axes.set_ylabel(objective_name(analysis.problem))
         steps(axes, [step.cost for step in trace])
 
-    def decision(column: int, axes: "Axes") -> None:
-        name = space.names[column]
-        canvas.variable_axis(axes.yaxis, name, space.variables[name])
-        steps(axes, canvas.places(space.variables[name], x[:, column]))
+    def decision(name: str, axes: "Axes") -> None:
+        own = x[:, space.columns[name]]
+        if name in space.lengths:
+            apart = np.abs(own - own[-1])
+            axes.set_ylabel(f"{canvas.label(name, 16)}: mean gap to last, % of range", size=9)
+            ordered = space.ordered[space.columns[name]]
+            steps(axes, 100 * np.where(ordered, apart, apart > 0).mean(axis=1))
+        else:
+            canvas.variable_axis(axes.yaxis, name, space.elements[name])
+            steps(axes, canvas.places(space.elements[name], own))
 
-    restless = np.sort(np.argsort(-x.std(axis=0), kind="stable")[:MOST_TRACES])
+    moved = np.array([x.std(axis=0)[columns].mean() for columns in space.columns.values()])
+    restless = [space.names[i] for i in np.sort(np.argsort(-moved, kind="stable")[:MOST_TRACES])]
     return [
         Panel(f"{objective_name(analysis.problem)} against runs spent", estimate),
-        *(Panel(f"{space.names[i]} against runs spent", partial(decision, i)) for i in restless),
+        *(Panel(f"{name} against runs spent", partial(decision, name)) for name in restless),
     ]
 
 
 def policy(analysis: Analysis) -> list[Panel]:
-    """Each second-stage variable against the one or two features that explain most of it."""
+    """Each schedule as curves, and each other ``y`` against the features that explain most of it."""
     outcomes, problem = analysis.outcomes, analysis.problem
-    features = problem.scenarios.features
-    if not features:
+    features, schedules = problem.scenarios.features, curves.schedules(analysis)
+    if not features and not schedules:
         raise NothingToShow("The scenarios have no features for the policy to depend on.")
     pairs = [
         (rank, -outcomes.influence[row, features.index(feature)], row, feature)
-        for row in range(problem.second.dimensions)
+        for row, name in enumerate(problem.second.names)
+        if name not in problem.second.lengths
         for rank, feature in enumerate(outcomes.leading_features(2, row))
     ]
     shown = sorted(pair for pair in pairs if pair[0] == 0 or -pair[1] >= MINOR)[:MOST_POLICIES]
-    return [
+    return schedules + [
         Panel(
             f"{problem.second.names[row]} against {feature}",
             partial(_response, outcomes, row, feature),
@@ -143,17 +166,22 @@ def policy(analysis: Analysis) -> list[Panel]:
 
 
 def _response(outcomes: Outcomes, row: int, feature: str, axes: "Axes") -> None:
-    name = outcomes.problem.second.names[row]
-    variable, where = outcomes.problem.second.variables[name], outcomes.scenarios.columns[feature]
+    space = outcomes.problem.second
+    name = space.names[row]
+    variable, where = space.elements[name], outcomes.feature(feature)
+    y, is_profile = (
+        outcomes.y[:, space.columns[name]],
+        feature in outcomes.problem.scenarios.lengths,
+    )
     canvas.variable_axis(axes.yaxis, name, variable)
-    axes.set_xlabel(canvas.label(feature))
+    axes.set_xlabel(f"Mean of {canvas.label(feature)}" if is_profile else canvas.label(feature))
     if where.dtype.kind in "Ub":
         levels, where = np.unique(where, return_inverse=True)
         canvas.name_ticks(axes.xaxis, levels.tolist())
     size, alpha = (50, 1.0) if len(where) <= FEW_OUTCOMES else (24, 0.55)
-    chosen = canvas.places(variable, outcomes.y[:, row])
+    chosen = canvas.places(variable, y)
     axes.scatter(where, chosen, size, color=BLUE, alpha=alpha, linewidths=0)
-    around = np.clip(outcomes.y[:, row].mean() + np.array([-0.5, 0.5]) * LEAST_VIEW, 0, 1)
+    around = np.clip(y.mean() + np.array([-0.5, 0.5]) * LEAST_VIEW, 0, 1)
     axes.update_datalim([(where[0], place) for place in canvas.places(variable, around)])
 
 

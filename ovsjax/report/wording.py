@@ -1,12 +1,17 @@
 """Numbers and names as a planner reads them."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from ovsjax import display
 from ovsjax.problem import Problem
+from ovsjax.problem.outputs import Bound
 
 DIGITS = 6
+SHORT_LIST = 6
+"""A vector or a profile with more values than this is summed up, and listed on request."""
 
 
 def amount(value: float, margin: float = 0.0) -> str:
@@ -26,7 +31,40 @@ def amount(value: float, margin: float = 0.0) -> str:
 
 def setting(value: Any) -> str:
     """The value of a variable or of a scenario's column. A whole number may be a year or a code."""
-    return amount(value) if isinstance(value, float) else str(value)
+    if isinstance(value, list):
+        return _digest(value) if is_long(value) else f"[{listing(value)}]"
+    if isinstance(value, float):
+        return "missing" if math.isnan(value) else amount(value)
+    return str(value)
+
+
+def is_long(value: Any) -> bool:
+    """Whether ``value`` is a list that `setting` sums up."""
+    return isinstance(value, list) and len(value) > SHORT_LIST
+
+
+def listing(values: list[Any]) -> str:
+    """Every element of a list. Semicolons part them, since commas part thousands."""
+    return "; ".join(map(setting, values))
+
+
+def _digest(values: list[Any]) -> str:
+    commonest, count = Counter(values).most_common(1)[0]
+    if count == len(values):
+        return f"{setting(commonest)} in all {count} steps"
+    if isinstance(commonest, str | bool):
+        return f"{commonest} in {count} of {len(values)} steps"
+    known = [value for value in values if not math.isnan(value)] or [0]
+    low, high, mean = min(known), max(known), sum(known) / len(known)
+    if len(set(known)) == 2 and isinstance(high, int):
+        return f"{high} in {known.count(high)} of {len(values)} steps, else {low}"
+    return f"{rough(low, high - low)} to {rough(high, high - low)}, mean {rough(mean, high - low)}"
+
+
+def rough(value: float, spread: float) -> str:
+    """``value`` to about a thousandth of ``spread``, the size of its usual variation."""
+    text = amount(value if abs(value) > 1e-4 * spread else 0.0, spread / 30)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 def settings(values: Mapping[str, Any]) -> str:
@@ -39,11 +77,22 @@ def percent(share: float) -> str:
     return f"{100 * share:z.{0 if abs(share) >= 0.0995 else 1}f}\N{NO-BREAK SPACE}%"
 
 
+def reliability(share: float) -> str:
+    """``97.5 %``. A share below 1 is never rounded up to 100 %."""
+    return display.percent(share).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def limit(bound: Bound) -> str:
+    """``pressure ≥ 70``, or ``pressure ≥ its formula``."""
+    end = amount(bound.end) if isinstance(bound.end, float) else "its formula"
+    return f"{bound.output} {'≤' if bound.side > 0 else '≥'} {end}"
+
+
 def noun(problem: Problem) -> str:
-    """What the user's figures are."""
+    """What the user's figures are: ``cost``, or under `maximize` ``profit``."""
     return "cost" if problem.sign > 0 else "profit"
 
 
 def objective_name(problem: Problem) -> str:
-    """What is optimised."""
+    """``Expected cost``, or with a CVaR ``Risk-adjusted cost``."""
     return f"{'Expected' if problem.risk is None else 'Risk-adjusted'} {noun(problem)}"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.projection import Polytope
-from ovsjax.problem.recourse import EXHAUSTIVE, Recourse
+from ovsjax.problem.recourse import EXHAUSTIVE, QUICK, Recourse
 from ovsjax.problem.regions import probes, retract, toward
 from ovsjax.problem.space import Space, strata
 from ovsjax.search import moves
@@ -30,6 +30,8 @@ LONG, SHORTEST_SCHEDULE, MANY_DISCRETE = 12, 4, 8
 as many discrete coordinates as the third, random steps give way to screened ones."""
 FIRST_STEP, CHECKPOINTS = 0.3, 3
 """A walk's first step in each coordinate, and how many of its last points are weighed."""
+CARE = 3
+"""A thorough search projects this many times longer onto declared constraints."""
 BLIND_ROUNDS = 8
 """The most by which the rounds are multiplied where constraints have no margins to follow."""
 
@@ -82,7 +84,9 @@ def solve(
     start: np.ndarray | None = None,
 ) -> Solved:
     """Minimise in every case. ``guesses`` serve all cases, and ``start`` has one ``y`` for each."""
-    pool, seed = make_pool(rng, cases.space, effort.pool, guesses), int(rng.integers(2**63))
+    smooth = cases.space.continuous == cases.space.dimensions
+    size = effort.pool // 8 if start is not None and smooth else effort.pool
+    pool, seed = make_pool(rng, cases.space, size, guesses), int(rng.integers(2**63))
     blocks = []
     for first in range(0, cases.count, CASES):
         rows = slice(first, first + CASES)
@@ -131,7 +135,8 @@ class _Search:
                 blind = rule is not None and self.cases.projector is None
                 factor = np.clip(space.continuous - 2, 1, BLIND_ROUNDS) if blind else 1
                 self._evolve(self.effort.rounds * factor)
-        if self.landscape.focus(self.y[:, 0]):
+        # The doubt jumps between the values of a discrete y, and is nil at one that has been run.
+        if space.continuous < space.dimensions and self.landscape.focus(self.y[:, 0]):
             self._rank_again(exact=True)
         return Solved(self.y[:, 0], np.isfinite(self.values[:, 0]))
 
@@ -171,10 +176,14 @@ class _Search:
         return values
 
     def _linearise(self, y: np.ndarray, reach: float) -> tuple[np.ndarray, Fences]:
-        gradient, limits = self.landscape.slope(y, reach)
+        gradient, limits, widening = self.landscape.slope(y, reach)
         projector = self.cases.projector
         declared = projector and projector.polytope(y, self.rows)
-        return pad(gradient, CASES), Fences(_padded(declared), _padded(limits, shared=False))
+        care = CARE if declared and self.effort.feasibility > QUICK else 1
+        inward = moves.WIDEST_INSET if widening else moves.LIMIT_INSET
+        return pad(gradient, CASES), Fences(
+            _padded(declared), _padded(limits, shared=False), inward, care
+        )
 
     def _walk(self) -> None:
         steps, y = self.effort.steps, self.y[:, 0]
@@ -212,7 +221,7 @@ class _Search:
         swapping = bool((self.space.discrete & self.space.ordered).sum() >= MANY_DISCRETE)
         for index in range(rounds):
             best = self.y[:, 0]
-            if index in (rounds // 4, rounds // 2) and index > 1 and self.landscape.focus(best):
+            if index in (rounds // 4, 2 * rounds // 3) and index > 1 and self.landscape.focus(best):
                 self._rank_again()
                 best, reach = self.y[:, 0], np.maximum(reach, 0.02)
             gradient, fences = self._linearise(best, 0.1 * 0.7**index + 1e-4)

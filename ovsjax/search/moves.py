@@ -22,11 +22,14 @@ LEAP = 1.0
 the projection carries to a vertex."""
 GRADIENT_STEPS, DIFFERENCE_STEPS = len(DESCENTS) + 1, 2
 RANDOM_STEPS = TRIALS - GRADIENT_STEPS - DIFFERENCE_STEPS
-PROJECTION_ITERATIONS = 60
+ITERATIONS_PER_CONDITION, MOST_ITERATIONS = 15, 60
+"""Of a projection. What they leave of a breach, bisection removes."""
 INSET, LIMIT_INSET = 1e-4, 0.02
 """How far inside a declared constraint and inside a limit a step aims, as shares of its length. A
 limit is curved, and so is missed by more."""
-LIMIT_CAP = 10.0
+WIDEST_INSET = 0.5
+"""The same where the aim is the widest margin: between two limits, a step then finds the middle."""
+LIMIT_CAP = 100.0
 """The largest multiplier of a limit. It gives way to the declared constraints, whose cap is higher."""
 SWAPS = 192
 """Changes of one or two discrete variables that are screened in a round."""
@@ -48,14 +51,20 @@ class Geometry(NamedTuple):
 
 
 class Fences(NamedTuple):
-    """What bounds a step: the ``declared`` constraints and the ``limits``, where there are any."""
+    """What bounds a step: the ``declared`` constraints and the ``limits``, where there are any.
+
+    A step aims inside the limits by the share ``inward`` of its length. ``care`` multiplies
+    the iterations of a projection.
+    """
 
     declared: Polytope | None
     limits: Polytope | None
+    inward: Any = LIMIT_INSET
+    care: Any = 1
 
     def joined(self, inset: Array) -> tuple[Polytope, Array] | None:
         """One polytope, drawn in by each case's ``inset``, and the cap of each multiplier."""
-        kinds = ((self.declared, INSET, LARGEST_MULTIPLIER), (self.limits, LIMIT_INSET, LIMIT_CAP))
+        kinds = ((self.declared, INSET, LARGEST_MULTIPLIER), (self.limits, self.inward, LIMIT_CAP))
         parts = [(polytope, share, cap) for polytope, share, cap in kinds if polytope is not None]
         if not parts:
             return None
@@ -78,7 +87,7 @@ def _project(geometry: Geometry, fences: Fences, start: Array, step: Array) -> A
     zeros, rates = jnp.zeros_like(polytope.bounds), polytope.rates()
     multipliers, _, _ = jax.lax.fori_loop(
         0,
-        PROJECTION_ITERATIONS,
+        fences.care * min(ITERATIONS_PER_CONDITION * len(caps), MOST_ITERATIONS),
         lambda _, state: dual_ascent(polytope, start + step, box, rates, caps, state),
         (zeros, zeros, zeros[:, :1]),
     )
@@ -164,7 +173,7 @@ def propose(
     luck = uniform[4, :, 0]
     way = _downhill(geometry, best, jnp.asarray(gradient))
     lengths = jnp.stack([*(share * reach for share in DESCENTS), jnp.full_like(reach, LEAP)])
-    lengths *= jnp.exp(luck[:GRADIENT_STEPS, None] - 0.5)
+    lengths *= jnp.exp((luck[:GRADIENT_STEPS] - 0.5) * jnp.array([1, 1, 4], luck.dtype))[:, None]
     descents = jax.vmap(lambda length: _project(geometry, fences, best, length[:, None] * way))(
         lengths
     )

@@ -76,8 +76,9 @@ def runs_needed(risk: CVaR | None) -> int:
 
 
 def _value_at_risk(costs: np.ndarray, weights: np.ndarray, risk: CVaR | None) -> float:
-    level = risk.level if risk else 0.0
-    return float(np.quantile(costs, level, weights=weights, method="inverted_cdf"))
+    if risk is None:
+        return float(costs.min())
+    return float(np.quantile(costs, risk.level, weights=weights, method="inverted_cdf"))
 
 
 def _terms(costs: np.ndarray, risk: CVaR | None, threshold: float) -> np.ndarray:

@@ -14,7 +14,7 @@ from ovsjax.surrogate import stack
 from ovsjax.surrogate.hyperparameters import Prior
 from ovsjax.surrogate.paging import CASES, PAGE, TRIALS, Layout, gather, pad, pages
 from ovsjax.surrogate.process import Process, Task, Trainer, Warp
-from ovsjax.surrogate.stack import Solution, Stack
+from ovsjax.surrogate.stack import Solution, Stack, paged_moments
 
 MOST_COMPONENTS, UNEXPLAINED = 6, 1e-5
 """A longer list is modelled by its principal components, until they leave this share of variance."""
@@ -28,6 +28,8 @@ class Emulator(Protocol):
 
     pool_size: int
     """The most values of ``y`` that it can afford to weigh in every case."""
+    ends: np.ndarray
+    """The floor and the ceiling of each number, shape (2, numbers). The means run on past them."""
 
     def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
         """The means at each ``y`` of ``pool`` in each case, shape (cases, pool, numbers)."""
@@ -94,13 +96,6 @@ class Means:
         return np.asarray(matrix, float)[: points.size, : points.size]
 
 
-def paged_moments(processes: Stack, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The means and standard deviations at any number of ``inputs``."""
-    results = [stack.moments(processes, page) for page in pages(inputs, PAGE)]
-    mean, std = (gather(list(part), len(inputs)) for part in zip(*results, strict=True))
-    return mean, std
-
-
 class Basis(NamedTuple):
     """An output as ``offset + components @ loadings``, and the deviation that this leaves."""
 
@@ -145,6 +140,10 @@ class RunEmulator:
         self._noise = np.array([float(process.trained.noise) for process in processes])
         self._offset, self._remainder = (np.concatenate([b[i] for b in bases]) for i in (0, 2))
         self._loadings = block_diag(*(basis.loadings for basis in bases))
+        self.ends = np.tile([[-np.inf], [np.inf]], len(self._offset))
+        for loading, process in zip(self._loadings, processes, strict=True):
+            if np.isfinite(process.ends).any():
+                self.ends[:, np.argmax(loading)] = process.ends
 
     @classmethod
     def train(
@@ -165,7 +164,8 @@ class RunEmulator:
             bases.append(basis := Basis.of(values))
             for index, column in enumerate(basis.loadings @ (values - basis.offset).T):
                 warp = Warp.of(column, either_tail=bool(problem.modelled))
-                task = Task(inputs, column, warp, prior, kernel)
+                plain = len(basis.loadings) == values.shape[1] and bool(problem.modelled)
+                task = Task(inputs, column, warp, prior, kernel, may_be_cut_off=plain)
                 processes.append(trainer.process(f"{name}/{index}", task, runs))
         return cls(layout, processes, bases, capacity)
 

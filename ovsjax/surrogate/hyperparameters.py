@@ -83,6 +83,11 @@ class Prior(NamedTuple):
         above[width : width + short] = NARROW
         return cls(centre, below, above)
 
+    def broad_only(self) -> "Prior":
+        """Without the fine process's length scales."""
+        width = (len(self.centre) - 3) // 2
+        return Prior(*(np.delete(part, slice(width, 2 * width)) for part in self))
+
 
 class Trained(NamedTuple):
     """A process that has been fitted and conditioned. Figures are of the warped quantity.
@@ -115,7 +120,7 @@ def as_given(parameters: Array, inputs: Operand) -> Array:
     return jnp.asarray(inputs)
 
 
-@jitted("kernel", "embed", "mapped")
+@jitted("kernel", "embed", "mapped", "fine")
 def train(
     start: Operand,
     prior: Prior,
@@ -128,6 +133,7 @@ def train(
     kernel: gp.Kernel,
     embed: Embedding = as_given,
     mapped: int = 0,
+    fine: bool = True,
 ) -> Trained:
     """Find the most probable hyperparameters, and condition on the runs with them.
 
@@ -143,6 +149,7 @@ def train(
         kernel: The correlation function.
         embed: The input map.
         mapped: How many of the hyperparameters are the input map's.
+        fine: Whether there is a fine process. Without it, ``start`` has no length scales for one.
     """
     lengths = len(start) - mapped - 3
     floor = jnp.maximum(gp.least_jitter(start.dtype), bounds.least_nugget)
@@ -153,8 +160,8 @@ def train(
 
     def model(packed: Array) -> tuple[gp.Params, Array, Array, Array]:
         values = jnp.exp(packed[mapped:])
-        shares = jnp.stack([1, values[-3]]) / (1 + values[-3])
-        params = gp.Params(values[:-3].reshape(2, -1), None, values[-2], shares)
+        shares = jnp.stack([1, values[-3]]) / (1 + values[-3]) if fine else None
+        params = gp.Params(values[:-3].reshape(1 + fine, -1), None, values[-2], shares)
         stretch = jnp.log1p(values[-1] * excess)
         return params, embed(packed[:mapped], raw), stretch / values[-1], stretch
 

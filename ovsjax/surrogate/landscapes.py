@@ -23,10 +23,14 @@ SMOOTHING = 0.25
 
 
 class Slope(NamedTuple):
-    """A landscape near each case's ``y``: its ``gradient``, and the ``limits`` linearised."""
+    """A landscape near each case's ``y``: its ``gradient``, and the ``limits`` linearised.
+
+    If ``widening``, the merit is the largest excess, and the limits are drawn through ``y``.
+    """
 
     gradient: np.ndarray
     limits: Polytope | None = None
+    widening: bool = False
 
 
 class Landscape(Protocol):
@@ -118,7 +122,9 @@ class PricedLandscape:
         inverse = np.divide(1, length, out=np.zeros_like(length), where=length > 1e-9)
         rows = rows * inverse[..., None]
         bounds = (rows @ y[..., None])[..., 0] - excess * inverse
-        return Slope(gradient, Polytope(rows, bounds, np.zeros(near.shape[1], bool)))
+        return Slope(
+            gradient, Polytope(rows, bounds, np.zeros(near.shape[1], bool)), self._spread is None
+        )
 
     def _priced(self, y: np.ndarray, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows, flat = np.arange(len(y)).repeat(y.shape[1]), numbers.reshape(-1, numbers.shape[-1])

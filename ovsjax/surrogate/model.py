@@ -62,7 +62,9 @@ class Appraisal(NamedTuple):
     @property
     def chance(self) -> np.ndarray:
         """The probability of meeting every limit, as if the conditions were independent."""
-        return special.ndtr(-self.excess / np.maximum(self.excess_doubt, 1e-12)).prod(axis=-1)
+        return special.ndtr((1e-14 - self.excess) / np.maximum(self.excess_doubt, 1e-15)).prod(
+            axis=-1
+        )
 
 
 class Room(NamedTuple):

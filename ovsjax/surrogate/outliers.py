@@ -18,6 +18,14 @@ def extreme(costs: np.ndarray, floor: float = 0.0) -> np.ndarray:
         floor: The least spread to reckon with, such as that of the first-stage costs.
     """
     marks = np.zeros(len(costs), np.int8)
+    finite = np.flatnonzero(np.isfinite(costs))
+    if (
+        len(finite) > FEWEST_ORDINARY
+    ):  # wild values on both sides hide each other from one-sided tests
+        away = costs[finite] / 4 - np.median(costs[finite] / 4)
+        far = np.abs(away) > _last_ordinary(np.sort(np.abs(away)), floor / 4, False)
+        if (away[far] > 0).any() and (away[far] < 0).any():
+            marks[finite[far]] = np.sign(away[far])
     # Twice, since an extreme value on one side widens the spread that the other is judged by.
     for side in (1, -1, 1):
         rows = np.flatnonzero(np.isfinite(costs) & (marks == 0))

@@ -15,7 +15,7 @@ from ovsjax.surrogate.steps import StepEmulator
 
 BORNE_OUT = 0.9
 """A shared model that explains less of a list's held-out variance must beat one of whole runs."""
-STEP_SHARE, MOST_STEPS = 0.75, 512
+STEP_SHARE, MOST_STEPS = 0.5, 512
 """A shared model holds this share of the runs that another would, and no more observations than
 this: it is asked about every step of every case."""
 
@@ -59,6 +59,8 @@ class OutputModel:
         self.whole = of_whole_runs(rest) if rest else None
         self._parts = [*([self.whole] if self.whole else []), *shared.values()]
         self.pool_size = min(part.pool_size for part in self._parts)
+        self.ends = np.hstack([part.ends for part in self._parts])
+        self._cut_off = bool(np.isfinite(self.ends).any())
         self.slots: dict[str, slice] = {}
         self._lists, spreads = lists, []
         for name in [*rest, *shared]:
@@ -67,8 +69,10 @@ class OutputModel:
             spreads += [spread] * outputs[name].shape[1]
         self.spreads = np.array(spreads)
 
-    def named(self, numbers: np.ndarray) -> Columns:
-        """Rows of all numbers as the ``out`` of a formula."""
+    def named(self, numbers: np.ndarray, *, cut: bool = True) -> Columns:
+        """Rows of all numbers as the ``out`` of a formula, ``cut`` off at their ends."""
+        if cut and self._cut_off:
+            numbers = numbers.clip(*self.ends)
         return {
             name: numbers[:, slot] if name in self._lists else numbers[:, slot.start]
             for name, slot in self.slots.items()

@@ -52,9 +52,14 @@ class Pricing:
 
     def excess(self, inputs: Inputs, numbers: np.ndarray) -> np.ndarray:
         """Over each condition, shape (rows, conditions)."""
-        named, bounds = self.model.named(numbers), self.problem.outputs.bounds
-        parts = [bound.excess(inputs, named[bound.output]) for bound in bounds]
-        return (np.hstack([numbers[:, :0], *parts]) - self._easing) / self.spread
+        named = self.model.named(numbers, cut=False)
+        parts = [b.excess(inputs, named[b.output]) for b in self.problem.outputs.bounds]
+        excess = (np.hstack([numbers[:, :0], *parts]) - self._easing) / self.spread
+        farthest = self.model.ends[(self.side > 0).astype(int), self.number]
+        if np.isfinite(farthest).any():  # a limit at or past the output's own end cannot be broken
+            reach = self.side * (farthest - numbers[:, self.number]) / self.spread
+            excess = np.where(excess + reach <= 1e-12, np.minimum(excess, -1), excess)
+        return excess
 
     @cached_property
     def _normals(self) -> np.ndarray:

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from ovsjax import gp
-from ovsjax.surrogate import hyperparameters
+from ovsjax.surrogate import censoring, hyperparameters
 from ovsjax.surrogate.hyperparameters import Bounds, Embedding, Prior, Trained
-from ovsjax.surrogate.paging import pad
+from ovsjax.surrogate.paging import PAGE, pad
+from ovsjax.surrogate.stack import Stack, paged_moments
 
 SMALLEST = 64
 REFIT_GROWTH = 1.2
@@ -19,6 +20,8 @@ FRESH_START_UNTIL = 128
 WARM_EVALUATIONS, FRESH_EVALUATIONS = 20, 40
 LEAST_NEWS, LEAST_SURPRISE = 10.0, 2.0
 """A redundant run's variance is under this many jitters, and its error this many deviations."""
+SCREENING_ROWS, GOOD_FIT = 256, 1e-3
+"""Other starts are compared on this many rows, unless under this share of variance is unexplained."""
 RECENT_SHARE, FEWEST_RECENT = 1 / 3, 12
 """The latest runs, which lie near the policy, test how far the model's deviations can be trusted."""
 
@@ -74,11 +77,15 @@ class Warp(NamedTuple):
 
 
 class Process(NamedTuple):
-    """A process that was trained on ``count`` rows, and the warp of its values."""
+    """A process that was trained on ``count`` rows, the warp of its values, and their ``ends``.
+
+    Those are a floor and a ceiling at which the values are cut off, and past which it runs on.
+    """
 
     trained: Trained
     warp: Warp
     count: int  # type: ignore[assignment]
+    ends: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def misjudgement(self) -> float:
@@ -97,6 +104,8 @@ class Task(NamedTuple):
     """What a process is trained on. See `hyperparameters.train`; ``raw`` is not padded yet.
 
     ``other_starts`` are further packed hyperparameters from which a fresh fit may begin.
+    ``among`` marks the rows to heed, by default all. If the values ``may_be_cut_off``, a floor or a
+    ceiling is looked for.
     """
 
     raw: Any
@@ -107,12 +116,15 @@ class Task(NamedTuple):
     bounds: Bounds = hyperparameters.COST_BOUNDS
     embed: Embedding = hyperparameters.as_given
     mapped: int = 0
+    fine: bool = True
     other_starts: tuple[np.ndarray, ...] = ()
+    among: np.ndarray | None = None
+    may_be_cut_off: bool = False
 
     def train(self, start: np.ndarray, evaluations: int, used: np.ndarray | None = None) -> Trained:
         """Fit to the ``used`` rows, by default all, and condition on all."""
         count, size = len(self.values), _padded_rows(len(self.values))
-        every = np.arange(size) < count
+        every = np.arange(size) < count if self.among is None else pad(self.among, size)
         trained = hyperparameters.train(
             start,
             self.prior,
@@ -124,6 +136,7 @@ class Task(NamedTuple):
             kernel=self.kernel,
             embed=self.embed,
             mapped=self.mapped,
+            fine=self.fine,
         )
         return jax.tree.map(np.asarray, trained)
 
@@ -133,13 +146,34 @@ class Task(NamedTuple):
         if last is not None:
             used = informative(self.train(last, 0))
             ends.append(self.train(last, WARM_EVALUATIONS, used))
-        if afresh or last is None:
-            starts = (self.prior.centre, *self.other_starts)
-            ends += [self.train(start, FRESH_EVALUATIONS, used) for start in starts]
+        if last is None or (afresh and not (self.other_starts and _fits_well(ends[0], self))):
+            ends.append(self.train(self._fresh_start(), FRESH_EVALUATIONS, used))
         best = min(ends, key=lambda end: np.nan_to_num(end.loss, nan=np.inf))
         if last is None and not (used := informative(best))[: len(self.values)].all():
             return self.train(np.asarray(best.packed, float), FRESH_EVALUATIONS, used)
         return best
+
+    def _fresh_start(self) -> np.ndarray:
+        """The prior's mode, or the best of short fits from it and the other starts on fewer rows."""
+        if not self.other_starts:
+            return self.prior.centre
+        rows = slice(None, None, -(-len(self.values) // SCREENING_ROWS))
+        few = self._replace(
+            raw=jax.tree.map(lambda a: a[rows], self.raw), values=self.values[rows], among=None
+        )
+        starts = (self.prior.centre, *self.other_starts)
+        ends = [few.train(start, FRESH_EVALUATIONS) for start in starts]
+        return np.asarray(
+            min(ends, key=lambda end: np.nan_to_num(end.loss, nan=np.inf)).packed, float
+        )
+
+
+def _fits_well(trained: Trained, task: Task) -> bool:
+    predicted = trained.left_out[: len(task.values)]
+    actual = np.log1p(np.exp(trained.packed[-1]) * task.warp.excess(task.values)) / np.exp(
+        trained.packed[-1]
+    )
+    return bool(np.mean((predicted - actual) ** 2) < GOOD_FIT * actual.var())
 
 
 def informative(trained: Trained) -> np.ndarray:
@@ -180,6 +214,9 @@ class Trainer:
 
         Hyperparameters from fewer rows than the posterior holds can make its mean swing wildly.
         """
+        ends = censoring.plateaus(task.values) if task.may_be_cut_off else (-np.inf, np.inf)
+        if np.isfinite(ends).any():
+            task = self._uncut(name, task, runs, ends)
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
         last, fitted_at = self._fits.get(key, (None, 0))
         if last is not None and len(last) != len(task.prior.centre):
@@ -190,7 +227,22 @@ class Trainer:
         else:
             trained = task.train(last, 0)
         warp = task.warp._replace(bend=float(np.exp(trained.packed[-1])))
-        return Process(trained, warp, len(task.values))
+        return Process(trained, warp, len(task.values), ends)
+
+    def _uncut(self, name: str, task: Task, runs: int, ends: tuple[float, float]) -> Task:
+        """``task`` with each value at an end replaced by what the others imply beyond it."""
+        side = 1.0 * (task.values == ends[1]) - (task.values == ends[0])
+        straight = task.bounds._replace(most_bend=hyperparameters.LEAST_BEND)
+        inner = task._replace(among=side == 0, may_be_cut_off=False, bounds=straight)
+        trained, warp, count, _ = self.process(f"{name}/uncut", inner, runs)
+        inputs, cut = trained.inputs[:count], side != 0
+        known = Stack.of([trained.solution], inputs, task.kernel, gp.padded_size(count, PAGE))
+        mean, std = (part[:, 0] for part in paged_moments(known, inputs[cut]))
+        values = task.values.copy()
+        values[cut] = censoring.beyond(
+            values[cut], side[cut], warp.back(mean), abs(warp.unit) * std
+        )
+        return task._replace(values=values, warp=Warp.of(values, either_tail=True))
 
     def fits(self) -> Fits:
         """The hyperparameters as they now stand."""

@@ -15,6 +15,7 @@ from jax import Array
 
 from ovsjax import gp
 from ovsjax.gp import Operand, jitted
+from ovsjax.surrogate.paging import CASES, PAGE, gather, pages
 
 BLOCK = 64
 """Training rows worked on at a time: enough for fast products, few enough for the cache."""
@@ -207,3 +208,11 @@ def joint(stack: Stack, process: Operand | int, points: Operand) -> tuple[Array,
     one, at = jax.tree.map(lambda part: part[process], stack.solutions), jnp.asarray(points)
     mean, share = _explained(stack, one, at, lambda white: white.T @ white)
     return mean, one.scale**2 * (stack.cross(one, at, at) - share)
+
+
+def paged_moments(processes: Stack, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The means and standard deviations at any number of ``inputs``."""
+    rows = CASES if len(inputs) <= 2 * CASES and len(processes.solutions.level) > 1 else PAGE
+    results = [moments(processes, page) for page in pages(inputs, rows)]
+    mean, std = (gather(list(part), len(inputs)) for part in zip(*results, strict=True))
+    return mean, std

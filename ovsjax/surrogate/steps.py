@@ -8,11 +8,10 @@ from ovsjax.problem.columns import combine
 from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.surrogate import stack
-from ovsjax.surrogate.emulators import paged_moments
 from ovsjax.surrogate.hyperparameters import Prior
 from ovsjax.surrogate.paging import gather, pad
 from ovsjax.surrogate.process import Task, Trainer, Warp
-from ovsjax.surrogate.stack import Stack
+from ovsjax.surrogate.stack import Stack, paged_moments
 from ovsjax.surrogate.step_inputs import (
     INPUTS_PER_VECTOR,
     StepLayout,
@@ -71,6 +70,9 @@ class StepEmulator:
             )
             truth, predicted = values.ravel()[held_out], self._warp.back(mean)
             residuals = (truth - predicted) / self._warp.slope(mean) / np.sqrt(std**2 + self._noise)
+        self.ends = np.tile(np.array(process.ends)[:, None], layout.length)
+        predicted = predicted.clip(*process.ends)
+        residuals = np.where(predicted == truth, 0, residuals)
         self._trust = max(float(np.sqrt(np.mean(residuals**2))), 1.0)
         self.error = float(np.sqrt(np.mean((truth - predicted) ** 2)))
         self.explained = 1 - self.error**2 / (values.var() or 1.0)
@@ -130,7 +132,7 @@ def _by_priority(points: Points, length: int) -> np.ndarray:
 
 def _task(layout: StepLayout, steps: Steps, step: np.ndarray, values: np.ndarray) -> Task:
     width = 1 + INPUTS_PER_VECTOR * steps.schedules.shape[1] + 2 * steps.profiles.shape[1]
-    plain = Prior.plain(width + steps.scalars.shape[1], 1, layout.problem.noisy)
+    plain = Prior.plain(width + steps.scalars.shape[1], 1, layout.problem.noisy).broad_only()
     widths = layout.prior_widths()
     prior = Prior(*map(np.append, (0 * widths, widths, widths), plain))
     starts = tuple(np.append(guess, plain.centre) for guess in layout.guesses())
@@ -143,5 +145,7 @@ def _task(layout: StepLayout, steps: Steps, step: np.ndarray, values: np.ndarray
         KERNEL,
         embed=observed_inputs,
         mapped=len(widths),
+        fine=False,
+        may_be_cut_off=True,
         other_starts=starts,
     )

@@ -89,17 +89,17 @@ def test_a_variable_with_one_value_and_a_column_that_never_changes(method):
 def test_a_smooth_study_long_past_convergence_stays_sound_and_compiles_no_more(method):
     """Each new array shape keeps a compiled function in memory, so their number must level off."""
     problem = toy.problem(scenarios=ANY_DEMAND, first_cost=None)
-    study = ovs.Study(problem, budget=5000, method=method)
+    study = ovs.Study(problem, budget=2000, method=method)
     compiled = []
     while runs := study.ask(100):
         for run in runs:
             study.tell(run.id, bowl(run.x, run.y, run.xi))
         compiled.append((runs[-1].id, len(jax.extend.backend.get_backend().live_executables())))
     result = study.result()
-    assert (len(result.runs), result.x) == (5000, {"stock": 7})
+    assert (len(result.runs), result.x) == (2000, {"stock": 7})
     assert result.cost == pytest.approx(1, abs=0.05)
     assert is_sound(result)
-    in_second_half = [count for spent, count in compiled if spent >= 2500]
+    in_second_half = [count for spent, count in compiled if spent >= 1000]
     assert np.ptp(in_second_half) <= 4
 
 

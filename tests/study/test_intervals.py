@@ -2,17 +2,17 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from ovsjax import CVaR
 from ovsjax.study.intervals import Control, estimate
 
 REPLICATIONS = 1000
-NORMAL_GRID = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+NORMAL_GRID = special.ndtri((np.arange(200_000) + 0.5) / 200_000)
 
 COSTS = {
     "normal": lambda z: z,
-    "exponential": lambda z: -stats.norm.logsf(z),
+    "exponential": lambda z: -special.log_ndtr(-z),
     "lognormal": np.exp,
     "shortage": lambda z: 5 * np.maximum(1 - z, 0) + 100 * np.maximum(z - 1, 0),
 }
@@ -20,7 +20,7 @@ MODELS = {"biased line": lambda z: 3 * z + 7, "kinked": lambda z: np.maximum(z, 
 
 
 def control_from(model, z, rng):
-    reference = stats.norm.ppf((np.arange(1600) + rng.random()) / 1600)
+    reference = special.ndtri((np.arange(1600) + rng.random()) / 1600)
     return Control(model(z), model(reference), np.full(1600, 1 / 1600), exact=False)
 
 

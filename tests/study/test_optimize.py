@@ -162,6 +162,16 @@ def test_a_callback_can_end_the_study_with_an_answer():
     assert (len(result.runs), result.stop_reason) == (30, "callback")
 
 
+def test_a_tolerance_ends_a_study_early_and_may_change(tmp_path):
+    options = {"method": "pooled", "store": tmp_path / "study.db", "budget": 150}
+    early = toy.minimize(tolerance=0.2, **options)
+    assert (early.stop_reason, len(early.runs) < 150) == ("converged", True)
+    assert "within the tolerance" in repr(early)
+    assert toy.minimize(toy.never, tolerance=0.3, **options).summary() == early.summary()
+    assert toy.study(tolerance=0.2, **options).ask() == []
+    assert len(toy.study(**options).ask()) == 1
+
+
 @pytest.mark.parametrize(
     "wrong",
     [
@@ -169,6 +179,7 @@ def test_a_callback_can_end_the_study_with_an_answer():
         {"budget": 2.5},
         {"seed": -1},
         {"method": "poold"},
+        {"tolerance": 5},
         {"workers": 0},
         {"timeout": -1},
         {"executor": 4},

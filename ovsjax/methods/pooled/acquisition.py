@@ -36,7 +36,7 @@ def by_knowledge(assessor: Assessor, x: np.ndarray, anchors: Anchors) -> Points:
         xi = join([anchors.claim(assessor.rng, xi.take(part)) for part in parts])
     options, allowed = _options(assessor, Recourse(problem, x[slot], xi), tuning.OPTIONS)
     allowed &= ~surrogate.is_costly(options.xi)
-    trained, warp, _ = model.processes[0]
+    trained, warp, *_ = model.processes[0]
     noise = float(trained.noise + trained.jitter * trained.solution.scale**2)
     marks = (
         allowed,

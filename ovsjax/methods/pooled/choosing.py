@@ -3,16 +3,19 @@
 import numpy as np
 
 from ovsjax.methods.pooled import deciding, tuning
-from ovsjax.methods.pooled.outer import Assessed, Assessor, is_whole, proven
+from ovsjax.methods.pooled.outer import SHORTFALL_SLOPE, Assessed, Assessor, proven
 from ovsjax.methods.pooled.step import Memory
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import OK
 from ovsjax.problem.recourse import QUICK, THOROUGH
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.search.response import respond
 
 PASSES = 4
 """Each pass that fails has found a scenario that rules out the best few, or breaks their limits."""
+GUIDED_TRIALS = 256
+"""Steps from the best ``x`` among which response surfaces choose each of their children."""
 LARGEST_CHECK = 8192
 """A table of up to this many rows is checked whole against limits that must hold in every row."""
 
@@ -28,7 +31,7 @@ def best_decisions(
     for _ in range(PASSES):
         sample = memory.anchors.blend(assessor.scenarios(tuning.SEARCH_SCENARIOS))
         required = memory.deciding.take(slice(0))
-        if assessor.problem.outputs.bounds and not is_whole(assessor.problem, sample[0]):
+        if assessor.problem.outputs.bounds:
             found, required = _search_within_limits(assessor, memory, sample)
         else:
             found = _search(assessor, memory.leaders, sample, tuning.GENERATIONS)
@@ -57,19 +60,18 @@ def _search_within_limits(
     leaders = np.concatenate([memory.leaders, proven(assessor.surrogate, 1).x])
     required = memory.deciding.take(slice(0))
     for attempt in range(PASSES):
-        effort = tuning.HARDNESS._replace(rounds=2)
-        hardest, excess = deciding.hardest(assessor, leaders[0], every, effort)
+        hardest, excess = deciding.hardest(assessor, leaders[0], every, tuning.HARDNESS)
         if attempt and (excess <= 0 or np.isin(hardest.ids, required.ids).all()):
             break
         keep = required if problem.reliability == 1 or attempt > 1 else required.take(slice(0))
-        required = join([hardest, keep])
+        required = join([hardest, keep]).take(slice(2 * tuning.MOST_DECIDING))
         scenarios = deciding.with_required(sample, required)
         found = _search(
             assessor,
             leaders,
             scenarios,
-            tuning.GENERATIONS * (1 if attempt else 2),
-            0.03 if attempt else 0.1,
+            tuning.GENERATIONS - 3 * bool(attempt),
+            0.04 if attempt else 0.1,
         )
         if not len(found.x):
             break
@@ -87,7 +89,8 @@ def _search(
     """Evolve ``x``, each child starting from its parents' ``y`` in every scenario."""
     problem = assessor.problem
     effort = tuning.PRECISE if scenarios[0].count <= tuning.FEW_SCENARIOS else tuning.SEARCH
-    size = int(np.clip(tuning.GENERATION_CASES // scenarios[0].count, 8, 40)) // assessor.saving + (
+    cases = tuning.GENERATION_CASES // (1 + bool(problem.modelled) * (assessor.saving == 1))
+    size = int(np.clip(cases // (scenarios[1] > 0).sum(), 8, 40)) // assessor.saving + (
         assessor.saving > 1
     )
     listing = problem.first_region.listing
@@ -96,34 +99,63 @@ def _search(
     x = np.concatenate([leaders, proven(assessor.surrogate, size // 2).x, anywhere])
     found = assessor.assess(assessor.screen(x, THOROUGH), scenarios, effort)
     for _ in range(0 if whole or not len(found.x) else generations):
-        found = found.ranked(tuning.CAUTION)
-        x, start = _children(assessor, found, size, reach)
+        found = _nearly_feasible_first(assessor, found)
+        x, start = _children(assessor, found, size, reach, scenarios[1] == 0)
         kept = assessor.screen(x, QUICK)
         new = np.isin(point_ids(x), point_ids(kept)) & ~np.isin(point_ids(x), point_ids(found.x))
         new = np.flatnonzero(new)[distinct(point_ids(x[new]))]
         best = found.x[0]
         children = assessor.assess(x[new], scenarios, effort, start[new])
-        found = found.joined(children).ranked(tuning.CAUTION)
-        shrink = 0.4 ** (tuning.GENERATIONS / generations / assessor.saving)
+        found = _nearly_feasible_first(assessor, found.joined(children))
+        shrink = (0.55 if problem.limits else 0.4) ** (1 / assessor.saving)
         reach = max(float(np.linalg.norm(found.x[0] - best)), shrink * reach)
     return _safest(assessor, found).ranked(tuning.CAUTION)
 
 
+def _nearly_feasible_first(assessor: Assessor, found: Assessed) -> Assessed:
+    """Ranked with a mild price on a shortfall: the best ``x`` lies next to those that just miss."""
+    refund = assessor.stake * ((found.shortfall > 0) + (SHORTFALL_SLOPE - 1) * found.shortfall)
+    score = found.objective + found.penalty - refund + tuning.CAUTION * found.doubt
+    order = np.argsort(score, kind="stable")
+    return found.take(order[distinct(point_ids(found.x[order]))])
+
+
 def _children(
-    assessor: Assessor, found: Assessed, n: int, reach: float
+    assessor: Assessor, found: Assessed, n: int, reach: float, required: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Random steps from the best ``x``, and steps along the differences among the best few."""
-    problem, rng, count = assessor.problem, assessor.rng, n // 3
-    best = np.broadcast_to(found.x[0], (n - count, found.x.shape[1]))
+    """Steps from the best ``x``: by response surfaces, along differences of the best, and random."""
+    problem, rng, count = assessor.problem, assessor.rng, n // 4
+    radii = reach * np.geomspace(2, 0.3, max(n // 4, 2))
+    guided = np.array([_guided(assessor, found, radius, required) for radius in radii])
+    best = np.broadcast_to(found.x[0], (max(n - count - len(guided), 1), found.x.shape[1]))
     stepped, stepped_ok = assessor.neighbours(best, (0.1 * reach, 2 * reach))
     others = rng.integers(min(len(found.x), 8), size=count)
     factor = rng.uniform(-0.5, 1.5, (count, 1))
     carried = problem.first.snap(found.x[0] + factor * (found.x[0] - found.x[others]))
     carried, carried_ok = problem.first_region.pull_in(carried, found.x[0])
     carried_y = problem.second.snap(found.y[0] + factor[..., None] * (found.y[0] - found.y[others]))
-    start = np.concatenate([np.repeat(found.y[:1], n - count, axis=0), carried_y])
-    ok = np.concatenate([stepped_ok, carried_ok])
-    return np.concatenate([stepped, carried])[ok], start[ok]
+    start = np.concatenate([np.repeat(found.y[:1], len(guided) + len(best), axis=0), carried_y])
+    ok = np.concatenate([np.ones(len(guided), bool), stepped_ok, carried_ok])
+    return np.concatenate([guided, stepped, carried])[ok], start[ok]
+
+
+def _guided(assessor: Assessor, found: Assessed, radius: float, required: np.ndarray) -> np.ndarray:
+    """The best new ``x`` within ``radius``, by surfaces of the objective and the deciding excesses."""
+    space, scores = assessor.problem.first, found.objective + tuning.CAUTION * found.doubt
+    values = np.column_stack([(scores - scores[0]) / assessor.stake, found.excess[:, required]])
+    best = found.x[0]
+    for shrink in (1, 0.15):  # the second round refines the first
+        parents = np.broadcast_to(best, (GUIDED_TRIALS, len(best)))
+        trials, ok = assessor.neighbours(parents, (0.1 * radius * shrink, 0.7 * radius * shrink))
+        trials = trials[ok & ~np.isin(point_ids(trials), point_ids(found.x))]
+        if not len(trials):
+            break
+        expected = respond(space.features(found.x), values, space.features(trials), radius)
+        # The surfaces err more the farther they reach, so a limit is kept by a share of the step.
+        margin = 0.02 * np.abs(expected[:, 1:] - values[0, 1:])
+        breach = np.maximum(expected[:, 1:] + margin, 0).sum(axis=1)
+        best = trials[np.lexsort((expected[:, 0], breach))[0]]
+    return best
 
 
 def _safest(assessor: Assessor, found: Assessed) -> Assessed:

@@ -22,13 +22,18 @@ def candidates(assessor: Assessor, n: int, known: Draws) -> Weighted:
     xi, weights = source.quadrature(assessor.rng, n)
     if assessor.problem.reliability < 1 or is_whole(assessor.problem, xi):
         return xi, weights
-    return with_required((xi, weights), join([known, source.extremes.take(slice(n // 4))]))
+    required = join([known, source.extremes]).take(slice(n // 4))
+    kept = slice(n - required.count)
+    return with_required((xi.take(kept), weights[kept]), required)
 
 
 def hardest(
     assessor: Assessor, x: np.ndarray, scenarios: Weighted, effort: Effort
 ) -> tuple[Draws, float]:
-    """The deciding scenarios at one ``x``, the hardest first, and the excess in that one."""
+    """The deciding scenarios at one ``x``, the hardest first, and their largest excess.
+
+    That excess has a little less margin, so that a rough search does not pass for a breach.
+    """
     xi, weights = scenarios
     y, _ = assessor.solve(Recourse.crossing(assessor.problem, x[None], xi), effort, priced=False)
     found = assessor.appraise(x[None], y, xi)
@@ -43,8 +48,10 @@ def hardest(
         order = order[min(skipped, len(order) - 1) :]
     same = bound[order][:, None] == np.unique(bound)
     rank = (np.cumsum(same, axis=0) * same).sum(axis=1)
-    rows = order[rank <= tuning.DECIDING_PER_BOUND][: tuning.MOST_DECIDING]
-    return xi.take(rows), float(excess[order[0]])
+    rows = order[np.argsort(rank, kind="stable")][
+        : min(tuning.MOST_DECIDING, (rank <= tuning.DECIDING_PER_BOUND).sum())
+    ]
+    return xi.take(rows), float(found.worst(0.8 * assessor.margin)[order[0]])
 
 
 def with_required(scenarios: Weighted, required: Draws) -> Weighted:

@@ -5,6 +5,8 @@ predicted deviations, scale every deviation of the model. The model's best ``y``
 than the true best, so the interval reaches further down than up.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -13,7 +15,7 @@ from ovsjax.methods.pooled import tuning
 from ovsjax.methods.pooled.outer import Assessed, Assessor, is_whole
 from ovsjax.problem.observations import Points, join_points
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.surrogate.paging import PAGE
+from ovsjax.surrogate.paging import CASES, PAGE
 
 PARTS = 8
 """Groups of scenarios whose scatter bounds the sampling error of a difference."""
@@ -31,7 +33,8 @@ def estimate(
         scenarios: Those of the race.
         missed: A gap to the best ``y`` for which there is other evidence.
     """
-    problem, _surrogate = assessor.problem, assessor.surrogate
+    problem, surrogate = assessor.problem, assessor.surrogate
+    surrogate = assessor.surrogate
     cost, sampling = float(winner.objective[0]), 0.0
     if not is_whole(problem, scenarios[0]):
         size = tuning.RACE_SCENARIOS // 2 ** (assessor.saving > 1)
@@ -44,14 +47,54 @@ def estimate(
         cost += float(replicates.mean() - replicates[0])
         sampling = special.stdtrit(tuning.REPLICATES, 0.975) * _standard_error(replicates)
     model = _model_error(assessor, winner, scenarios, np.ones(1))
-    return _ends(assessor, winner, scenarios, cost, sampling, model, missed)
-
-
-def _ends(assessor, winner, scenarios, cost, sampling, model, missed):
-    surrogate = assessor.surrogate
     doubt = max(float(winner.doubt[0]), missed)
+    likely, widest = _price_of_margins(assessor, winner, scenarios)
+    LOG.append(
+        dict(
+            cost=cost,
+            sampling=float(sampling),
+            model=model,
+            doubt=float(winner.doubt[0]),
+            missed=float(missed),
+            likely=likely,
+            widest=widest,
+            mis=surrogate.misjudgement,
+            spread=surrogate.spread,
+            detail=0.0
+            if surrogate.single is None
+            else float(
+                np.sqrt(surrogate.single.processes[0].trained.noise)
+                * np.mean(
+                    surrogate.single.warp.unit
+                    + surrogate.single.warp.bend * (winner.costs[0] - surrogate.single.warp.origin)
+                )
+            ),
+        )
+    )
     reach = np.hypot(Z_95 * model, sampling) + tuning.SEARCH_ERROR * surrogate.spread
-    return cost - tuning.LIKELY_GAP * doubt, (cost - 2 * doubt - reach, cost + reach)
+    return cost - likely - tuning.LIKELY_GAP * doubt, (
+        cost - widest - 2 * doubt - reach,
+        cost + reach,
+    )
+
+
+LOG = []
+
+
+def _price_of_margins(
+    assessor: Assessor, winner: Assessed, scenarios: Weighted
+) -> tuple[float, float]:
+    """What the best ``y`` would save on the policy, which keeps a margin: likely, and at most."""
+    if not assessor.problem.outputs.bounds:
+        return 0.0, 0.0
+    (xi, weights), rows = scenarios, np.argsort(scenarios[0].ids)[: 2 * CASES // assessor.saving]
+    some, start = (xi.take(rows), weights[rows] / weights[rows].sum()), winner.y[:, rows]
+    kept = assessor.score(winner.x, start, some).objective
+    savings = []
+    for margin in (0.0, -tuning.FINAL_MARGIN):
+        eased = replace(assessor, margin=margin).assess(winner.x, some, tuning.RACE, start)
+        savings.append(float((kept - eased.objective).max(initial=0)))
+    return savings[0], max(savings)
 
 
 def _standard_error(values: np.ndarray) -> float:

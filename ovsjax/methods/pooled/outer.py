@@ -20,6 +20,8 @@ from ovsjax.surrogate.model import Appraisal, Surrogate
 
 COSTLY_ROWS = 4
 """Scenarios that stand for the costly ones in a set that would be too small to meet any."""
+ROUGH_SEARCH = 0.02
+"""The excess, in spreads, that a quick search may leave in a scenario that could meet the limits."""
 SHORTFALL_SLOPE = 100.0
 """Among decisions that cannot meet the limits, coming closer outweighs any saving."""
 
@@ -169,14 +171,20 @@ class Assessor:
         if not len(x):
             y, grid = np.zeros((*shape, self.problem.second.dimensions)), np.zeros(shape)
             return Assessed(x, y, grid, grid, grid, *np.zeros((4, 0)))
-        cases = Recourse.crossing(self.problem, x, xi)
-        y, found = self.solve(
-            cases, effort, None if start is None else start.reshape(cases.count, -1)
-        )
-        served = found.reshape(shape)
+        y, served = np.zeros((*shape, self.problem.second.dimensions)), np.zeros(shape, bool)
+        # A deciding scenario adds no cost, and its widest margin tells how near x is to failing it.
+        for priced in np.unique(scenarios[1] > 0).tolist():
+            own = (scenarios[1] > 0) == priced
+            cases = Recourse.crossing(self.problem, x, xi.take(own))
+            first = None if start is None else start[:, own].reshape(cases.count, -1)
+            best, found = self.solve(cases, effort, first, priced=priced)
+            y[:, own], served[:, own] = (
+                best.reshape(len(x), own.sum(), -1),
+                found.reshape(len(x), -1),
+            )
         out = np.asarray(~served.all(axis=1))
         self.ruled_out = self.ruled_out.adding(x[out], xi.take(served[out].argmin(axis=1)))
-        return self.score(x, y.reshape(*shape, -1), scenarios).take(~out)
+        return self.score(x, y, scenarios).take(~out)
 
     def score(self, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -> Assessed:
         """Each ``x`` with its ``y`` in each scenario. Those of weight 0 must meet the limits."""
@@ -238,7 +246,9 @@ def _deciding_excess(problem: Problem, excess: np.ndarray, scenarios: Weighted) 
     place = (np.cumsum(weights[order], axis=1) <= share).sum(axis=1, keepdims=True)
     rows = np.take_along_axis(order, np.minimum(place, xi.count - 1), axis=1)
     quantile = np.take_along_axis(excess, rows, axis=1)[:, 0]
-    return np.maximum(quantile, excess[:, required].max(axis=1, initial=-np.inf))
+    if not required.any():
+        return quantile
+    return np.maximum(quantile - ROUGH_SEARCH, excess[:, required].max(axis=1))
 
 
 def proven(surrogate: Surrogate, n: int) -> Points:

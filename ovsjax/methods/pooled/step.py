@@ -62,12 +62,12 @@ def step(
 ) -> tuple[Memory, Points | None]:
     """The next memory, and about ``n`` runs; ``None`` if no ``x`` that was tried is feasible."""
     assessor, limited = memory.assessor(rng, surrogate), bool(surrogate.problem.outputs.bounds)
-    xi, weights = assessor.scenarios(tuning.STEP_SCENARIOS)
+    xi, weights = assessor.scenarios(tuning.STEP_SCENARIOS // (1 + _is_dear(assessor)))
     scenarios = memory.anchors.blend((xi, weights))
     known = np.concatenate([memory.leaders, proven(surrogate, 2).x])
     if limited:
         assessor.margin = rng.choice(tuning.STEP_MARGINS) if len(memory.leaders) else 0.0
-        sample = deciding.candidates(assessor, 2 * CASES // assessor.saving, memory.deciding)
+        sample = deciding.candidates(assessor, CASES, memory.deciding)
         leader = known[min(tuning.LEADERS, len(known) - 1) if assessor.margin < 0 else 0]
         memory = memory._replace(
             deciding=deciding.hardest(assessor, leader, sample, tuning.HARDNESS)[0]
@@ -90,15 +90,21 @@ def step(
     return memory, join_points([due, acquisition.by_knowledge(assessor, x, memory.anchors)])
 
 
+def _is_dear(assessor: Assessor) -> bool:
+    """Whether a case costs several models, so that a step makes do with fewer cases."""
+    return bool(assessor.problem.modelled) and assessor.saving == 1
+
+
 def _compare(assessor: Assessor, known: np.ndarray, scenarios: Weighted) -> Assessed:
     """Assess the ``known`` decisions, their neighbours at many scales, and some from anywhere."""
     problem, rng = assessor.problem, assessor.rng
-    size = int(np.clip(tuning.STEP_CASES // scenarios[0].count, 16, 64)) // assessor.saving
+    cases = tuning.STEP_CASES // (1 + 2 * _is_dear(assessor))
+    size = int(np.clip(cases // (scenarios[1] > 0).sum(), 16, 64)) // assessor.saving
     parents = known[rng.integers(len(known), size=size) * (rng.random(size) < 0.4)]
     if assessor.margin < 0:
         parents[::2] = known[min(tuning.LEADERS, len(known) - 1)]
     near, ok = assessor.neighbours(parents, (0.005, 0.3))
-    if assessor.saving > 1:
+    if size <= 16 and assessor.problem.modelled or assessor.saving > 1:
         known = known[:: tuning.LEADERS]
     x = np.concatenate([known, problem.first_region.sample(rng, size // 4), near[ok]])
     x = assessor.screen(x, QUICK, lenient=True)

@@ -65,9 +65,9 @@ STEP_MARGINS = (-1.0, -1.0, 0.0, 1.5, 1.5)
 decisions, and tightened ones test what the answer would be."""
 FINAL_MARGIN = 2.0
 """The same for the answer: a limit that binds is then broken in about one case in forty, at most."""
-DECIDING_PER_BOUND, MOST_DECIDING = 2, 8
+DECIDING_PER_BOUND, MOST_DECIDING = 2, 4
 """The hardest scenarios for each end of a limit, and in all, in which every ``x`` is tried."""
-HARDNESS = Effort(pool=128, rounds=1, steps=12, feasibility=QUICK)
+HARDNESS = Effort(pool=128, rounds=2, steps=12, feasibility=QUICK)
 """Enough to rank scenarios by the widest margin that any ``y`` has in them."""
 SAMPLED_WAIVER = 0.85
 """On a sample of scenarios, the share of what ``reliability`` waives that is used. The rest is for
@@ -79,7 +79,7 @@ RELIABILITY_SLACK = 0.05
 
 CAUTION = 0.5
 """Deviations held against each ``x``, so that the answer does not rest on an untested promise."""
-SEARCH_SCENARIOS, RACE_SCENARIOS, CHECK_SCENARIOS = 32, 256, 1024
+SEARCH_SCENARIOS, RACE_SCENARIOS, CHECK_SCENARIOS = 32, 256, 768
 """Scenarios in the search for ``x``, in the race of the best few, and in the check of the limits."""
 GENERATION_CASES, GENERATIONS, RACERS = 512, 8, 4
 """The size of that search, whose steps shrink to a thousandth of a range by the end."""

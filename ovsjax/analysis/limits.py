@@ -1,0 +1,100 @@
+"""How much room the policy leaves to each limit, scenario by scenario."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.methods.answer import Bands
+from ovsjax.problem.columns import Columns
+from ovsjax.problem.outputs import Bound
+from ovsjax.problem.recourse import Recourse
+
+BINDING = 0.02
+"""A limit binds where its output's 95 % band comes within this share of the output's standard
+deviation over the runs. The search for ``y`` stops about that far short of a limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """One end of a limit under the policy. The arrays have a row for each scenario.
+
+    Attributes:
+        bound: The end of the limit.
+        weights: The probability of each scenario.
+        levels: Where the end lies, shape (scenarios, 1) or (scenarios, elements).
+        element: For a list output, the element that is nearest to the end; otherwise ``None``.
+        value: The expected output, or that element of it.
+        margin: How far that lies inside the end, in the output's unit; negative if outside.
+        cautious: The same for the worse end of the output's 95 % band.
+        spread: The standard deviation of the output over the runs.
+    """
+
+    bound: Bound
+    weights: np.ndarray
+    levels: np.ndarray
+    element: np.ndarray | None
+    value: np.ndarray
+    margin: np.ndarray
+    cautious: np.ndarray
+    spread: float
+
+    @property
+    def level(self) -> np.ndarray:
+        """The end that ``value`` is held against in each scenario."""
+        return self.value + self.bound.side * self.margin
+
+    @property
+    def broken(self) -> np.ndarray:
+        """Whether the expected output is past the end, in each scenario."""
+        return self.margin < 0
+
+    @property
+    def binding(self) -> np.ndarray:
+        """Whether the end is kept, but with no room beyond what the model's doubt calls for."""
+        return ~self.broken & (self.cautious <= BINDING * self.spread)
+
+    @property
+    def tightness(self) -> tuple[float, float, float]:
+        """A key that sorts first the ends that are broken most, bind most, and are nearest."""
+        broken, binding = (float(self.weights @ mask) for mask in (self.broken, self.binding))
+        return -broken, -binding, float(self.cautious.min()) / self.spread
+
+    def tightest(self, n: int) -> np.ndarray:
+        """Up to ``n`` scenarios in which the end binds or is broken, the smallest margin first."""
+        rows = np.flatnonzero(self.broken | self.binding)
+        return rows[np.argsort(self.margin[rows], kind="stable")][:n]
+
+
+def measure_margins(
+    outcomes: Outcomes, x: np.ndarray, bands: Bands, returned: Columns
+) -> list[Margins]:
+    """The margins to each of ``problem.outputs.bounds``, in that order.
+
+    Args:
+        outcomes: The policy over the scenarios.
+        x: The recommended decision, in unit coordinates.
+        bands: The outputs that are predicted in those scenarios.
+        returned: The outputs of the successful runs, which give each output its scale.
+    """
+    problem, rows = outcomes.problem, np.arange(outcomes.scenarios.count)
+    cases = Recourse.crossing(problem, x[None], outcomes.scenarios)
+    inputs = cases.inputs(problem.second.decode(outcomes.y), rows)
+    found = []
+    for bound in problem.outputs.bounds:
+        mean, low, high = bands[bound.output].swapaxes(0, 1)
+        excess = bound.excess(inputs, mean)
+        element = excess.argmax(axis=1)
+        observed = returned[bound.output]
+        margins = Margins(
+            bound=bound,
+            weights=outcomes.weights,
+            levels=bound.level(inputs),
+            element=element if mean.ndim > 1 else None,
+            value=mean.reshape(len(rows), -1)[rows, element],
+            margin=-excess.max(axis=1),
+            cautious=-bound.excess(inputs, high if bound.side > 0 else low).max(axis=1),
+            spread=float(observed.std() or np.abs(observed).max() or 1.0),
+        )
+        found.append(margins)
+    return found

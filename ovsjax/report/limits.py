@@ -1,0 +1,49 @@
+"""The panels of the margins to the limits."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ovsjax.analysis.limits import Margins
+from ovsjax.analysis.parts import Analysis
+from ovsjax.report import canvas, wording
+from ovsjax.report.canvas import BLUE, RED, Panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_PANELS = 12
+LEAST_VIEW = 0.25
+"""An axis spans at least this share of the output's spread, lest rounding look like a margin."""
+
+
+def margins(analysis: Analysis) -> list[Panel]:
+    """For each of the tightest ends of limits, its margin over the scenarios."""
+    tightest = sorted(analysis.margins, key=lambda end: end.tightness)[:MOST_PANELS]
+    return [
+        Panel(f"The margin to {wording.limit(end.bound)} over scenarios", partial(_margin, end))
+        for end in analysis.margins
+        if end in tightest
+    ]
+
+
+def _margin(end: Margins, axes: "Axes") -> None:
+    """The scenarios from the smallest margin to the largest, each as wide as it is likely."""
+    order = np.argsort(end.margin, kind="stable")
+    edges = 100 * np.append(0, np.cumsum(end.weights[order]))
+    margin, cautious = (
+        values[np.append(order, order[-1])] for values in (end.margin, end.cautious)
+    )
+    axes.step(edges, margin, where="post", color=BLUE, zorder=3, label="margin")
+    shade = partial(axes.fill_between, edges, step="post", linewidth=0)
+    if (cautious < margin).any():
+        shade(cautious, margin, color=BLUE, alpha=0.16, label="model's doubt")
+    if end.broken.any():
+        shade(np.minimum(margin, 0), 0, color=RED, alpha=0.3, label="broken")
+    axes.axhline(0, color=RED, linewidth=1, label="limit")
+    axes.update_datalim([(0, 0), (0, LEAST_VIEW * end.spread)])
+    axes.autoscale_view()
+    axes.set(xlabel="Scenarios, tightest first, %", xlim=(0, 100))
+    axes.set_ylabel(canvas.label(wording.limit(end.bound), 30))
+    canvas.legend(axes)

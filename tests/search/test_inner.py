@@ -1,0 +1,84 @@
+"""The second-stage search on exact landscapes, against linear and integer programs."""
+
+import jax
+import numpy as np
+import pytest
+from scipy import optimize
+
+import ovsjax as ovs
+from ovsjax.problem.recourse import Recourse
+from ovsjax.search import inner
+from ovsjax.surrogate.landscapes import Slope
+
+RNG = np.random.default_rng(0)
+SUPPLY = np.array([4.0, 7.0, 11.0])
+
+
+class Linear:
+    pool_size = 1024
+
+    def __init__(self, prices, cases):
+        self.prices, self.count = prices, cases.count
+
+    def shared(self, pool):
+        return np.tile(pool @ self.prices, (self.count, 1))
+
+    def own(self, y, exact=False):
+        return y @ self.prices
+
+    def slope(self, y, reach):
+        return Slope(np.tile(self.prices, (len(y), 1)))
+
+    def focus(self, y):
+        return False
+
+
+def search(prices, second, **constraints):
+    problem = ovs.Problem(
+        {"x": ovs.Integer(0, 0)}, second, ovs.Table({"supply": SUPPLY}), **constraints
+    )
+    cases = Recourse.crossing(problem, np.zeros((1, 1)), problem.scenarios.typical)
+    with jax.enable_x64(True):
+        y, found = inner.policy(
+            lambda block: Linear(prices, block), cases, np.zeros((0, len(prices)))
+        )
+    assert found.all()
+    assert cases.allows(y).all()
+    return y
+
+
+def test_ten_reals_reach_their_vertex():
+    prices, usage = -RNG.uniform(1, 5, 10), RNG.uniform(1, 6, (4, 10))
+
+    def fits(x, y, xi):
+        return all(sum(a * y[f"y{j}"] for j, a in enumerate(row)) <= xi["supply"] for row in usage)
+
+    y = search(prices, {f"y{j}": ovs.Real(0, 1) for j in range(10)}, second_feasible=fits)
+    best = [optimize.linprog(prices, usage, [supply] * 4, bounds=(0, 1)).fun for supply in SUPPLY]
+    assert y @ prices == pytest.approx(best, rel=0.002)
+
+
+def test_a_schedule_keeps_its_ramps_and_its_total():
+    prices, change = RNG.uniform(1, 5, 24), np.diff(np.eye(24), axis=0)
+    y = search(
+        prices,
+        {"flow": ovs.Vector(ovs.Real(0, 1), 24)},
+        second_feasible=lambda x, y, xi: np.abs(np.diff(y["flow"])).max(axis=-1) <= 0.2,
+        second_equal=lambda x, y, xi: [y["flow"].sum(axis=-1) - xi["supply"]],
+    )
+    ramps = np.vstack([change, -change]), np.full(46, 0.2)
+    best = [
+        optimize.linprog(prices, *ramps, np.ones((1, 24)), [s], bounds=(0, 1)).fun for s in SUPPLY
+    ]
+    assert y.sum(axis=1) == pytest.approx(SUPPLY, abs=1e-9)
+    assert y @ prices == pytest.approx(best, rel=0.005)
+
+
+def test_on_and_off_picks_the_cheapest_hours():
+    prices = RNG.uniform(1, 5, 24)
+    y = search(
+        prices,
+        {"on": ovs.Vector(ovs.Integer(0, 1), 24)},
+        second_feasible=lambda x, y, xi: y["on"].sum(axis=-1) == xi["supply"],
+    )
+    assert y @ prices == pytest.approx(np.sort(prices).cumsum()[SUPPLY.astype(int) - 1])
