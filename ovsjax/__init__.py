@@ -1,5 +1,10 @@
 """Two-stage optimization via simulation, on JAX.
 
+It finds the decision ``x`` to take now, and a policy for the decision ``y`` that follows once a
+scenario is known, from few runs of a simulator. State a `Problem`, solve it with `minimize` or
+`maximize`, and check the `Result` with `validate`. `Study` is for runs that you make yourself, and
+`Command` makes a simulator of another program.
+
 Names load on first use, so that the command line can answer without importing JAX.
 """
 

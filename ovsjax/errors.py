@@ -5,7 +5,11 @@ from collections.abc import Iterable
 
 
 class OvsError(Exception):
-    """Base of every error that ovsjax raises. The message names the value at fault and the mend."""
+    """Base of every error that ovsjax raises on purpose.
+
+    Its message names the value at fault, and says how to mend it. An exception in a simulator is
+    not raised: it marks that run as failed.
+    """
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

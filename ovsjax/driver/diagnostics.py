@@ -19,12 +19,19 @@ EDGE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """Each run of the metamodel, predicted from the other runs.
+    """How well the model predicts each run's cost from the other runs.
 
-    ``residuals`` are in predicted standard deviations, and about standard normal if the model is
-    right. ``r_squared`` is the share of the costs' variance that the predictions explain, and
-    ``coverage`` the share of runs inside their 95 % band. An answer that rests on no metamodel
-    has empty arrays, and ``None`` for both shares.
+    An answer that rests on no model has empty arrays, and ``None`` for both shares.
+
+    Attributes:
+        run_ids: The runs that the model holds.
+        observed: The cost of each.
+        predicted: The model's mean for each, with that run left out.
+        residuals: The errors in predicted standard deviations: about standard normal if the model
+            is right.
+        r_squared: The share of the costs' variance that the predictions explain.
+        coverage: The share of runs inside their 95 % band.
+        warnings: Sentences on a poor fit, too narrow bands, or an ``x`` at the end of its range.
     """
 
     run_ids: np.ndarray = field(repr=False)

@@ -18,7 +18,10 @@ MAX_TESTS = 2**23
 
 
 class Universe(NamedTuple):
-    """Every feasible question at every ``x`` that is not ruled out."""
+    """Every feasible question of a small problem, with their hashes as ``ids``.
+
+    An ``x`` that has no feasible ``y`` in some scenario is left out, and ``notes`` says so.
+    """
 
     points: Points
     ids: np.ndarray
@@ -26,7 +29,7 @@ class Universe(NamedTuple):
 
 
 def list_questions(problem: Problem, limit: int) -> Universe | None:
-    """All that can be asked of a deterministic simulator, if that is ``limit`` runs or fewer."""
+    """Every feasible question, or ``None`` if there are over ``limit`` or the problem is noisy."""
     xs, support = problem.first_region.listing, problem.scenarios.support()
     if problem.noisy or xs is None or support is None or support[0].count > limit:
         return None
@@ -129,7 +132,10 @@ def _recall(
     y: np.ndarray,
     xi: Draws,
 ) -> Bands:
-    """The outputs of the nearest of ``runs``. If it is another question, the band is their range."""
+    """Predict the outputs for each ``y`` and scenario as those of the nearest of ``runs``.
+
+    The band has no width where that run asked the same question, and otherwise spans all ``runs``.
+    """
     outputs = {"cost": problem.sign * costs}
     if problem.modelled:
         outputs = problem.outputs.columns(returned.tolist())

@@ -23,16 +23,21 @@ class Trace(NamedTuple):
     cost: np.ndarray
 
     def noting(self, runs: int, x: np.ndarray, cost: float) -> "Trace":
-        """This trace with one more entry, unless the best ``x`` stands and little has been run."""
+        """This trace with one more entry, unless ``x`` is unchanged and ``runs`` grew under 5 %."""
         if len(self.runs) and (self.x[-1] == x).all() and runs < 1.05 * self.runs[-1]:
             return self
         return Trace(np.append(self.runs, runs), np.vstack([self.x, x]), np.append(self.cost, cost))
 
 
 class Plan(NamedTuple):
-    """The method's memory, and the queue of questions whose first one becomes run ``start``.
+    """All of a study's state that cannot be rebuilt from its runs.
 
-    ``dry`` says that no new question could be found.
+    Attributes:
+        memory: The method's own pytree of arrays.
+        queue: The questions that it chose when it last planned.
+        start: The id of the run that the first of those becomes.
+        trace: The course of the best ``x``.
+        dry: Whether no new question could be found, which ends the study.
     """
 
     memory: Any

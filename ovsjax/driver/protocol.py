@@ -27,7 +27,7 @@ from ovsjax.search.designs import random_points
 
 
 class _Queue(NamedTuple):
-    """The plan's questions as runs ready to hand out, and the observations as it will then be."""
+    """Planned ``runs`` not yet handed out, and the ``observations`` with those runs appended."""
 
     runs: tuple[Run, ...]
     observations: Observations
@@ -35,7 +35,22 @@ class _Queue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A study at one moment. ``runs`` holds history first, and the runs still out too."""
+    """A study at one moment. `init` makes the first; `ask` and `tell` each return a new one.
+
+    Read its progress from `spent`, `done`, `stop_reason` and `incumbent`.
+
+    Attributes:
+        problem: What is optimised.
+        method: The method's settings.
+        budget: The most runs to ask for, history apart.
+        runs: Every `Run` in the order of its id: history first, and pending runs too.
+        tolerance: The share of the objective within which the study stops early, or ``None``.
+        free: Internal: the number of runs from history.
+        observations: Internal: the runs as arrays.
+        plan: Internal: the method's memory, and the questions that it has chosen.
+        queue: Internal: those questions as runs that are ready to hand out.
+        universe: Internal: every feasible question, if the budget covers them all.
+    """
 
     problem: Problem
     method: Method
@@ -76,7 +91,7 @@ class State:
 
     @property
     def incumbent(self) -> tuple[Values, float] | None:
-        """The best ``x`` when the method last planned, and its rough objective. It is free."""
+        """The best ``x`` and its rough objective when the method last planned, or ``None``."""
         best = self.method.incumbent(self.plan.memory)
         if best is None:
             return None
@@ -110,6 +125,9 @@ def init(
         tolerance: Stop early once no other ``x`` is likely to be better by this share of the
             objective, and the policy has settled to within it.
 
+    Returns:
+        A `State` whose only runs are those of ``history``.
+
     Raises:
         OvsError: If the method cannot take the problem or the budget, or nothing is feasible.
     """
@@ -133,13 +151,19 @@ def init(
 
 
 def ask(key: jax.Array, state: State, n: int = 1) -> tuple[State, list[Run]]:
-    """The next state, and up to ``n`` runs to simulate.
+    """Choose the next runs to simulate.
 
-    There are fewer if the budget is short, the study has converged, or the method awaits results.
-    All randomness comes from the PRNG ``key``.
+    Args:
+        key: A PRNG key, from which all of this step's randomness comes.
+        state: The study so far.
+        n: The number of runs wanted.
+
+    Returns:
+        The next state, and up to ``n`` pending `Run` objects. There are fewer if the budget is
+        short, the study has converged, or the method awaits results.
 
     Raises:
-        OvsError: If ``n`` is not a whole number, or a formula of the problem raises.
+        OvsError: If ``n`` is not a whole number of at least 0, or a formula of the problem raises.
     """
     wanted = min(checks.whole(n, "n", least=0), state.budget - state.spent)
     given: list[Run] = []
@@ -195,9 +219,14 @@ def tell(
 
 
 def recommend(key: jax.Array, state: State) -> Recommendation:
-    """The best decision on the runs of ``state`` that have finished, with its policy and interval.
+    """Work out the answer from the runs that have finished. The study need not be done.
 
-    All randomness comes from the PRNG ``key``.
+    Args:
+        key: A PRNG key, from which all randomness comes.
+        state: The study so far.
+
+    Returns:
+        A `Recommendation`: the best ``x``, its objective with an interval, and the policy.
 
     Raises:
         OvsError: If no run has succeeded, or no decision has a feasible ``y`` in every scenario.
@@ -285,6 +314,7 @@ def _notes(state: State) -> tuple[str, ...]:
 
 
 def _covered(state: State) -> bool:
+    """Whether the space is small enough to list, and all its questions have been asked."""
     universe, observations = state.universe, state.observations
     if universe is None or observations.size < len(universe.ids):
         return False
@@ -292,7 +322,7 @@ def _covered(state: State) -> bool:
 
 
 def _plan(rng: np.random.Generator, state: State, n: int) -> State:
-    """Refill the queue from the method, or by exploring if it has nothing new and none is out."""
+    """Refill the queue from the method. If it has nothing new and no run is out, ask at random."""
     if _covered(state):
         return state
     with state.method.computing():
@@ -351,7 +381,7 @@ def _result_of(problem: Problem, run: Run) -> Any:
 
 
 def _rederived(problem: Problem, run: Run) -> Run:
-    """``run`` under today's prices and names of outputs."""
+    """``run`` with its cost and status derived afresh from its outputs, under ``problem``."""
     if run.outputs is not None:
         settled = problem.settle(run, run.outputs)
         return run if settled.cost is None and run.status == "failed" else settled

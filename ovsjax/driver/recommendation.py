@@ -18,7 +18,10 @@ from ovsjax.problem.scenarios.draws import Draws
 
 
 class Policy:
-    """What to do once the scenario is known, given the recommended ``x``. It spends no run."""
+    """What to do once the scenario is known, given the recommended ``x``. It spends no run.
+
+    Call it as ``policy(scenario)``, with a dict for one scenario or a table for many.
+    """
 
     def __init__(
         self, problem: Problem, method: Method, x: Values, decide: Callable[[Draws], Decisions]
@@ -29,10 +32,17 @@ class Policy:
         return f"<Policy for x = {self._x}>"
 
     def __call__(self, scenario: Any) -> Any:
-        """A feasible ``y`` for one scenario (a dict), or a list of them for a table of scenarios.
+        """The second-stage decision for a scenario.
 
-        A table is a dict of columns, a data frame, a `Table` or a list of dicts. The ``y`` keeps
-        the limits with a margin for the model's doubt; where none can, it comes closest.
+        It meets the declared constraints, and keeps the limits with a margin for the model's doubt.
+        Where no ``y`` can keep them, it is the one that comes closest.
+
+        Args:
+            scenario: A dict with a value for each feature. Or a table of scenarios: a dict of
+                columns, a data frame, a `Table` or a list of dicts.
+
+        Returns:
+            ``y`` as a dict by variable name, or a list of those for a table.
 
         Raises:
             OvsError: If a feature is missing, or the declared constraints allow no ``y``.
@@ -52,7 +62,10 @@ class Policy:
         return decisions
 
     def decide(self, scenarios: Draws) -> Decisions:
-        """The same on arrays, with the predicted second-stage cost in the user's sign."""
+        """Per scenario: ``y`` in unit coordinates, its cost, and whether it is feasible.
+
+        The cost is the predicted second-stage cost, in the user's sign.
+        """
         if not scenarios.count:
             y = np.zeros((0, self._problem.second.dimensions))
             return Decisions(y, np.zeros(0), np.zeros(0, bool))
@@ -89,10 +102,22 @@ class Milestone(NamedTuple):
 class Recommendation:
     """Which ``x`` to choose, what to do in each scenario, and how far to trust both.
 
-    ``interval`` is a 95 % interval for the objective at ``x``. ``exact`` says that every feasible
-    question was simulated. ``notes`` are sentences that qualify the answer. ``reliability`` is the
-    estimated share of scenarios in which the policy meets all limits, or ``None`` if there are none.
-    Unless ``feasible``, no ``x`` was found that meets them often enough, and ``at_fault`` names them.
+    `recommend` makes it. It also has `predict` and `diagnostics`.
+
+    Attributes:
+        x: The first-stage decision.
+        cost: The estimate of the objective at ``x``, first stage included, in the user's sign.
+        interval: A 95 % interval for that objective.
+        policy: ``policy(scenario)`` gives the second-stage decision, with no run.
+        exact: Whether every feasible question was simulated, so that there is no error.
+        notes: Sentences that qualify the answer.
+        runners_up: The next best decisions, each as ``(x, cost, clearly_worse)``.
+        trace: The best decision as the study went on, each as ``(runs, x, cost)``.
+        feasible: False if no ``x`` was found that meets the limits often enough. Then ``x`` is the
+            one that comes closest.
+        reliability: The estimated share of scenarios in which the policy meets all limits, or
+            ``None`` if there are no limits.
+        at_fault: Unless ``feasible``, the limits that are broken, the most often broken first.
     """
 
     x: Values
@@ -110,10 +135,14 @@ class Recommendation:
     _predictor: "Predictor | None" = field(default=None, repr=False)
 
     def predict(self, scenario: Any) -> Any:
-        """The outputs under the policy, as ``{name: (mean, low, high)}`` with a 95 % band.
+        """What the model expects of the outputs when the policy meets a scenario. No run is made.
 
-        It takes what the policy takes, gives a list for a table, and spends no run. A study of one
-        number has the output ``"cost"``. For a list output, each of the three is a list.
+        Args:
+            scenario: A dict with a value for each feature, or a table of scenarios.
+
+        Returns:
+            ``{output: (mean, low, high)}`` with a 95 % band, or a list of those for a table. A
+            study of one number has the output ``"cost"``. For a list output, all three are lists.
 
         Raises:
             OvsError: As the policy does, or if too few runs have succeeded for a model.
@@ -128,7 +157,7 @@ class Recommendation:
         return rows[0] if single else rows
 
     def bands(self, y: np.ndarray, scenarios: Draws) -> Bands:
-        """The same on arrays, for a ``y`` in unit coordinates in each scenario."""
+        """The outputs' 95 % bands, for a ``y`` in unit coordinates in each of ``scenarios``."""
         assert self._predictor is not None
         with self._predictor.method.computing():
             return self._predictor.predict(y, scenarios)
@@ -142,7 +171,7 @@ class Recommendation:
 def present(
     problem: Problem, method: Method, answer: Answer, trace: tuple[Milestone, ...]
 ) -> Recommendation:
-    """``answer`` as the user reads it."""
+    """A method's ``answer``, turned from unit coordinates into the user's values and sign."""
     sign = problem.sign
     x = problem.first.records(answer.x[None])[0]
     low, high = sorted(sign * float(end) + 0.0 for end in answer.interval)
@@ -181,9 +210,10 @@ def present(
 def _infeasible_note(problem: Problem, kept: Reliability | None) -> tuple[str, ...]:
     if kept is None or kept.feasible:
         return ()
+    names = " and on ".join(map(repr, kept.at_fault))
     return (
-        f"No x is known to be feasible: the limit on {' and on '.join(map(repr, kept.at_fault))} is "
-        f"broken too often. This x comes closest. It meets all limits in about "
-        f"{math.floor(1000 * kept.share) / 10:g} % of scenarios, and {100 * problem.reliability:g} % "
-        "are required. Ease the limit, widen a range, lower reliability, or raise the budget.",
+        f"No x is known to be feasible: the limit on {names} is broken too often. This x comes "
+        f"closest. It meets all limits in about {math.floor(1000 * kept.share) / 10:g} % of "
+        f"scenarios, and {100 * problem.reliability:g} % are required. Ease the limit, widen a "
+        "range, lower reliability, or raise the budget.",
     )

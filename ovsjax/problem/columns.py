@@ -30,14 +30,14 @@ def to_records(columns: Columns) -> list[Values]:
 
 
 def one_hot(index: np.ndarray, levels: int) -> np.ndarray:
-    """Indicator columns that put any two levels at distance 1."""
+    """Indicator columns for each ``index`` among ``levels`` values; any two lie 1 apart."""
     if levels == 2:
         return np.where(index < 0, 0.5, index)[..., None].astype(float)
     return (index[..., None] == np.arange(levels)) * np.sqrt(0.5)
 
 
 def combine(words: Iterable[np.ndarray]) -> np.ndarray:
-    """One 64-bit hash a row from several, by SplitMix64's mixing function."""
+    """Mix several arrays of 64-bit ``words`` into one hash a row, by SplitMix64's function."""
     state = np.zeros(1, np.uint64)
     for word in words:
         state = state + word + np.uint64(_ODD)

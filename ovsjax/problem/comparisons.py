@@ -32,7 +32,11 @@ class Reading(NamedTuple):
 
 
 class _Call(NamedTuple):
-    """One call's conditions joined by ``and``, and how it forgives rounding."""
+    """The state of one call of a constraint by `read_margins`.
+
+    ``assumed`` collects the comparisons that Python's ``and`` has consumed. They are answered as
+    true, so that the rest of the expression is evaluated too.
+    """
 
     assumed: list["_Noting"]
     smallest: float

@@ -19,7 +19,10 @@ Arguments = Callable[[Columns], tuple[Columns, ...]]
 
 
 class Constraints:
-    """A stage's ``feasible`` and ``equal`` functions, tried once on random rows.
+    """A stage's ``feasible`` and ``equal`` functions, as one test of feasibility.
+
+    A *margin* is how far one comparison in them is from holding: ``a - b`` for ``a <= b``. The
+    functions are tried once on random rows, to learn whether their margins can be read.
 
     Attributes:
         equal: For each margin, whether it must be zero; the others must be at most zero.
@@ -89,7 +92,10 @@ class Constraints:
         )
 
     def _learn_to_read(self, trial: tuple[Columns, ...]) -> np.ndarray:
-        """Find a way to read margins that agrees with the test, and return their ``equal``."""
+        """Find the layout of arguments in which the margins agree with the plain test on ``trial``.
+
+        Returns whether each margin is an equality. There are none if no layout agrees.
+        """
         if self._test is None:
             return np.zeros(0, bool)
         allowed = self._test(*trial)
@@ -108,6 +114,7 @@ class Constraints:
         return np.zeros(0, bool)
 
     def _learn_shape(self, first: np.ndarray, second: np.ndarray, between: np.ndarray) -> None:
+        """Set ``linear`` from the margins at two sets of points, and at points between them."""
         bend = np.abs(np.nan_to_num(between - 0.3 * first - 0.7 * second))
         size = np.abs(np.nan_to_num(first, posinf=0, neginf=0)).mean(axis=0)
         self.linear = bool((bend <= 10 * ROUNDING * size).all())

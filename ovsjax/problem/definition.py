@@ -36,7 +36,7 @@ class Problem:
         first_feasible: ``first_feasible(x)``, true where ``x`` is allowed.
         second_feasible: ``second_feasible(x, y, xi)``, true where ``y`` is allowed.
         first_equal: ``first_equal(x)``, a list of values that must each be zero.
-        second_equal: ``second_equal(x, y, xi)``, likewise.
+        second_equal: ``second_equal(x, y, xi)``, a list of values that must each be zero.
         outputs: The names of the simulator's outputs that ``second_cost`` reads.
         second_cost: ``second_cost(x, y, xi, out)``, a run's cost from its outputs. Without it, the
             cost is the number that the simulator returns, or its output ``"cost"``.
@@ -50,18 +50,19 @@ class Problem:
         OvsError: If a name is used twice, a formula raises or returns the wrong kind of value, a
             limit's low is above its high, no ``x`` is feasible, or there are too many inputs.
 
-    >>> import ovsjax as ovs
-    >>> problem = ovs.Problem(
-    ...     first={"pipes": ovs.Integer(1, 5)},
-    ...     second={"speed": ovs.Real(0, 1)},
-    ...     scenarios=ovs.Table({"demand": [40, 60, 90]}),
-    ...     first_cost=lambda x: 20 * x["pipes"],
-    ...     outputs=["energy"],
-    ...     second_cost=lambda x, y, xi, out: 0.3 * out["energy"],
-    ...     limits={"pressure": (70, None)},
-    ... )
-    >>> problem.modelled
-    ('energy', 'pressure')
+    Example:
+        >>> import ovsjax as ovs
+        >>> problem = ovs.Problem(
+        ...     first={"pipes": ovs.Integer(1, 5)},
+        ...     second={"speed": ovs.Real(0, 1)},
+        ...     scenarios=ovs.Table({"demand": [40, 60, 90]}),
+        ...     first_cost=lambda x: 20 * x["pipes"],
+        ...     outputs=["energy"],
+        ...     second_cost=lambda x, y, xi, out: 0.3 * out["energy"],
+        ...     limits={"pressure": (70, None)},
+        ... )
+        >>> problem.modelled
+        ('energy', 'pressure')
     """
 
     sign = 1.0
@@ -169,7 +170,7 @@ class Problem:
         return flipped
 
     def first_costs(self, x: np.ndarray) -> np.ndarray:
-        """The first-stage cost of each row of unit coordinates, with the sign to minimise."""
+        """The first-stage cost, with the sign to minimise, of each ``x`` in unit coordinates."""
         if self._cost is None:
             return np.zeros(len(x))
         costs = self._cost(self.first.decode(x))
@@ -197,13 +198,17 @@ class Problem:
         return self.outputs.broken(settling.inputs_of(runs), outputs)
 
     def emphasis(self, costs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The share of each scenario, along the last axis, in the objective."""
+        """The weight of each scenario in the objective, in the shape of ``costs``.
+
+        ``costs`` has the scenarios on its last axis, and ``weights`` holds their probabilities.
+        Without a CVaR, the result is those probabilities.
+        """
         if self.risk is None:
             return np.broadcast_to(weights, costs.shape)
         return self.risk.emphasis(costs, weights)
 
     def objective(self, costs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The mean, or the mix of mean and CVaR, of ``costs`` over the last axis."""
+        """The mean or CVaR mix of ``costs`` over the last axis, with probabilities ``weights``."""
         return (self.emphasis(costs, weights) * costs).sum(axis=-1)
 
     def describe(self) -> dict[str, Any]:

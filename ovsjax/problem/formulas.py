@@ -64,6 +64,7 @@ class Formula:
             return result
 
     def _try(self, trial: tuple[Columns, ...]) -> None:
+        """Set ``vectorised`` if a call on the whole ``trial`` agrees with calls row by row."""
         try:
             apart = self._apart(trial)
         except OvsError:
@@ -78,6 +79,7 @@ class Formula:
                 return
 
     def _together(self, arguments: tuple[Columns, ...], upright: bool) -> np.ndarray | None:
+        """The result of one call on whole columns, or ``None`` if it fails or is misshapen."""
         rows = count_rows(arguments)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -98,6 +100,7 @@ class Formula:
         return self._kind == "residuals" and isinstance(value, list | tuple)
 
     def _apart(self, arguments: tuple[Columns, ...]) -> np.ndarray:
+        """The result of one call for each row."""
         count = count_rows(arguments)
         rows = zip(*(_records(c, count, i) for i, c in enumerate(arguments)), strict=True)
         with np.errstate(all="ignore"):
@@ -134,7 +137,7 @@ def count_rows(arguments: tuple[Columns, ...]) -> int:
 
 
 def read_only(columns: Columns, upright: bool = False) -> Columns:
-    """Views that keep ``x["size"] *= 2`` from changing our arrays.
+    """Read-only views of ``columns``, so that a formula's ``x["size"] *= 2`` cannot change them.
 
     If ``upright``, scalars have shape (rows, 1), and so broadcast against vectors.
     """

@@ -25,7 +25,7 @@ class Points(NamedTuple):
 
     @classmethod
     def empty(cls, problem: Problem) -> "Points":
-        """No questions."""
+        """A batch of no questions, with the widths of ``problem``."""
         x, y = (np.zeros((0, space.dimensions)) for space in (problem.first, problem.second))
         return cls(x, y, problem.scenarios.from_records([]))
 
@@ -92,12 +92,12 @@ class Observations(NamedTuple):
         return len(self.ids)
 
     def extended(self, more: "Observations") -> "Observations":
-        """These observations with ``more`` after it."""
+        """These observations followed by ``more``."""
         arrays = (np.concatenate(pair) for pair in zip(self[1:], more[1:], strict=True))
         return Observations(join_points([self.points, more.points]), *arrays)
 
     def advanced(self, ahead: "Observations", size: int) -> "Observations":
-        """Grown to ``size`` rows from ``ahead``, which starts with the same runs."""
+        """These observations, extended to ``size`` rows by the next rows of ``ahead``."""
         new = slice(self.size, size)
         return Observations(
             ahead.points.take(slice(size)),
@@ -115,7 +115,7 @@ class Observations(NamedTuple):
         return self._replace(status=statuses, cost=costs, outputs=returned)
 
     def has(self, ids: np.ndarray) -> np.ndarray:
-        """Whether each question has been asked."""
+        """Whether each question, given by its hash in ``ids``, has been asked."""
         if len(ids) <= 8 or not self.size:
             return (ids[:, None] == self.ids).any(axis=1)
         known = np.sort(self.ids)
@@ -128,7 +128,7 @@ class Observations(NamedTuple):
         return points.take(first[~self.has(ids[first])])
 
     def only_failed(self, x: np.ndarray, times: int = 1) -> np.ndarray:
-        """Whether each ``x`` has failed so many ``times`` and never succeeded."""
+        """Whether each row of ``x`` has at least ``times`` failed runs, and no successful one."""
         failing, counts = np.unique(self.x_ids[self.status == FAILED], return_counts=True)
         if not len(failing):
             return np.zeros(len(x), bool)

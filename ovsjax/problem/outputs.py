@@ -91,7 +91,7 @@ class Outputs:
         return broken
 
     def fault(self, returned: Values) -> str | None:
-        """Why a run that ``returned`` this cannot be used, if it cannot."""
+        """Why the ``returned`` outputs make a run fail, or ``None`` if they are all usable."""
         count = 0
         for name in self.names or (COST,):
             if name not in returned:

@@ -10,7 +10,7 @@ from ovsjax.problem.columns import Columns
 from ovsjax.problem.constraints import Constraints
 
 ITERATIONS = 150
-"""Of the dual method. Running sums of a long vector, the slowest case, need about this many."""
+"""The most steps of `dual_ascent`. Bounds on a long vector's running sums need about this many."""
 NEWTON_STEPS = 8
 """Times that a curved constraint is linearised afresh."""
 DIFFERENCE = 1e-6
@@ -24,10 +24,10 @@ NUMBERS = 2**22
 
 
 class Polytope(NamedTuple):
-    """The points with ``floor <= rows @ y - bounds <= 0``, in each of some cases.
+    """For each case, the ``y`` with ``rows @ y <= bounds``, and equality where ``equal`` is set.
 
-    ``rows`` has shape (cases, conditions, dimensions), or 1 for the cases if they share it; each
-    row has length 1, or 0 if ``y`` has no say in it. ``equal`` marks conditions that hold exactly.
+    ``rows`` has shape (cases, conditions, dimensions), or (1, ...) if all cases share it. Each row
+    has norm 1, or 0 if its condition does not depend on ``y``. ``bounds`` is (cases, conditions).
     """
 
     rows: Any
@@ -35,7 +35,7 @@ class Polytope(NamedTuple):
     equal: Any
 
     def take(self, cases: np.ndarray) -> "Polytope":
-        """These of the cases."""
+        """The polytopes of the cases at these indices."""
         rows = self.rows if len(self.rows) == 1 else self.rows[cases]
         return Polytope(rows, self.bounds[cases], self.equal)
 
@@ -110,7 +110,11 @@ class Projector:
         return self._linearised(y, cases, DIFFERENCE)
 
     def project(self, y: np.ndarray, cases: np.ndarray, *, inside: bool = False) -> np.ndarray:
-        """Points of the space near ``y`` that are likely to be feasible, and perhaps ``inside``."""
+        """Each row of ``y`` moved to a nearby point of the space that is feasible in its case.
+
+        The caller must test the result, since a projection can fail. With ``inside``, it aims
+        some way within the boundary where there is room.
+        """
         found, open_rows = y.copy(), np.arange(len(y))
         for inset in INSETS if inside else INSETS[1:]:
             trial = self._project(y[open_rows], cases[open_rows], inset)
@@ -145,7 +149,7 @@ class Projector:
         return self.balance(y, cases)
 
     def _real_rows(self, polytope: Polytope) -> np.ndarray:
-        """The conditions in which a continuous variable has a say."""
+        """Whether each condition depends on a continuous variable."""
         return (polytope.rows[..., ~self._space.discrete] != 0).any(axis=(0, 2))
 
     def _stepped(self, polytope: Polytope, y: np.ndarray, heeded: np.ndarray) -> np.ndarray:
@@ -178,7 +182,10 @@ class Projector:
         return space.snap(y)
 
     def _on_plane(self, plane: Polytope, y: np.ndarray) -> np.ndarray:
-        """Least-norm corrections of the continuous variables; one that meets a bound stays there."""
+        """``y`` moved onto the equalities of ``plane`` by least-norm steps in its real variables.
+
+        A variable that reaches an end of its range is held there in later steps.
+        """
         y, free = y.copy(), np.tile(~self._space.discrete, (len(y), 1))
         rows = np.arange(len(y) if free.any() else 0)
         for _ in range(2 * NEWTON_STEPS):

@@ -19,7 +19,7 @@ BLOCK = 2**17
 
 
 class Recourse:
-    """Cases, each a row of ``x`` with its scenario, and the test of a ``y`` against them."""
+    """A batch of second-stage problems, or *cases*: row ``i`` of ``x`` with scenario ``i``."""
 
     def __init__(self, problem: Problem, x: np.ndarray, xi: Draws) -> None:
         self.problem, self.x, self.xi = problem, x, xi
@@ -62,7 +62,7 @@ class Recourse:
         return self.problem.second_rule(*self.inputs(y, rows.repeat(repeats)))
 
     def inputs(self, y: Columns, rows: np.ndarray) -> Inputs:
-        """The arguments of a formula: the values ``y``, between those of the cases at ``rows``."""
+        """A formula's ``(x, y, xi)``: these values of ``y``, in the cases at ``rows``."""
         x, xi = (
             {n: c[rows] for n, c in part.items()} for part in (self._x_columns, self.xi.columns)
         )
@@ -82,7 +82,7 @@ class Recourse:
         return self.problem.second_rule is not None and self.problem.second_rule.thin
 
     def _project(self, y: np.ndarray, found: np.ndarray, starts: np.ndarray) -> None:
-        """Fill in ``y`` and ``found`` with the projections of ``starts``, where they are lacking."""
+        """Where ``found`` is false, try the projection of ``starts`` as ``y``, in place."""
         rows = np.flatnonzero(~found)
         if len(rows) and self.projector is not None:
             y[rows] = self.projector.project(starts[rows], rows, inside=True)
@@ -150,7 +150,10 @@ def unserved(
     effort: int,
     hints: np.ndarray | None = None,
 ) -> np.ndarray:
-    """For each ``x``, a scenario of ``xi`` in which no feasible ``y`` is found, or else -1."""
+    """For each row of ``x``, the index of a scenario of ``xi`` with no feasible ``y``, or -1.
+
+    A scenario counts as having none after ``effort`` trials, which start near any ``hints``.
+    """
     witness = np.full(len(x), -1)
     if problem.second_rule is None or not xi.count:
         return witness

@@ -131,7 +131,10 @@ class Region:
         return np.concatenate([trial[self.allows(trial)], known])[:n]
 
     def pull_in(self, x: np.ndarray, near: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`retract` forbidden rows of ``x`` toward the region's interior close to ``near``."""
+        """Move the infeasible rows of ``x`` to the region's boundary, close to the points ``near``.
+
+        Returns the points, and whether each is now feasible.
+        """
         if self._projector is not None:
             x = self._projected(x, inside=False)
         inside = toward(near, self.centre, np.linalg.norm(x - near, axis=-1, keepdims=True))

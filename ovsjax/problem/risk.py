@@ -10,10 +10,21 @@ from ovsjax.problem import checks
 
 @dataclass(frozen=True)
 class CVaR:
-    """Minimise ``(1 - weight) * mean + weight * CVaR`` of the total cost over scenarios.
+    """An attitude to risk, for `Problem`'s ``risk``: give weight to the worst scenarios.
 
-    ``level=0.9`` makes the CVaR the mean of the worst tenth. Under ``maximize`` the worst
-    scenarios are those with the lowest profit.
+    The objective becomes ``(1 - weight) * mean + weight * CVaR`` of the total cost over scenarios.
+    Under `maximize`, the worst scenarios are those with the lowest profit.
+
+    Args:
+        level: The quantile beyond which the CVaR averages: 0.9 gives the mean of the worst tenth.
+        weight: The share of the CVaR in the objective.
+
+    Raises:
+        OvsError: Unless ``0 <= level < 1`` and ``0 <= weight <= 1``.
+
+    Example:
+        >>> CVaR(0.9, weight=0.5)  # half the mean, and half the mean of the worst tenth
+        CVaR(level=0.9, weight=0.5)
     """
 
     level: float
@@ -29,7 +40,10 @@ class CVaR:
             raise OvsError(f"CVaR's weight must be from 0 to 1, not {self.weight}.")
 
     def emphasis(self, costs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Weights over the last axis whose weighted sum of ``costs`` is the objective."""
+        """The scenarios' probabilities ``weights``, shifted toward the highest ``costs``.
+
+        Their weighted sum of ``costs`` over the last axis is the objective.
+        """
         order = np.argsort(-costs, axis=-1)
         tail = 1 - self.level
         reached = np.minimum(np.cumsum(weights[order], axis=-1), tail)

@@ -67,7 +67,8 @@ class Space:
             labels, self.columns[name], self._kinds[name] = [name], start, variable
         else:
             raise OvsError(
-                f"{self.stage}[{name!r}] is {variable!r}. Use Grid, Integer, Real, Choice or Vector."
+                f"{self.stage}[{name!r}] is {variable!r}. "
+                "Use Grid, Integer, Real, Choice or Vector."
             )
         if twice := self.elements.keys() & labels:
             raise OvsError(f"The name {min(twice)!r} is used twice in {self.stage}. Rename one.")
@@ -180,10 +181,10 @@ class Space:
         return self.snap(unit)
 
     def smoothed(self, rng: np.random.Generator, quantiles: np.ndarray) -> np.ndarray:
-        """``quantiles`` with each vector drawn through a few of its elements.
+        """``quantiles`` with each vector replaced by a piecewise-linear curve through a few knots.
 
-        Independent elements make a schedule that nobody would run. The number of elements kept
-        ranges from two to all, evenly over the magnitudes.
+        Independent elements make a schedule that nobody would run. The number of knots is
+        log-uniform, from two to the vector's length.
         """
         quantiles = quantiles.copy()
         for name, length in self.lengths.items():

@@ -35,11 +35,14 @@ class Variable(ABC):
 
     @abstractmethod
     def relax(self, unit: np.ndarray) -> np.ndarray:
-        """Like `decode`, but with values between those of a grid, so that slopes can be taken."""
+        """The user's values at these ``unit`` coordinates, not rounded to a grid, for slopes."""
 
     @abstractmethod
     def place(self, value: Any) -> float:
-        """Like `encode`, also for a value off the grid or the range; NaN if it has no place."""
+        """The unit coordinate of ``value``, even if it is off the grid or outside the range.
+
+        It is NaN if there is none, as for a string that a `Choice` does not list.
+        """
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -59,7 +62,7 @@ def _ends(kind: str, low: Any, high: Any) -> tuple[int | float, int | float]:
 
 
 class Grid(Variable):
-    """``low, low + step, ..., high``, with the decimals as written: 0.8, 0.9, 1.0.
+    """A variable that takes ``low, low + step, ..., high``, with the decimals as written.
 
     Args:
         low: The first value.
@@ -69,8 +72,9 @@ class Grid(Variable):
     Raises:
         OvsError: If the range is empty, the steps miss ``high``, or there are over 10**12 values.
 
-    >>> Grid(0.8, 1.0, step=0.1).size
-    3
+    Example:
+        >>> Grid(0.8, 1.0, step=0.1).size
+        3
     """
 
     size: int
@@ -131,10 +135,18 @@ class Grid(Variable):
 
 
 class Integer(Grid):
-    """The whole numbers from ``low`` to ``high``, both included.
+    """A variable that takes whole numbers. The simulator gets an ``int``.
+
+    Args:
+        low: The smallest value.
+        high: The largest value, which is included.
 
     Raises:
         OvsError: If an end is not a whole number, or ``low`` is above ``high``.
+
+    Example:
+        >>> Integer(1, 5).size
+        5
     """
 
     def __init__(self, low: int, high: int) -> None:
@@ -147,11 +159,20 @@ class Integer(Grid):
 
 
 class Real(Variable):
-    """Any number from ``low`` to ``high``; with ``log``, searched evenly across magnitudes.
+    """A variable that takes any number in a range. The simulator gets a ``float``.
+
+    Args:
+        low: The smallest value.
+        high: The largest value, which is included.
+        log: Whether to search and model its logarithm, so that each magnitude gets equal attention.
 
     Raises:
-        OvsError: If an end is not finite, ``low`` is above ``high``, or ``log`` meets a ``low``
-            of 0 or less.
+        OvsError: If an end is not finite, ``low`` is above ``high``, or ``log`` is set and ``low``
+            is 0 or less.
+
+    Example:
+        >>> Real(0.001, 10, log=True)
+        Real(low=0.001, high=10.0, log=True)
     """
 
     def __init__(self, low: float, high: float, log: bool = False) -> None:
@@ -191,10 +212,19 @@ class Real(Variable):
 
 
 class Choice(Variable):
-    """One of the listed values: all numbers, which are ordered, or all strings, which are not.
+    """A variable that takes one of some listed values.
+
+    Args:
+        values: All numbers, which the model takes as ordered and evenly spaced, or all strings,
+            which have no order.
 
     Raises:
-        OvsError: If ``values`` is empty, mixes numbers with strings, or lists a value twice.
+        OvsError: If ``values`` is empty, mixes numbers with strings, lists a value twice, or has
+            over 200 strings.
+
+    Example:
+        >>> Choice(["road", "rail"])
+        Choice(values=['rail', 'road'])
     """
 
     size: int
@@ -253,8 +283,9 @@ class Vector:
     Raises:
         OvsError: If ``variable`` is not one of those, or ``length`` is not from 1 to 2000.
 
-    >>> Vector(Integer(0, 1), 24)
-    Vector(Integer(low=0, high=1), 24)
+    Example:
+        >>> Vector(Integer(0, 1), 24)
+        Vector(Integer(low=0, high=1), 24)
     """
 
     def __init__(self, variable: Variable, length: int) -> None:
