@@ -31,10 +31,14 @@ def named(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=named)
 def test_the_python_of_a_page_runs_from_top_to_bottom(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    program = "\n".join(blocks(page, "python"))
+    (tmp_path / "page.py").write_text(program, encoding="utf-8")
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
+    if page == PAGES[0]:  # The README states what each line prints.
+        stated = re.findall(r"^print\(.*\)  # (.*)", program, re.MULTILINE)
+        assert done.stdout.splitlines() == stated
 
 
 def test_the_readme_command_solves_the_supply_chain(tmp_path):
@@ -53,6 +57,12 @@ def test_every_link_leads_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         assert not anchor or anchor in anchors(path), f"{target}#{anchor}"
+
+
+def test_the_architecture_page_lists_every_package():
+    page = text(ROOT / "docs" / "architecture.md")
+    packages = [path.parent.name for path in ROOT.glob("ovsjax/*/__init__.py")]
+    assert [name for name in packages if f"| `{name}` |" not in page] == []
 
 
 def test_the_readme_lists_every_page():
