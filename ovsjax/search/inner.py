@@ -20,7 +20,7 @@ from ovsjax.problem.space import Space, strata
 from ovsjax.search import moves
 from ovsjax.search.moves import Fences, Geometry
 from ovsjax.surrogate.landscapes import Landscape
-from ovsjax.surrogate.paging import CASES, TRIALS, pad
+from ovsjax.surrogate.paging import CASES, TRIALS, gather, pad, pages
 
 POPULATION = TRIALS
 HALVINGS = 7
@@ -288,7 +288,11 @@ def alternatives(
     trials = [best[:, None], pool[picks[:, np.arange(k - 1 - near) % len(pool)]]]
     if near:
         lengths = 0.005 * 80 ** strata(rng, near)
-        steps = moves.neighbours(moves.new_key(rng), Geometry.of(space), pad(best, CASES), lengths)
-        trials.insert(1, space.snap(np.asarray(steps, float)[: len(best)]))
+        geometry = Geometry.of(space)
+        steps = [
+            moves.neighbours(moves.new_key(rng), geometry, page, lengths)
+            for page in pages(best, CASES)
+        ]
+        trials.insert(1, space.snap(gather(steps, len(best))))
     points = np.hstack(trials)
     return pull_in(cases, points, np.broadcast_to(best[:, None], points.shape))
