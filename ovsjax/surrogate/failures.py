@@ -3,13 +3,21 @@
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy import special
 
-TOLERATED, ALARMING = 0.05, 0.25
-"""Chances of failure at which the alarm starts and reaches 1, if no run fails by accident."""
-ACCIDENT_MARGIN = 0.5
-"""Accidents make the model of failures wobble: the alarm starts this many deviations later."""
+from ovsjax import gp
+from ovsjax.problem.observations import Points
+from ovsjax.surrogate import boundary
+from ovsjax.surrogate.emulators import Means
+from ovsjax.surrogate.hyperparameters import FAILURE_BOUNDS, Prior
+from ovsjax.surrogate.paging import PAGE, Layout, pad
+from ovsjax.surrogate.process import Task, Trainer, Warp
+from ovsjax.surrogate.stack import Stack
+
+MOST_RUNS = PAGE
+"""The most runs that locate the boundary: each of its sweeps factorises their matrix."""
 SIGNIFICANCE = 0.01
 """Failures are put down to chance until a pattern this unlikely shows."""
 
@@ -33,15 +41,50 @@ class Failures(NamedTuple):
         safe = ranked[max(np.argmin(tails) + 1, len(ranked) - max(int((~failed).sum()) // 2, 1)) :]
         return cls(float(safe.mean()) if len(safe) else 0.0, True)
 
-    def alarm(self, chance: np.ndarray) -> np.ndarray:
-        """0 where a run is expected to succeed, 1 where its chance of failure is alarming."""
-        rate = self.accidents
-        start = rate + (1 - rate) * TOLERATED + ACCIDENT_MARGIN * math.sqrt(rate * (1 - rate))
-        full = start + (1 - start) * (ALARMING - TOLERATED) / (1 - TOLERATED)
-        return np.clip((chance - start) / max(full - start, 1e-3), 0, None) ** 2
-
     @property
     def damning(self) -> int:
         """The failures in a row at one ``x`` that accident would hardly explain."""
         rate = min(self.accidents, 0.5)
         return math.ceil(math.log(SIGNIFICANCE) / math.log(rate)) if rate else 1
+
+
+def alarm(danger: np.ndarray, caution: float) -> np.ndarray:
+    """0 up to ``caution`` deviations short of the failing region, and 1 a deviation further on."""
+    return np.maximum(danger + caution, 0) ** 2
+
+
+def model_failures(
+    trainer: Trainer, layout: Layout, points: Points, failed: np.ndarray, runs: int, capacity: int
+) -> tuple[Means | None, Failures]:
+    """The danger of failure at any question, if failures gather in a region, and their rate.
+
+    The danger is the distance into that region, in deviations of its boundary. A regression on the
+    outcomes finds whether there is a region, and along which inputs.
+
+    Args:
+        trainer: Fits the regression.
+        layout: The order of the inputs.
+        points: At most `MOST_RUNS` finished runs.
+        failed: Whether each failed or was penalised.
+        runs: How many have finished in all.
+        capacity: The rows for which the result has room.
+    """
+    inputs, kernel = layout.inputs(points), gp.Kernel("matern52", layout.problem.second.width)
+    prior = Prior.of(layout.problem, noisy=True)
+    task = Task(inputs, 1.0 * failed, Warp(0.0, 1.0, 1.0), prior, kernel, FAILURE_BOUNDS)
+    process = trainer.process("/failure", task, runs)
+    failures = Failures.of(failed, process.left_out()[0])
+    if not failures.patterned:
+        return None, failures
+    fitted, size = process.trained.solution, gp.padded_size(len(failed), PAGE // 2)
+    data = (pad(inputs, size), pad(failed, size), np.arange(size) < len(failed))
+    # A step makes a regression's length scales far shorter than those of the boundary itself.
+    nearly_flat = np.full_like(fitted.lengths, 2 * math.sqrt(inputs.shape[1]))
+    found = [
+        boundary.locate(
+            gp.Params(lengths, shares=fitted.shares), *data, failures.accidents, kernel=kernel
+        )
+        for lengths in (nearly_flat, 5 * fitted.lengths, 1.5 * fitted.lengths)
+    ]
+    best = max(jax.device_get(found), key=lambda one: np.nan_to_num(one.score, nan=-np.inf))
+    return Means(layout, Stack.of([best.solution], inputs, kernel, capacity)), failures

@@ -8,7 +8,7 @@ from ovsjax.problem.observations import Points
 from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import Recourse
 from ovsjax.surrogate.emulators import Means
-from ovsjax.surrogate.failures import Failures
+from ovsjax.surrogate.failures import alarm
 from ovsjax.surrogate.pricing import Pricing
 
 BREACH, BREACH_SLOPE = 10.0, 1000.0
@@ -158,15 +158,15 @@ class GuardedLandscape:
     """Another landscape plus ``weight`` times the alarm, where runs are likely to fail."""
 
     def __init__(
-        self, inner: Landscape, chance: MeanLandscape, failures: Failures, weight: float
+        self, inner: Landscape, danger: MeanLandscape, caution: float, weight: float
     ) -> None:
-        self._inner, self._chance, self._failures, self._weight = inner, chance, failures, weight
+        self._inner, self._danger, self._caution, self._weight = inner, danger, caution, weight
         self.pool_size, self.slope, self.focus = inner.pool_size, inner.slope, inner.focus
 
     def shared(self, pool: np.ndarray) -> np.ndarray:
-        alarm = self._failures.alarm(self._chance.shared(pool))
-        return self._inner.shared(pool) + self._weight * alarm
+        danger = self._danger.shared(pool)
+        return self._inner.shared(pool) + self._weight * alarm(danger, self._caution)
 
     def own(self, y: np.ndarray, *, exact: bool = False) -> np.ndarray:
-        alarm = self._failures.alarm(self._chance.own(y))
-        return self._inner.own(y, exact=exact) + self._weight * alarm
+        danger = self._danger.own(y)
+        return self._inner.own(y, exact=exact) + self._weight * alarm(danger, self._caution)

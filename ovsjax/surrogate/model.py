@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ovsjax import gp
 from ovsjax.problem import Problem
 from ovsjax.problem.observations import FAILED, Observations, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate.checking import LeaveOneOut
 from ovsjax.surrogate.emulators import Means, RunEmulator
-from ovsjax.surrogate.failures import Failures
-from ovsjax.surrogate.hyperparameters import FAILURE_BOUNDS, Prior
+from ovsjax.surrogate.failures import MOST_RUNS, Failures, model_failures
 from ovsjax.surrogate.landscapes import (
     GuardedLandscape,
     Landscape,
@@ -26,14 +24,15 @@ from ovsjax.surrogate.landscapes import (
 from ovsjax.surrogate.outputs import OutputModel
 from ovsjax.surrogate.paging import Layout
 from ovsjax.surrogate.pricing import Pricing
-from ovsjax.surrogate.process import Fits, Task, Trainer, Warp
-from ovsjax.surrogate.stack import Stack
+from ovsjax.surrogate.process import Fits, Trainer
 from ovsjax.surrogate.suspects import LARGEST, Suspects
 
 NEAR_SHARE = 0.75
 """Of a subset, the share that is nearest to the best ``x``; the rest is spread over all runs."""
 COMMON_ERROR = 0.25
 """The share of a shared model's error variance that all scenarios have in common."""
+CERTAIN = 2.5
+"""A danger beyond that of any question that a search with eased margins would choose."""
 ROWS = 1024
 """Questions appraised at a time, which bounds the memory."""
 
@@ -44,14 +43,14 @@ class Appraisal(NamedTuple):
     Attributes:
         cost: The expected cost, with the sign to minimise.
         doubt: How far one standard deviation would lower it.
-        alarm: 0 where a run is expected to succeed, 1 where its chance of failure is alarming.
+        danger: How far it lies inside a region of failing runs, in deviations; negative outside.
         excess: The expected excess over each condition of the limits; see `Pricing`.
         excess_doubt: Its standard deviation.
     """
 
     cost: np.ndarray
     doubt: np.ndarray
-    alarm: np.ndarray
+    danger: np.ndarray
     excess: np.ndarray
     excess_doubt: np.ndarray
 
@@ -98,8 +97,8 @@ class Surrogate:
         rows: The runs that ``model`` holds.
         model: The model of the outputs, or of the cost if that is all the simulator returns.
         costly: The same for scenarios that cost a fortune, if there are any.
-        failure: The chance that a run fails or is penalised, once some region is seen to.
-        failures: How to read that chance.
+        failure: The danger that a run fails or is penalised, once some region is seen to.
+        failures: How often runs fail by accident.
         easing: How far each end of each limit is moved outward, to see what that would save.
     """
 
@@ -144,6 +143,11 @@ class Surrogate:
     def problem(self) -> Problem:
         """The problem that is modelled."""
         return self.layout.problem
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether limits or a region of failing runs bound ``y`` in a place that is in doubt."""
+        return bool(self.problem.outputs.bounds) or self.failure is not None
 
     @property
     def single(self) -> RunEmulator | None:
@@ -224,9 +228,7 @@ class Surrogate:
             weight = float(np.log1p(warp.bend * self.spread / warp.unit) / warp.bend)
         if self.failure is None:
             return landscape
-        return GuardedLandscape(
-            landscape, MeanLandscape(self.failure, cases), self.failures, weight
-        )
+        return GuardedLandscape(landscape, MeanLandscape(self.failure, cases), caution, weight)
 
     def appraise(self, points: Points) -> Appraisal:
         """What to expect of each question."""
@@ -256,11 +258,9 @@ class Surrogate:
             cost = self.single.values(mean)[:, 0]
             doubt = cost - self.single.values(mean - std)[:, 0]
             excess = excess_doubt = mean[:, :0]
-        if self.failure is None:
-            return Appraisal(cost, doubt, np.zeros(points.size), excess, excess_doubt)
-        chance = self.failure.moments(points)[0][:, 0]
-        cost = self._with_penalties(points, cost, chance)
-        return Appraisal(cost, doubt, self.failures.alarm(chance), excess, excess_doubt)
+        danger = self.danger(points)
+        cost = self._with_penalties(points, cost, danger)
+        return Appraisal(cost, doubt, danger, excess, excess_doubt)
 
     def outputs(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`Emulator.moments` of the outputs. Those of a run that was made are known."""
@@ -275,9 +275,9 @@ class Surrogate:
             std[known] = noise[known] = 0
         return mean, std, noise
 
-    def _with_penalties(self, points: Points, cost: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        """Where a penalty is more likely than not, and the nearest run had one, it is the cost."""
-        likely, runs = np.flatnonzero(chance > 0.5), np.flatnonzero(self.suspects.usable)
+    def _with_penalties(self, points: Points, cost: np.ndarray, danger: np.ndarray) -> np.ndarray:
+        """Where failure is all but certain, and the nearest run had one, it is the cost."""
+        likely, runs = np.flatnonzero(danger > CERTAIN), np.flatnonzero(self.suspects.usable)
         if not len(likely) or not self.suspects.set_aside.any():
             return cost
         assert self.failure is not None
@@ -294,11 +294,11 @@ class Surrogate:
         )
         return cost
 
-    def alarm(self, points: Points) -> np.ndarray:
-        """`Failures.alarm` for each question."""
+    def danger(self, points: Points) -> np.ndarray:
+        """`Appraisal.danger` of each question."""
         if self.failure is None:
-            return np.zeros(points.size)
-        return self.failures.alarm(self.failure.moments(points)[0][:, 0])
+            return np.full(points.size, -np.inf)
+        return self.failure.moments(points)[0][:, 0]
 
     def leave_one_out(self) -> LeaveOneOut:
         """The cost of each of the model's runs, predicted from the others.
@@ -325,24 +325,13 @@ class Surrogate:
 def _failure_model(
     trainer: Trainer, layout: Layout, observations: Observations, suspects: Suspects, room: Room
 ) -> tuple[Means | None, Failures]:
-    """A process on whether runs failed or were penalised, if it finds a pattern in them."""
+    """`model_failures` of the runs around the best ``x``. A penalty counts as a failure."""
     typical = np.median(observations.cost[suspects.ordinary].clip(-LARGEST, LARGEST))
     penalised = suspects.set_aside & ((observations.cost > typical) | bool(layout.problem.modelled))
     failed = (observations.status == FAILED) | penalised | suspects.malformed
     if not failed.any():
         return None, Failures()
     finished = failed | suspects.usable
-    rows = room.choose(observations, finished)
-    inputs, kernel = (
-        layout.inputs(observations.points.take(rows)),
-        gp.Kernel("matern52", layout.problem.second.width),
-    )
-    prior = Prior.of(layout.problem, noisy=True)
-    task = Task(inputs, 1.0 * failed[rows], Warp(0.0, 1.0, 1.0), prior, kernel, FAILURE_BOUNDS)
-    process = trainer.process("/failure", task, int(finished.sum()))
-    failures = Failures.of(failed[rows], process.left_out()[0])
-    if not failures.patterned:
-        return None, failures
-    return Means(
-        layout, Stack.of([process.trained.solution], inputs, kernel, room.capacity)
-    ), failures
+    rows = room._replace(most=min(room.most, MOST_RUNS)).choose(observations, finished)
+    points = observations.points.take(rows)
+    return model_failures(trainer, layout, points, failed[rows], int(finished.sum()), room.capacity)

@@ -10,6 +10,7 @@ from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.space import strata
 from ovsjax.search import inner
+from ovsjax.surrogate.failures import alarm
 from ovsjax.surrogate.model import Appraisal
 from ovsjax.surrogate.paging import PAGE, pad
 
@@ -41,7 +42,7 @@ def by_knowledge(assessor: Assessor, x: np.ndarray, anchors: Anchors) -> Points:
     marks = (
         allowed,
         _asked(assessor, options),
-        surrogate.alarm(options),
+        alarm(surrogate.danger(options), assessor.margin),
         slot.repeat(tuning.OPTIONS),
     )
     out, picked = observations.points.take(observations.status == PENDING), Points.empty(problem)
@@ -75,9 +76,10 @@ def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
     found = surrogate.appraise(options)
     optimism = (tuning.OPTIMISM / 2 * rng.random(len(x)))[slot].repeat(k)
     breach = np.maximum(found.worst(assessor.margin), 0)
+    alarms = alarm(found.danger, assessor.margin)
     merit = (
         (found.cost - optimism * found.doubt) / assessor.stake
-        + found.alarm
+        + alarms
         + (breach > 0)
         + 100 * breach
     )
@@ -88,7 +90,7 @@ def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
     value = (
         _doubt(found, surrogate.spread)[best]
         * settled
-        * np.exp(-tuning.ALARM_WEIGHT * found.alarm[best])
+        * np.exp(-tuning.ALARM_WEIGHT * alarms[best])
     )
     value = np.where(np.isfinite(merit.min(axis=1)), value, -1.0)
     observations, picks = surrogate.observations, []
@@ -102,10 +104,11 @@ def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
 
 
 def _doubt(found: Appraisal, spread: float) -> np.ndarray:
-    """The doubt of the cost and of whether the limits are met, in spreads."""
+    """The doubt of the cost, of whether the limits are met and the run succeeds, in spreads."""
     distance = found.excess / np.maximum(found.excess_doubt, 1e-12)
     near = found.excess_doubt * np.exp(-(np.minimum(np.abs(distance), 30) ** 2) / 8)
-    return found.doubt / spread + near.max(axis=1, initial=0)
+    failing = tuning.BOUNDARY_DOUBT * np.exp(-(np.minimum(np.abs(found.danger), 30) ** 2) / 8)
+    return found.doubt / spread + near.max(axis=1, initial=0) + failing
 
 
 def _options(assessor: Assessor, cases: Recourse, k: int) -> tuple[Points, np.ndarray]:

@@ -97,6 +97,8 @@ def _search(
     whole = listing is not None and len(listing) <= (3 + 8 * bool(problem.limits)) * size
     anywhere = listing if whole else problem.first_region.sample(assessor.rng, size // 2)
     x = np.concatenate([leaders, proven(assessor.surrogate, size // 2).x, anywhere])
+    if assessor.surrogate.failure is not None:  # `_safest` will choose among those that were run
+        x = np.concatenate([x, _latest(assessor, 2 * size)])
     found = assessor.assess(assessor.screen(x, THOROUGH), scenarios, effort)
     for _ in range(0 if whole or not len(found.x) else generations):
         found = _nearly_feasible_first(assessor, found)
@@ -158,14 +160,16 @@ def _guided(assessor: Assessor, found: Assessed, radius: float, required: np.nda
     return best
 
 
+def _latest(assessor: Assessor, n: int) -> np.ndarray:
+    """The last ``n`` different ``x`` that had an ordinary run."""
+    x = assessor.surrogate.observations.points.x[assessor.surrogate.rows[::-1]]
+    return assessor.problem.first.snap(x[distinct(point_ids(x))][:n])
+
+
 def _safest(assessor: Assessor, found: Assessed) -> Assessed:
     """Where some region fails, only an ``x`` that has had a successful run is trusted."""
     surrogate, observations = assessor.surrogate, assessor.surrogate.observations
-    if (
-        surrogate.failure is None
-        or not len(found.x)
-        or surrogate.alarm(observations.points).max() < 1
-    ):
+    if surrogate.failure is None or not len(found.x):
         return found
     good = (observations.status == OK) & ~surrogate.suspects.set_aside
     tried = np.isin(point_ids(found.x), observations.x_ids[good]) & (

@@ -34,7 +34,6 @@ def estimate(
         missed: A gap to the best ``y`` for which there is other evidence.
     """
     problem, surrogate = assessor.problem, assessor.surrogate
-    surrogate = assessor.surrogate
     cost, sampling = float(winner.objective[0]), 0.0
     if not is_whole(problem, scenarios[0]):
         size = tuning.RACE_SCENARIOS // 2 ** (assessor.saving > 1)
@@ -85,7 +84,7 @@ def _price_of_margins(
     assessor: Assessor, winner: Assessed, scenarios: Weighted
 ) -> tuple[float, float]:
     """What the best ``y`` would save on the policy, which keeps a margin: likely, and at most."""
-    if not assessor.problem.outputs.bounds:
+    if not assessor.surrogate.is_bounded:
         return 0.0, 0.0
     (xi, weights), rows = scenarios, np.argsort(scenarios[0].ids)[: 2 * CASES // assessor.saving]
     some, start = (xi.take(rows), weights[rows] / weights[rows].sum()), winner.y[:, rows]

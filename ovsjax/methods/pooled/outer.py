@@ -16,6 +16,7 @@ from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search import inner
 from ovsjax.search.screening import RuledOut
+from ovsjax.surrogate.failures import alarm
 from ovsjax.surrogate.model import Appraisal, Surrogate
 
 COSTLY_ROWS = 4
@@ -74,7 +75,7 @@ class Assessor:
         surrogate: The model.
         guesses: Values of ``y`` that have been good in some case.
         ruled_out: Decisions found to have no feasible ``y`` in some scenario. It grows.
-        margin: Deviations by which each limit is tightened, or if negative eased.
+        margin: Deviations kept from each limit and from failing runs; negative to go past them.
     """
 
     rng: np.random.Generator
@@ -190,13 +191,13 @@ class Assessor:
         """Each ``x`` with its ``y`` in each scenario. Those of weight 0 must meet the limits."""
         problem, (xi, weights) = self.problem, scenarios
         found = self.appraise(x, y, xi)
-        costs, doubts, alarm, excess = (
+        costs, doubts, danger, excess = (
             part.reshape(y.shape[:2]) for part in (*found[:3], found.worst(self.margin))
         )
         second = problem.objective(costs, weights)
         doubt = second - problem.objective(costs - doubts, weights)
         shortfall = np.maximum(_deciding_excess(problem, excess, scenarios), 0)
-        penalty = alarm @ weights + (shortfall > 0) + SHORTFALL_SLOPE * shortfall
+        penalty = alarm(danger, self.margin) @ weights + (shortfall > 0) + SHORTFALL_SLOPE * shortfall
         if penalty.any():
             penalty *= self.stake
         objective = problem.first_costs(x) + second

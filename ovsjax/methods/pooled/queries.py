@@ -19,6 +19,7 @@ from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search.screening import RuledOut
 from ovsjax.surrogate.checking import LeaveOneOut
+from ovsjax.surrogate.failures import alarm
 
 
 class Estimates(NamedTuple):
@@ -105,8 +106,8 @@ class Model:
         found = safe.score(x, kept, scenarios)
         if self._surrogate.failure is None:
             return found.objective + found.penalty
-        alarm = assessor.appraise(x, kept, scenarios[0]).alarm.reshape(len(x), -1)
-        return found.objective + found.penalty + assessor.stake * np.median(alarm, axis=1)
+        danger = assessor.appraise(x, kept, scenarios[0]).danger.reshape(len(x), -1)
+        return found.objective + found.penalty + assessor.stake * alarm(np.median(danger, 1), 0)
 
     def regrets(
         self,

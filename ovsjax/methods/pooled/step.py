@@ -65,8 +65,9 @@ def step(
     xi, weights = assessor.scenarios(tuning.STEP_SCENARIOS // (1 + _is_dear(assessor)))
     scenarios = memory.anchors.blend((xi, weights))
     known = np.concatenate([memory.leaders, proven(surrogate, 2).x])
-    if limited:
+    if surrogate.is_bounded:
         assessor.margin = rng.choice(tuning.STEP_MARGINS) if len(memory.leaders) else 0.0
+    if limited:
         sample = deciding.candidates(assessor, CASES, memory.deciding)
         leader = known[min(tuning.LEADERS, len(known) - 1) if assessor.margin < 0 else 0]
         memory = memory._replace(
@@ -85,9 +86,18 @@ def step(
     if due.size == n:
         return memory, due
     x = acquisition.choose_decisions(rng, assessed, n - due.size)
-    if surrogate.single is None:
+    if surrogate.single is None or _tests_boundary(assessor, best, scenarios):
         return memory, join_points([due, acquisition.by_doubt(assessor, x, memory.deciding)])
     return memory, join_points([due, acquisition.by_knowledge(assessor, x, memory.anchors)])
+
+
+def _tests_boundary(assessor: Assessor, ranked: Assessed, scenarios: Weighted) -> bool:
+    """Whether to test where runs begin to fail: as often as that holds back the best policy."""
+    if assessor.surrogate.failure is None:
+        return False
+    danger = assessor.appraise(ranked.x[:1], ranked.y[:1], scenarios[0]).danger
+    pressed = scenarios[1] @ (danger > -tuning.FINAL_MARGIN)
+    return bool(assessor.rng.random() < min(2 * pressed, tuning.BOUNDARY_SHARE))
 
 
 def _is_dear(assessor: Assessor) -> bool:
@@ -104,7 +114,7 @@ def _compare(assessor: Assessor, known: np.ndarray, scenarios: Weighted) -> Asse
     if assessor.margin < 0:
         parents[::2] = known[min(tuning.LEADERS, len(known) - 1)]
     near, ok = assessor.neighbours(parents, (0.005, 0.3))
-    if size <= 16 and assessor.problem.modelled or assessor.saving > 1:
+    if (size <= 16 and problem.modelled) or assessor.saving > 1:
         known = known[:: tuning.LEADERS]
     x = np.concatenate([known, problem.first_region.sample(rng, size // 4), near[ok]])
     x = assessor.screen(x, QUICK, lenient=True)
@@ -118,7 +128,7 @@ def _remember(assessor: Assessor, memory: Memory, best: Assessed, scenarios: Wei
     hopeful, count = best.ranked(-tuning.OPTIMISM / 2), tuning.LEADERS
     leaders = [np.resize(ranked.x, (count, ranked.x.shape[1])) for ranked in (best, hopeful)]
     objective, safe, gaps = np.array(best.objective[0]), best.take([0]), memory.gaps
-    if assessor.problem.outputs.bounds and len(memory.leaders) == 2 * count:
+    if assessor.surrogate.is_bounded and len(memory.leaders) == 2 * count:
         if assessor.margin > 0:
             leaders[1], safe = memory.leaders[count:], safe.take(slice(0))
         else:

@@ -65,6 +65,9 @@ STEP_MARGINS = (-1.0, -1.0, 0.0, 1.5, 1.5)
 decisions, and tightened ones test what the answer would be."""
 FINAL_MARGIN = 2.0
 """The same for the answer: a limit that binds is then broken in about one case in forty, at most."""
+BOUNDARY_DOUBT, BOUNDARY_SHARE = 0.1, 0.7
+"""What a run next to a region of failures is worth, in spreads of the cost, and the most of the
+steps that go to such runs while the policy presses against that region."""
 DECIDING_PER_BOUND, MOST_DECIDING = 2, 4
 """The hardest scenarios for each end of a limit, and in all, in which every ``x`` is tried."""
 HARDNESS = Effort(pool=128, rounds=2, steps=12, feasibility=QUICK)
