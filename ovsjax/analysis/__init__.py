@@ -1,1 +1,1 @@
-"""What an answer implies: the value of flexibility, profiles of the objective, and outcomes."""
+"""What an answer implies: outcomes, margins to the limits, and the value of flexibility."""

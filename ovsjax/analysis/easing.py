@@ -71,9 +71,10 @@ def price_limits(
         bound, step = margins[index].bound, _round_number(STEP * margins[index].spread)
         step = max(step, 1.0) if bound.output in whole else step
         easing = step * (np.arange(len(margins)) == index)
+        has_room = margins[index].cautious.min() > step  # the answer keeps the tighter limit too
         eased, tightened = (
             best and Move(problem.first.records(best[0][None])[0], best[1] - base[1])
-            for best in (solve(easing), solve(-easing))
+            for best in (solve(easing), base if has_room else solve(-easing))
         )
         # More freedom cannot cost more, so a change of the wrong sign is the search's error.
         eased = eased if eased and eased.loss < 0 else unmoved
@@ -85,9 +86,13 @@ def price_limits(
 def find_remedy(
     problem: Problem, solve: Solver, margins: list[Margins], at_fault: tuple[str, ...]
 ) -> Remedy | None:
-    """An easing of the limits ``at_fault`` that makes some ``x`` feasible, if one is found."""
+    """An easing of the limits ``at_fault`` that makes some ``x`` feasible, if one is found.
+
+    It starts from what the policy lacks in the worst scenario that ``reliability`` does not waive.
+    """
     blamed = [m.bound.output in at_fault for m in margins]
-    waived = (1 - problem.reliability) / max(len(at_fault), 1) + 1e-9
+    waived = (1 - problem.reliability) / max(len(at_fault), 1)
+    waived += 1e-9 * (waived > 0)  # a scenario that is waived exactly must not count
     lacking = np.array(
         [-m.cautious[quantile_rows(m.cautious, m.weights, [waived])[0]] for m in margins]
     )

@@ -14,7 +14,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.observations import Points, join_points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.runs import Values
-from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import PILOT_SIZE, Weighted
 from ovsjax.search.rigid import RigidPlan, best_rigid_plan
 
@@ -24,6 +24,11 @@ GENERATION_CASES, BROODS = 1024, (32, 256)
 """Pairs of plan and scenario in one generation of a search, and its fewest and most plans."""
 POLICY_STARTS = 24
 """Decisions of the policy from which a search for a fixed ``y`` also starts."""
+LIMIT_ROUNDS, MOST_BREACHES = 3, 24
+"""Searches for a fixed ``y`` that keeps the limits, and the scenarios that each hands to the next."""
+SAMPLED_WAIVER = 0.8
+"""If plans are compared on a sample, a fixed one uses only this part of what ``reliability`` waives.
+The rest allows for the sampling error."""
 REACHES, TRIALS = (0.4, 0.15, 0.05), 32
 """The longest step in each round of a search for ``x`` alone, and the steps in a round."""
 
@@ -73,15 +78,13 @@ def weigh(
         for_mean = plan and plan[0]
     else:
         for_mean = _best_decision(rng, model, mean, contenders)
-    checked = problem.scenarios.quadrature(rng, CHECKED_SCENARIOS)[0]
-    scored = model.scenarios(rng, effort.search_scenarios)
-    fixed = _search(rng, model, scored, checked, starts, effort)
+    fixed = _fixed_plan(rng, model, starts, effort)
     plans = [None if for_mean is None else (for_mean, None), fixed]
     found = [plan for plan in plans if plan]
     regrets = iter(model.regrets(rng, contenders, found, effort.final_scenarios) if found else ())
-    return Flexibility(
-        *(plan and _shortcut(problem, plan[0], plan[1], next(regrets)) for plan in plans)
-    )
+    first, second = (plan and _shortcut(problem, plan[0], plan[1], next(regrets)) for plan in plans)
+    # The plan for the mean is what it is. But a fixed plan that fails is only a search that failed.
+    return Flexibility(first, second if second and second.serves_all else None)
 
 
 def mean_scenario(rng: np.random.Generator, problem: Problem) -> Draws:
@@ -118,6 +121,51 @@ def _policy_starts(rng: np.random.Generator, x: np.ndarray, outcomes: Outcomes) 
     mean, shares = outcomes.weights @ outcomes.y, np.linspace(0, 1, POLICY_STARTS)[:, None]
     y = outcomes.problem.second.round(mean + shares * (outcomes.y[rows] - mean))
     return Points(np.tile(x, (len(y), 1)), y, outcomes.scenarios.take(rows))
+
+
+def _fixed_plan(
+    rng: np.random.Generator, model: Model, starts: Points, effort: Effort
+) -> RigidPlan | None:
+    """The best ``x`` with one ``y`` for all scenarios.
+
+    A plan that is fitted to a small sample breaks the limits in the harder scenarios outside it.
+    Those are added with weight 0, so that they count only for the limits, and the search repeated.
+    """
+    problem, support = model.problem, model.problem.scenarios.support()
+    sampled = support is None or support[0].count > effort.final_scenarios
+    waived = (1 - problem.reliability) * (SAMPLED_WAIVER if sampled else 1) + 1e-9
+    checked = problem.scenarios.quadrature(rng, CHECKED_SCENARIOS)
+    scenarios, weights = model.scenarios(rng, effort.search_scenarios)
+    for _ in range(LIMIT_ROUNDS):
+        plan = _search(rng, model, (scenarios, weights), checked[0], starts, effort)
+        if plan is None or not problem.outputs.bounds:
+            break
+        hard = _breaches(model, plan, checked, waived)
+        hard = hard.take(~np.isin(hard.ids, scenarios.ids[weights == 0]))
+        if not hard.count:
+            break
+        scenarios, weights = join([scenarios, hard]), np.pad(weights, (0, hard.count))
+        starts = join_points([Points(plan[0][None], plan[1][None], hard.take([0])), starts])
+    return plan
+
+
+def _breaches(model: Model, plan: RigidPlan, scenarios: Weighted, waived: float) -> Draws:
+    """The worst scenarios in which ``plan`` breaks a limit, beyond a ``waived`` share."""
+    problem, (x, y), (xi, weights) = model.problem, plan, scenarios
+    kept = np.tile(y, (xi.count, 1))
+    bands = model.predict(x, kept, xi)
+    cases = Recourse.crossing(problem, x[None], xi)
+    inputs = cases.inputs(problem.second.decode(kept), np.arange(xi.count))
+    excess = np.hstack(
+        [
+            bound.excess(inputs, bands[bound.output][:, 0]) / model.spread_of(bound.output)
+            for bound in problem.outputs.bounds
+        ]
+    )
+    order = np.argsort(-excess.max(axis=1), kind="stable")
+    order = order[np.cumsum(weights[order]) > waived]
+    worst = order[excess[order].argmax(axis=0)]  # for each end, and each element of a list
+    return xi.take(np.unique(worst[excess[worst, np.arange(len(worst))] > 0])[:MOST_BREACHES])
 
 
 def _search(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.analysis.outcomes import Outcomes, quantile_rows
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.outputs import Bound
@@ -21,7 +21,7 @@ class Margins:
 
     Attributes:
         bound: The end of the limit.
-        weights: The probability of each scenario.
+        weights: The probability of each scenario; 0 for an extreme one that was added to a sample.
         levels: Where the end lies, shape (scenarios, 1) or (scenarios, elements).
         element: For a list output, the element that is nearest to the end; otherwise ``None``.
         value: The expected output, or that element of it.
@@ -60,10 +60,18 @@ class Margins:
         broken, binding = (float(self.weights @ mask) for mask in (self.broken, self.binding))
         return -broken, -binding, float(self.cautious.min()) / self.spread
 
-    def tightest(self, n: int) -> np.ndarray:
-        """Up to ``n`` scenarios in which the end binds or is broken, the smallest margin first."""
-        rows = np.flatnonzero(self.broken | self.binding)
-        return rows[np.argsort(self.margin[rows], kind="stable")][:n]
+    @property
+    def median(self) -> float:
+        """The median of the margin over the scenarios."""
+        return float(self.margin[quantile_rows(self.margin, self.weights, [0.5])[0]])
+
+    def hardest(self, reserve: np.ndarray, n: int) -> np.ndarray:
+        """Up to ``n`` scenarios that break the end, then up to ``n`` in which it binds.
+
+        Those of least ``reserve``, the widest margin that any ``y`` would leave, come first.
+        """
+        order = np.lexsort((self.margin, reserve))
+        return np.concatenate([order[mask[order]][:n] for mask in (self.broken, self.binding)])
 
 
 def measure_margins(

@@ -8,7 +8,7 @@ import numpy as np
 from ovsjax.analysis.effort import effort_for
 from ovsjax.driver import Recommendation
 from ovsjax.problem import Problem
-from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws, join
 
 BINS = 6
 """Groups into which a feature sorts the scenarios, to see how much it explains."""
@@ -41,10 +41,29 @@ class Outcomes:
         whole = source.support() if answer.exact else None
         scenarios, weights = whole or source.quadrature(rng, effort_for(problem).policy_scenarios)
         y, second, served = answer.policy.decide(scenarios)
-        first = problem.sign * problem.first_costs(problem.first.encode([answer.x]))
         shares, unserved = weights[served] / weights[served].sum(), float(weights[~served].sum())
-        cost = first + second[served]
+        cost = _first_cost(problem, answer) + second[served]
         return cls(problem, scenarios.take(served), shares, y[served], cost, unserved)
+
+    def with_extremes(self, answer: Recommendation) -> "Outcomes":
+        """These outcomes, followed with weight 0 by those of extreme scenarios that they lack.
+
+        A sample misses the extremes, and they are the likeliest to break a limit.
+        """
+        problem, extremes = self.problem, self.problem.scenarios.extremes
+        missed = np.flatnonzero(~np.isin(extremes.ids, self.scenarios.ids))
+        if not len(missed):
+            return self
+        extremes = extremes.take(missed[: effort_for(problem).policy_scenarios // 4])
+        y, second, served = answer.policy.decide(extremes)
+        return Outcomes(
+            problem,
+            join([self.scenarios, extremes.take(served)]),
+            np.pad(self.weights, (0, served.sum())),
+            np.vstack([self.y, y[served]]),
+            np.append(self.cost, _first_cost(problem, answer) + second[served]),
+            self.unserved,
+        )
 
     @property
     def mean(self) -> float:
@@ -95,6 +114,10 @@ class Outcomes:
         sums = np.array([np.bincount(group, self.weights * part) for part in centred.T])
         between = (sums**2 / np.bincount(group, self.weights)).sum()
         return float(between / (self.weights @ centred**2).sum())
+
+
+def _first_cost(problem: Problem, answer: Recommendation) -> float:
+    return float(problem.sign * problem.first_costs(problem.first.encode([answer.x]))[0])
 
 
 def quantile_rows(values: np.ndarray, weights: np.ndarray, levels: list[float]) -> np.ndarray:

@@ -13,6 +13,7 @@ from ovsjax.analysis.flexibility import Flexibility, weigh
 from ovsjax.analysis.limits import Margins, measure_margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.profiles import Profile, trace_profiles
+from ovsjax.analysis.reserves import measure_reserves, predicted_trials, simulated_trials
 from ovsjax.analysis.returned import Returned, summarise
 from ovsjax.analysis.subject import Subject
 from ovsjax.driver.diagnostics import FEW_RUNS, Diagnostics, diagnose
@@ -63,6 +64,11 @@ class Analysis:
         return Outcomes.of(self._stream("outcomes"), self.problem, self.answer)
 
     @cached_property
+    def stressed(self) -> Outcomes:
+        """The same with the extreme scenarios added. The limits are measured on these."""
+        return self.outcomes.with_extremes(self.answer)
+
+    @cached_property
     def bands(self) -> Bands:
         """The modelled outputs under the policy, in the scenarios of `outcomes`."""
         if not self.problem.modelled:
@@ -78,10 +84,24 @@ class Analysis:
 
     @cached_property
     def margins(self) -> list[Margins]:
-        """The room that the policy leaves to each end of each limit."""
+        """The room that the policy leaves to each end of each limit, in `stressed`."""
         if not self.problem.outputs.bounds:
             raise NothingToShow("The problem has no limits.")
-        return measure_margins(self.outcomes, self.x, self.bands, self._observed)
+        stressed, bands = self.stressed, self.bands
+        if stressed is not self.outcomes:
+            bands = self.answer.bands(stressed.y, stressed.scenarios)
+        return measure_margins(stressed, self.x, bands, self._observed)
+
+    @cached_property
+    def reserves(self) -> np.ndarray:
+        """The widest margin that another ``y`` was found to leave, for each of `margins`."""
+        margins, stressed = self.margins, self.stressed
+        trials = (
+            simulated_trials(stressed, self.x, self.state.observations)
+            if self.answer.exact
+            else predicted_trials(self._stream("reserves"), stressed, self.x, self.answer.bands)
+        )
+        return measure_reserves(stressed, self.x, margins, trials)
 
     @cached_property
     def easings(self) -> list[Easing]:

@@ -47,6 +47,11 @@ class Profile(NamedTuple):
     balanced: bool
 
     @property
+    def has_gaps(self) -> bool:
+        """Whether the constraints rule out part of the line."""
+        return bool(np.isnan(self.objective).any())
+
+    @property
     def swing(self) -> float:
         """How far the variable moves the objective."""
         known = self.objective[np.isfinite(self.objective)]

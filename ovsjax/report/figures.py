@@ -156,7 +156,7 @@ def limits_figure(result: Subject) -> "Figure":
         ...     return {"cost": y["buy"], "left": x["stock"] + y["buy"] - xi["demand"]}
         >>> result = ovs.minimize(problem, simulate, budget=18)
         >>> report.limits_figure(result).axes[0].get_ylabel()
-        'left ≥ 0'
+        'Margin to\\nleft ≥ 0'
     """
     return _figure(limits.margins, result)
 

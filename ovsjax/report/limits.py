@@ -45,5 +45,5 @@ def _margin(end: Margins, axes: "Axes") -> None:
     axes.update_datalim([(0, 0), (0, LEAST_VIEW * end.spread)])
     axes.autoscale_view()
     axes.set(xlabel="Scenarios, tightest first, %", xlim=(0, 100))
-    axes.set_ylabel(canvas.label(wording.limit(end.bound), 30))
+    axes.set_ylabel(f"Margin to\n{canvas.label(wording.limit(end.bound), 30)}")
     canvas.legend(axes)

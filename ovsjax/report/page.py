@@ -30,6 +30,7 @@ FILTERS = (
     wording.amount,
     wording.limit,
     wording.listing,
+    wording.near_limit,
     wording.percent,
     wording.reliability,
     wording.rough,

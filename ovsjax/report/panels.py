@@ -193,7 +193,7 @@ def distribution(analysis: Analysis) -> list[Panel]:
     def mark(axes: "Axes", ylabel: str) -> None:
         axes.axvline(outcomes.mean, color=ORANGE, label="mean")
         if problem.risk is not None:
-            start = outcomes.cost[outcomes.rows_at([problem.risk.level])[0]]
+            start = outcomes.cost[outcomes.rows_at([problem.risk.level + 1e-9])[0]]
             axes.axvline(start, color=RED, linestyle="--", label="start of the CVaR's tail")
         axes.set(xlabel=title, ylabel=ylabel, ylim=(0, None))
         axes.locator_params("x", nbins=4)

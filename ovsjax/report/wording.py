@@ -67,6 +67,12 @@ def rough(value: float, spread: float) -> str:
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
+def near_limit(value: float, spread: float, margin: float | None = None) -> str:
+    """Like `rough`, with enough digits to show a ``margin`` however small; by default ``value``."""
+    margin = abs(value if margin is None else margin)
+    return rough(value, min(spread, 30 * margin) if margin > 1e-9 * spread else spread)
+
+
 def settings(values: Mapping[str, Any]) -> str:
     """``soy = 660, mode = rail``"""
     return ", ".join(f"{name} = {setting(value)}" for name, value in values.items())
@@ -82,9 +88,15 @@ def reliability(share: float) -> str:
     return display.percent(share).replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def limit(bound: Bound) -> str:
-    """``pressure ≥ 70``, or ``pressure ≥ its formula``."""
-    end = amount(bound.end) if isinstance(bound.end, float) else "its formula"
+def limit(bound: Bound, eased_by: float = 0.0) -> str:
+    """``pressure ≥ 70``, or ``pressure ≥ its formula``, with the end moved outward if asked."""
+    moved = bound.side * eased_by
+    if isinstance(bound.end, float):
+        end = amount(0.0 if math.isclose(bound.end, -moved) else bound.end + moved)
+    elif moved:
+        end = f"its formula {'+' if moved > 0 else '-'} {amount(abs(moved))}"
+    else:
+        end = "its formula"
     return f"{bound.output} {'≤' if bound.side > 0 else '≥'} {end}"
 
 

@@ -12,8 +12,9 @@ import ovsjax as ovs
 from ovsjax import report
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.parts import analyse
+from tests.analysis import studies
 
-FIGURES = [getattr(report, name) for name in report.__all__ if name.endswith("_figure")]
+FIGURES = [name for name in report.__all__ if name.endswith("_figure")]
 
 
 def line(axes, label):
@@ -21,10 +22,11 @@ def line(axes, label):
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
-@pytest.mark.parametrize("draw", FIGURES)
-def test_a_figure_with_odd_names_draws_and_leaves_matplotlib_as_it_was(draw, awkward):
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_figure_with_odd_names_draws_and_leaves_matplotlib_as_it_was(name, awkward):
+    result = studies.pipes() if name in ("limits_figure", "curves_figure") else awkward
     before = dict(matplotlib.rcParams.copy())
-    draw(awkward).savefig(io.BytesIO(), format="png", dpi=30)
+    getattr(report, name)(result).savefig(io.BytesIO(), format="png", dpi=30)
     assert not pyplot.get_fignums()
     assert dict(matplotlib.rcParams.copy()) == before
 
@@ -91,6 +93,43 @@ def test_profits_keep_their_sign_and_the_worst_are_the_lowest(awkward):
 def test_a_figure_that_does_not_exist_says_why(exact):
     with pytest.raises(ovs.OvsError, match="rests on no model"):
         report.diagnostics_figure(exact)
+    with pytest.raises(ovs.OvsError, match="has no limits"):
+        report.limits_figure(exact)
+    with pytest.raises(ovs.OvsError, match="no Vector, no profile and no list output"):
+        report.curves_figure(exact)
+
+
+def test_the_margins_are_drawn_tightest_first_and_as_wide_as_they_are_likely():
+    (axes,) = report.limits_figure(studies.pipes(reliability=0.75)).axes
+    shares, margins = line(axes, "margin")
+    assert shares.tolist() == [0, 25, 50, 75, 100]
+    assert margins[:-1].tolist() == [-1, 0, 0, 1]
+    assert "broken" in axes.get_legend_handles_labels()[1]
+
+
+def test_the_profile_marks_the_decisions_that_break_the_limits():
+    (axes,) = report.objective_figure(studies.pipes()).axes
+    assert np.array(line(axes, "exact")).tolist() == [[1, 2, 3, 4], [6.5, 11, 15.5, 20]]
+    assert line(axes, "breaks limits")[0].tolist() == [1, 2]
+    size, _ = line(report.objective_figure(studies.limited()).axes[0], "breaks limits")
+    assert 9.5 < size.max() < 10
+
+
+def test_a_profile_its_schedule_and_their_output_are_curves_of_the_same_day():
+    load, output, surplus = report.curves_figure(studies.schedule()).axes
+    assert [a.get_ylabel() for a in (load, output, surplus)] == ["load", "output", "surplus"]
+    for day in ("very good", "middling", "very bad"):
+        steps, demand = line(load, day)
+        assert steps.tolist() == list(range(studies.STEPS + 1))
+        assert demand[:-1].tolist() in studies.LOADS.tolist()
+        np.testing.assert_allclose(line(output, day)[1], demand, atol=0.02)
+        np.testing.assert_allclose(line(surplus, day)[1], 0, atol=0.02)
+    assert not line(surplus, "limit")[1].any()
+
+
+def test_the_tail_of_a_cvar_starts_at_its_best_outcome():
+    axes = report.distribution_figure(studies.pipes(0, 0.75, True, ovs.CVaR(0.5))).axes[0]
+    assert line(axes, "start of the CVaR's tail")[0][0] == -12
 
 
 def test_only_a_result_is_taken(pooled):

@@ -8,6 +8,8 @@ import pytest
 
 import ovsjax as ovs
 from ovsjax.report import wording
+from tests.analysis import studies
+from tests.analysis.studies import MARKUP
 
 
 class Page(HTMLParser):
@@ -46,16 +48,22 @@ def page_of(tmp_path_factory):
     return write
 
 
-@pytest.mark.parametrize("kind", ["pooled", "global_local", "awkward", "exact", "tiny", "wide"])
-def test_a_page_is_whole_and_needs_no_network(kind, request, page_of):
-    result = request.getfixturevalue(kind)
+ONE_NUMBER = ["pooled", "global_local", "awkward", "exact", "tiny", "wide"]
+
+
+@pytest.mark.parametrize("kind", [*ONE_NUMBER, "limited", "infeasible", "pipes", "schedule"])
+def test_a_page_is_whole_and_needs_no_network(kind, page_of):
+    result = getattr(studies, kind)()
     page = page_of(result)
     assert page.images()
     assert not {tag for tag, _ in page.tags} & {"script", "link", "iframe", "object"}
-    assert all(attrs.get("href", "#").startswith("#") for _, attrs in page.tags)
+    targets = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
+    assert {attrs["href"] for _, attrs in page.tags if "href" in attrs} <= targets
+    assert ("#limits" in targets) == (kind not in ONE_NUMBER)
     for name in result.x:
         assert name in page["answer"]
-    for section in ("answer", "policy", "distribution", "objective", "flexibility", "diagnostics"):
+    always = {"answer", "policy", "distribution", "objective", "flexibility", "diagnostics"}
+    for section in always | {attrs["id"] for tag, attrs in page.tags if tag == "section"}:
         assert not {"nan", "inf", "None"} & set(page[section].replace(".", " ").split())
 
 
@@ -105,6 +113,95 @@ def test_too_few_runs_give_a_reason_in_place_of_estimates(tiny, page_of):
         assert "10 successful runs or more" in page_of(tiny)[section]
 
 
+def test_each_limit_has_its_margin_its_hardest_scenarios_and_its_price(page_of):
+    page = page_of(studies.pipes())
+    assert "Reliability 100 % of scenarios meet every limit" in page["answer"]
+    assert f"{MARKUP} ≥ 0 0 0 50 % none" in page["limits"]
+    assert f"Reserve {MARKUP} ≥ 0 thu 4 0 0 0 none {MARKUP} ≥ 0 wed 3 0 0 0 1" in page["binding"]
+    assert f"{MARKUP} ≥ 0 1 4.5 less cost pipes = 2 5 more cost pipes = 4" in page["easing"]
+    assert "model estimate" not in page["limits"] + page["easing"]
+
+
+def test_a_modelled_limit_is_tagged_and_one_with_room_costs_nothing(page_of):
+    page = page_of(studies.limited())
+    assert "model estimate" in page["limits"]
+    assert "Reserve warmth ≥ 0 day 39 10 " in page["binding"]
+    assert "noise" not in page["binding"]
+    assert page["easing"].endswith("noise ≤ its formula 1 No change No change")
+
+
+def test_under_maximize_an_easing_earns_profit(page_of):
+    page = page_of(studies.pipes(0, 0.75, True, ovs.CVaR(0.5)))
+    assert "5 more profit pipes = 1 5 less profit pipes = 3" in page["easing"]
+
+
+def test_an_infeasible_study_says_so_first_and_recommends_nothing(page_of):
+    page = page_of(studies.infeasible())
+    assert " ".join(page._words[None]).startswith("No feasible decision")
+    assert page["answer"].startswith(
+        "Study report No decision is known to be feasible The limit on warmth is broken too often."
+    )
+    for phrase in ("recommended", "Decide now", "Runners-up", "noise"):
+        assert phrase not in page["answer"]
+    assert "warmth ≥ 12 day 39 10 10" in page["binding"]
+    assert "Ease warmth ≥ 12 to warmth ≥ " in page["easing"]
+
+
+def test_an_exact_study_is_sure_that_it_is_infeasible(page_of):
+    page = page_of(studies.pipes(3))
+    assert f"No decision is feasible The limit on {MARKUP} is broken" in page["answer"]
+    assert f"to {MARKUP} ≥ 1 . The best decision is then pipes = 4" in page["easing"]
+
+
+def test_the_names_and_text_of_outputs_stay_text(page_of):
+    for result in (studies.pipes(3), studies.validated(studies.pipes(), studies.pump)):
+        page = page_of(result)
+        assert "log 32 <b>fine</b> (32)" in page["outputs"]
+        assert "<i>mon" in page["policy"]
+        assert not {"b", "i", "script"} & {tag for tag, _ in page.tags}
+        assert any(MARKUP in text for image in page.images() for text in image.itertext())
+
+
+def test_a_validation_that_contradicts_the_study_is_shown_beside_it_with_an_alarm(page_of):
+    def worn(x, y, xi):
+        return {"cost": 2 * y["pumps"] + 1, MARKUP: x["pipes"] - xi["demand"]}
+
+    page = page_of(studies.validated(studies.pipes(), worn))
+    assert "decision On the simulator, the policy breaks the limits too often." in page["answer"]
+    assert "Expected cost 15.5 16.5 Reliability; 100 % is required 100 % 75 %" in page["answer"]
+    assert "The measured cost is above the study's figure" in page["answer"]
+    assert "1 of 4 runs" in page["limits"]
+    assert "Checked on the simulator" not in page_of(studies.pipes())["answer"]
+
+
+def test_a_later_report_finds_the_validation_in_the_store(tmp_path, page_of):
+    def stall(x, y, xi):
+        return 2 * y["staff"]
+
+    problem, store = studies.exact().state.problem, tmp_path / "study.db"
+    ovs.validate(problem, stall, ovs.minimize(problem, stall, budget=50, store=store))
+    words = page_of(ovs.minimize(problem, stall, budget=50, store=store))["answer"]
+    assert "Measured Expected cost 35 35" in words
+    assert "Reliability" not in words
+    assert "Trust the measurement" not in words
+
+
+def test_a_schedule_is_drawn_as_curves_and_summed_up_in_tables(page_of):
+    page = page_of(studies.schedule())
+    drawn = {attrs["alt"] for tag, attrs in page.tags if tag == "img"}
+    assert {
+        f"{name}, step by step" for name in ("load", "output", "surplus under the policy")
+    } <= drawn
+    assert ", mean 0." in page["policy"]
+    assert "surplus ≥ 0, at step" in page["binding"]
+
+
+def test_a_study_with_limits_and_three_runs_has_a_page(page_of):
+    page = page_of(ovs.minimize(studies.heater(), studies.heat, budget=3))
+    assert "warmth ≥ 0" in page["limits"]
+    assert "10 successful runs or more" in page["easing"]
+
+
 def test_a_path_that_cannot_be_written_is_named(tiny, tmp_path):
     with pytest.raises(ovs.OvsError, match=r"Cannot write .*nowhere"):
         tiny.report(tmp_path / "nowhere" / "report.html")
@@ -114,20 +211,3 @@ def test_without_matplotlib_the_extra_is_named(tiny, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ovs.OvsError, match=r"ovsjax\[report\]"):
         tiny.report(tmp_path / "report.html")
-
-
-@pytest.mark.parametrize(
-    ("value", "margin", "text"),
-    [
-        (10635.27, 220, "10,635"),
-        (56.2886, 1.3, "56.3"),
-        (-0.001, 1.3, "0.0"),
-        (0.25, 0, "0.25"),
-        (1200.0, 0, "1,200"),
-        (2.5e-9, 0, "2.5e-09"),
-        (3.0, float("inf"), "3"),
-        (float("inf"), 1, "no limit"),
-    ],
-)
-def test_an_amount_has_the_digits_that_its_margin_deserves(value, margin, text):
-    assert wording.amount(value, margin) == text

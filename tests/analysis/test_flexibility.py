@@ -11,6 +11,7 @@ from ovsjax.analysis.parts import analyse
 from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.search.rigid import best_rigid_plan
+from tests.analysis import studies
 
 PUBLISHED = {"farmer": 1150, "two-products": 286.92}
 
@@ -72,6 +73,20 @@ def test_the_model_gives_the_farmers_loss_to_a_percent_of_his_profit():
     assert for_mean.loss > 0
     # With fixed sales he sells what a bad year spares: (100, 100, 300) earns 89,600 at best.
     assert fixed.loss == pytest.approx(108390 - 89600, rel=0.1)
+
+
+def test_a_fixed_plan_keeps_the_limit_in_scenarios_that_its_sample_missed():
+    for_mean, fixed = analyse(studies.limited()).flexibility
+    assert not for_mean.serves_all
+    assert for_mean.x["size"] == pytest.approx(5.5, abs=0.5)
+    assert fixed.x["size"] * fixed.y["power"] == pytest.approx(10, abs=0.1)
+    assert fixed.loss == pytest.approx(0.5 * (10 - 5.5), abs=0.1)
+
+
+def test_a_fixed_plan_may_break_the_limit_as_often_as_the_reliability_allows():
+    fixed = analyse(studies.pipes(reliability=0.75)).flexibility.fixed_y
+    assert (fixed.x, fixed.y) == ({"pipes": 2}, {"pumps": 1})
+    assert fixed.loss == pytest.approx(1, abs=0.1)
 
 
 def test_a_fixed_y_heeds_a_scenario_that_is_extreme_in_no_feature():

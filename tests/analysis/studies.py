@@ -1,0 +1,177 @@
+"""Studies of every kind, each made once for the tests of both the analyses and the report.
+
+Most have four model inputs, so that they share their compiled code.
+"""
+
+import dataclasses
+from functools import cache
+
+import numpy as np
+from scipy import stats
+
+import ovsjax as ovs
+
+MARKUP, DOLLARS = "<script>alert(1)</script>", r"$\price{ in $"
+
+
+def stall_cost(x, y, xi):
+    return (y["staff"] - xi["crowd"]) ** 2 + (x["size"] - 6) ** 2 + (x["tables"] - 2) ** 2
+
+
+def stall(**changes):
+    definition = {
+        "first": {"size": ovs.Grid(0, 10, step=0.5), "tables": ovs.Integer(0, 5)},
+        "second": {"staff": ovs.Real(0, 10)},
+        "scenarios": ovs.Distributions({"crowd": stats.uniform(2, 6)}),
+        "first_cost": lambda x: 100 + 0 * x["size"],
+    }
+    return ovs.Problem(**definition | changes)
+
+
+@cache
+def pooled():
+    """The objective is 100 + (size - 6)^2 + (tables - 2)^2, and a fixed y loses 3."""
+    problem = stall(first_feasible=lambda x: x["size"] + x["tables"] <= 11)
+    return ovs.minimize(problem, stall_cost, budget=60)
+
+
+@cache
+def global_local():
+    return ovs.minimize(stall(noisy=True), stall_cost, budget=60, method="global-local")
+
+
+@cache
+def awkward():
+    """An unfinished study of a profit under a CVaR, with failed runs and odd names."""
+    problem = ovs.Problem(
+        first={MARKUP: ovs.Choice(["$a_$ <b>", "倉庫\x07"])},
+        second={DOLLARS: ovs.Real(1, 100, log=True)},
+        scenarios=ovs.Table({"a&b": range(1, 21), "day": [f"<i>{n}" for n in range(20)]}),
+        risk=ovs.CVaR(0.8, weight=0.5),
+    )
+    study = ovs.Study(problem, budget=60, maximize=True)
+    for _ in range(30):
+        (run,) = study.ask()
+        profit = 10 * run.xi["a&b"] - 0.1 * run.y[DOLLARS] + 50 * run.x[MARKUP].startswith("$")
+        if run.id in (3, 11):
+            study.fail(run.id, "<img src=x> broke")
+        else:
+            study.tell(run.id, profit)
+    study.ask()
+    return study.result()
+
+
+@cache
+def exact():
+    """Demand must be met, so the plan for the mean demand of 2 cannot serve a demand of 3."""
+    problem = stall(
+        first={"size": ovs.Integer(1, 4), "tables": ovs.Integer(1, 2)},
+        second={"staff": ovs.Integer(1, 4)},
+        scenarios=ovs.Table({"crowd": [1, 3]}),
+        first_cost=lambda x: 10 * x["size"] + x["tables"],
+        second_feasible=lambda x, y, xi: (xi["crowd"] <= y["staff"]) & (y["staff"] <= x["size"]),
+    )
+    return ovs.minimize(problem, lambda x, y, xi: 2 * y["staff"], budget=50)
+
+
+@cache
+def tiny():
+    """Too few runs for a model, all with one cost, and no feature."""
+    problem = stall(scenarios=ovs.Table({"day": ["mon", "tue"]}, features=[]))
+    return ovs.minimize(problem, lambda x, y, xi: 0.0, budget=6, method="random-saa")
+
+
+@cache
+def wide():
+    first = {f"depot_{n}": ovs.Real(0, 1) for n in range(14)}
+    problem = stall(first=first, first_cost=lambda x: sum(n * x[f"depot_{n}"] for n in range(14)))
+    return ovs.minimize(problem, lambda x, y, xi: y["staff"], budget=40, method="random-saa")
+
+
+COLD = np.linspace(1, 10, 40)
+
+
+def heater(**changes):
+    """Warmth is size * power - cold, with power up to 1. So the least size is the worst cold.
+
+    Each unit of warmth that is demanded costs 1 in size and 0.5 in fuel. The noise has room.
+    """
+    definition = {
+        "first": {"size": ovs.Real(2, 20)},
+        "second": {"power": ovs.Real(0, 1)},
+        "scenarios": ovs.Table({"day": [f"day {n}" for n in range(40)], "cold": COLD}),
+        "first_cost": lambda x: x["size"],
+        "outputs": ["fuel"],
+        "second_cost": lambda x, y, xi, out: 0.5 * out["fuel"],
+        "limits": {"warmth": (0, None), "noise": (None, lambda x, y, xi: 70 + xi["cold"])},
+    }
+    return ovs.Problem(**definition | changes)
+
+
+def heat(x, y, xi):
+    fuel = x["size"] * y["power"]
+    return {"fuel": fuel, "warmth": fuel - xi["cold"], "noise": 40 + 20 * y["power"], "log": "ok"}
+
+
+@cache
+def limited():
+    return ovs.minimize(heater(), heat, budget=30)
+
+
+@cache
+def infeasible():
+    """The runs of `limited`, with a warmth of 12 demanded. The largest heater gives 10 on the worst day."""
+    problem = heater(limits={"warmth": (12, None), "noise": (None, 75)})
+    return ovs.minimize(problem, heat, budget=2, history=limited().runs)
+
+
+def validated(result, simulate, **options):
+    """A copy of ``result`` that has been validated, which leaves the shared one as it was."""
+    copy = dataclasses.replace(result, _validations=[])
+    ovs.validate(copy.state.problem, simulate, copy, **options)
+    return copy
+
+
+def pump(x, y, xi):
+    spare = x["pipes"] + y["pumps"] - xi["demand"]
+    return {"cost": 2 * y["pumps"], MARKUP: spare, "log": "<b>fine</b>", "trace": [spare, 1.5]}
+
+
+@cache
+def pipes(least=0, reliability=1.0, maximize=False, risk=None):
+    """An exact study. Pipes, at 5 each, and a pump, at 2, must exceed the demand by ``least``."""
+    sign = -1 if maximize else 1
+    problem = ovs.Problem(
+        first={"pipes": ovs.Integer(1, 4)},
+        second={"pumps": ovs.Integer(0, 1)},
+        scenarios=ovs.Table({"day": ["<i>mon", "tue", "wed", "thu"], "demand": [1, 2, 3, 4]}),
+        first_cost=lambda x: sign * 5 * x["pipes"],
+        outputs=["cost"],
+        second_cost=lambda x, y, xi, out: sign * out["cost"],
+        limits={MARKUP: (least, None)},
+        reliability=reliability,
+        risk=risk,
+    )
+    return (ovs.maximize if maximize else ovs.minimize)(problem, pump, budget=32)
+
+
+STEPS = 8
+LOADS = np.random.default_rng(0).uniform(0.3, 0.7, (12, STEPS))
+
+
+@cache
+def schedule():
+    """In each step the output must cover the load, and no more is wanted."""
+    problem = ovs.Problem(
+        first={"size": ovs.Real(1, 3)},
+        second={"output": ovs.Vector(ovs.Real(0, 1), STEPS)},
+        scenarios=ovs.Table({"load": LOADS}),
+        first_cost=lambda x: (x["size"] - 2) ** 2,
+        second_cost=lambda x, y, xi, out: 1 + out["surplus"].sum(axis=-1),
+        limits={"surplus": (0, None)},
+    )
+
+    def simulate(x, y, xi):
+        return {"surplus": np.subtract(y["output"], xi["load"]).tolist()}
+
+    return ovs.minimize(problem, simulate, budget=10, method=ovs.Pooled(initial=8))
