@@ -24,7 +24,7 @@ from ovsjax.simulators.outcome import Question, RunFailedError
 from ovsjax.simulators.overlap import watching_for_overlap
 from ovsjax.simulators.reading import read_answer
 from ovsjax.simulators.sources import Source
-from ovsjax.tables import AnyCase
+from ovsjax.tables.names import Inputs, with_lists
 
 REQUEST_FILE = "ovsjax-input.json"
 STDOUT_FILE = "ovsjax-stdout.txt"
@@ -259,7 +259,7 @@ class Command:
 def _template_values(question: Question, info: RunInfo) -> dict[str, Any]:
     x, y, xi = question
     run = {"id": info.id, "seed": info.seed}
-    return {"x": x, "y": y, "xi": AnyCase(xi), "run": run, **x, **y, **xi}
+    return {"x": x, "y": y, "xi": Inputs(xi), "run": run, **with_lists({**x, **y, **xi})}
 
 
 def _argument_values(question: Question, info: RunInfo) -> dict[str, Any]:

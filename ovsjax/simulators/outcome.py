@@ -18,7 +18,7 @@ from ovsjax.problem.values import as_number, as_outputs, is_missing
 from ovsjax.simulators.awaiting import wait_for
 from ovsjax.simulators.context import RunInfo, running
 from ovsjax.simulators.processes import SHUTDOWN_SIGNALS, ended_from_outside
-from ovsjax.tables import AnyCase
+from ovsjax.tables.names import Inputs
 
 Simulator = Callable[[Values, Values, Values], Any]
 """``simulate(x, y, xi)``, which returns the second-stage cost or a mapping of outputs."""
@@ -139,7 +139,7 @@ def attempt(simulate: Simulator, question: Question, info: RunInfo | None = None
     handlers = _shutdown_handlers()
     with running(info) as notes:
         try:
-            value = simulate(x, y, AnyCase(xi))
+            value = simulate(x, y, Inputs(xi))
             outcome = judge(wait_for(value) if inspect.isawaitable(value) else value)
         except (Exception, SystemExit) as error:
             if any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__)):

@@ -124,7 +124,7 @@ def write_csv(
 
 def _write_rows(runs: list[Run], names: Sequence[str], file: TextIO) -> None:
     number, *outcome = own = [own_column(word, names) for word in OWN_WORDS]
-    taken = {name.casefold() for name in (*names, *own)}
+    taken = {stem(name).casefold() for name in (*names, *own)}
     lengths = _output_lengths(runs)
     outputs = {output_column(n, taken): [0] * size if size else 0 for n, size in lengths.items()}
     inputs = _inputs(runs[0], names) if runs else names

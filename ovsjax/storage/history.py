@@ -147,7 +147,8 @@ def _layout(
 
     Further columns are outputs if the problem has outputs, or if they follow an export's own.
     """
-    lists = find_lists([label for label in labels if label not in (*names, *modelled)], shortest=1)
+    needed = (*names, *modelled)
+    lists = find_lists([each for each in labels if each not in needed], shortest=1, wanted=needed)
     owners = {label: name for name, elements in lists.items() for label in elements}
     columns: Labels = {(n := owners.get(label, label)): lists.get(n, label) for label in labels}
     own = [own_column(word, names) for word in OWN_WORDS]

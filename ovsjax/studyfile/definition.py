@@ -28,6 +28,8 @@ def build_problem(top: Section, expect: Collection[str]) -> Problem:
     used = [*(name for rule in rules for name in rule.names), *outputs.names_used()]
     mentioned = [name for name in used if name not in x and name not in y]
     scenarios = build_scenarios(top.section("scenarios"), [*expect, *mentioned])
+    if any(isinstance(variable, Vector) for variable in (*x.values(), *y.values())):
+        scenarios = scenarios.with_profiles()
     columns = {
         name: named_term(name, kind, length=scenarios.lengths.get(name, SCALAR))
         for name, kind in scenarios.kinds.items()

@@ -5,10 +5,12 @@ from typing import Any
 
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Distributions, Sampler, Table
+from ovsjax.problem.scenarios.cleaning import join_elements
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.studyfile.functions import NamedFunction
 from ovsjax.studyfile.section import Section
 from ovsjax.tables import find_name
+from ovsjax.tables.names import profile_columns
 
 _LAYOUT = ("encoding", "decimal", "header", "names", "use", "skip")
 _OPTIONS = {
@@ -45,6 +47,8 @@ def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
     arguments: tuple[Any, ...]
     if source == "columns":
         columns = section.require("columns", dict)
+        with section.blamed():
+            columns = join_elements(columns, profile_columns(columns, expect))
         kind, arguments = Table, (columns, section.get("weights", list, str), features)
     elif source == "sampler":
         kind, arguments = Sampler, (NamedFunction.read(section, "sampler"), features)

@@ -19,7 +19,7 @@ from ovsjax.simulators.outcome import Question, Simulator
 from ovsjax.simulators.overlap import watching_for_overlap
 from ovsjax.studyfile.functions import NamedFunction, source_files
 from ovsjax.studyfile.section import Section
-from ovsjax.tables import AnyCase
+from ovsjax.tables.names import Inputs
 
 # A larger file among a command's arguments is data or a binary, not a script.
 _SCRIPT_BYTES = 2**20
@@ -76,7 +76,7 @@ class _StudyFunction:
 
     def __call__(self, *stages: Mapping[str, Any]) -> Any:
         with watching_for_overlap(self.function.folder, _MEND_OVERLAP):
-            value = self.function(*map(AnyCase, stages))
+            value = self.function(*map(Inputs, stages))
             return wait_for(value) if inspect.isawaitable(value) else value
 
 

@@ -1,9 +1,10 @@
 """Column names: matching them in any letter case, and those of a list's elements."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from ovsjax.capacity import MAX_COLUMNS
 from ovsjax.errors import OvsError
 
 ELEMENT = re.compile(r"(.+?) ?\[ ?(\d{1,6}) ?\]", re.ASCII)
@@ -51,11 +52,15 @@ def element_labels(name: str, length: int) -> list[str]:
     return [f"{name}[{index}]" for index in range(length)]
 
 
-def find_lists(labels: Iterable[Any], *, shortest: int = 2) -> dict[str, list[str]]:
+def find_lists(
+    labels: Iterable[Any], *, shortest: int = 2, wanted: Iterable[str] = ()
+) -> dict[str, list[str]]:
     """The labels ``name[0]``, ``name[1]``, ... in order, by the name of the list that they spell.
 
+    Labels with a gap in their numbers spell no list.
+
     Raises:
-        OvsError: If a list that starts at 0 lacks an element.
+        OvsError: If a list that is ``wanted`` lacks an element.
     """
     labels = [label for label in labels if isinstance(label, str)]
     found: dict[str, dict[int, str]] = {}
@@ -66,18 +71,48 @@ def find_lists(labels: Iterable[Any], *, shortest: int = 2) -> dict[str, list[st
         # Load[0] and load[1] are one list, but s[0] and S[0] start two.
         name = name if name in found or index in found.get(first, ()) else first
         found.setdefault(name, {})[index] = match[0]
-    lists = {}
+    lists, needed = {}, {name.casefold() for name in wanted}
     for name, elements in found.items():
         if 0 not in elements or len(elements) < shortest or name in labels:
             continue
-        for index in range(len(elements)):
-            if index not in elements:
-                raise OvsError(
-                    f"There is a column {elements[max(elements)]!r} but none named "
-                    f"'{name}[{index}]'. A list has one column for each element."
-                )
-        lists[name] = [elements[index] for index in range(len(elements))]
+        absent = [index for index in range(len(elements)) if index not in elements]
+        if not absent:
+            lists[name] = [elements[index] for index in range(len(elements))]
+        elif name.casefold() in needed:
+            raise OvsError(
+                f"There is a column {elements[max(elements)]!r} but none named "
+                f"'{name}[{absent[0]}]'. A list has one column for each element."
+            )
     return lists
+
+
+def profile_columns(labels: Collection[Any], wanted: Collection[str]) -> dict[str, list[str]]:
+    """The lists among a table's ``labels`` that are read as profiles, under their ``wanted`` names.
+
+    ``load[0]`` and ``load[1]`` are separate columns unless ``load`` is wanted, or the table would
+    otherwise be too wide.
+    """
+    lists = find_lists(labels, wanted=wanted)
+    names = {name: find_name(name, set(wanted)) for name in lists}
+    too_wide = len(labels) > MAX_COLUMNS
+    return {names[name] or name: lists[name] for name in lists if names[name] or too_wide}
+
+
+def with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
+    """``values``, and a list ``load`` for the separate ``load[0]``, ``load[1]``, ... among them."""
+    lists = {name: [values[label] for label in each] for name, each in find_lists(values).items()}
+    return {**lists, **values}
+
+
+class Inputs(AnyCase):
+    """What a simulator gets: ``xi["load"]`` also gathers separate ``load[0]``, ``load[1]``, ..."""
+
+    def __missing__(self, name: str) -> Any:
+        values = with_lists(self) if name not in self else self
+        found = find_name(str(name), values)
+        if found is None:
+            raise KeyError(name)
+        return values[found]
 
 
 def stem(label: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.tables.names import as_names, find_lists, find_name
+from ovsjax.tables.names import as_names, profile_columns
 from ovsjax.tables.reader import read_sheet
 from ovsjax.tables.sheet import EXACT_INTEGERS, Sheet
 
@@ -40,8 +40,8 @@ def read_noted_scenarios(
     """The scenarios in a file, and notes on what was left out.
 
     Columns named in ``text`` stay text even if they look like numbers. The columns ``load[0]``,
-    ``load[1]``, ... become the profile ``load``, unless the caller names one of them. ``layout``
-    holds further options of `read_sheet`.
+    ``load[1]``, ... become the profile ``load``, if ``features``, ``expect`` or ``use`` names
+    it. ``layout`` holds further options of `read_sheet`.
     """
     if weights is not None and not isinstance(weights, str):
         raise OvsError(f"weights must be the name of a column of {path}, not {weights!r}.")
@@ -54,7 +54,7 @@ def read_noted_scenarios(
     if not len(sheet):
         raise OvsError(f"{path} has a header but no scenarios. Add a row for each.")
     shares = _weights(sheet, weights) if weights else None
-    profiles = _profiles(sheet, [*named, *expect])
+    profiles = _profiles(sheet, [*named, *expect, *(layout.get("use") or ())], apart=named)
     owners = {label: name for name, labels in profiles.items() for label in labels}
     for name in (*text, *(name for name in features or () if name not in profiles)):
         sheet.require(name)
@@ -94,15 +94,15 @@ def fill_value_notes(columns: Mapping[str, np.ndarray]) -> list[str]:
     return notes
 
 
-def _profiles(sheet: Sheet, named: list[str]) -> dict[str, list[str]]:
+def _profiles(sheet: Sheet, wanted: list[str], *, apart: list[str]) -> dict[str, list[str]]:
     try:
-        lists = find_lists(sheet.names)
+        lists = profile_columns(sheet.names, wanted)
     except OvsError as error:
         raise OvsError(f"{sheet.path}: {error}") from None
     return {
-        find_name(name, set(named)) or name: labels
+        name: labels
         for name, labels in lists.items()
-        if not set(labels) & set(named) and any(map(sheet.holds_numbers, labels))
+        if not set(labels) & set(apart) and any(map(sheet.holds_numbers, labels))
     }
 
 

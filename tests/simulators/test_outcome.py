@@ -74,3 +74,11 @@ def test_a_wrapped_program_that_was_shut_down_is_told_from_a_crash(status, inter
         raise subprocess.CalledProcessError(status, "solver")
 
     assert attempt(simulate, QUESTION).interrupted == interrupted
+
+
+def test_a_simulator_finds_separate_elements_by_their_own_names_and_as_a_list():
+    def simulate(x, y, xi):
+        return {"names": list(xi), "one": xi["load[1]"], "all": xi["Load"]}
+
+    outcome = attempt(simulate, ({}, {}, {"load[0]": 3, "load[1]": 4}))
+    assert outcome.outputs == {"names": ["load[0]", "load[1]"], "one": 4, "all": [3, 4]}

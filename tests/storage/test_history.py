@@ -262,3 +262,17 @@ def test_an_export_overwrites_no_input(tmp_path):
     with pytest.raises(ovs.OvsError, match="left as it is"):
         write_csv(RUNS, ("stock", "rush", "demand"), path, inputs=ovs.Table.from_csv(path).files)
     assert path.read_text() == "demand\n1\n"
+
+
+def test_names_that_look_like_elements_survive_an_export(tmp_path):
+    problem = ovs.Problem(
+        {"w[0]": ovs.Integer(0, 3)},
+        {"w[1]": ovs.Integer(0, 3)},
+        ovs.Table({"load[0]": [1], "load[1]": [2]}),
+        limits={"v[0]": (0, None)},
+    )
+    outputs = {"cost": 1.5, "w": [7, 8], "v[0]": 2, "u[0]": 3, "u[2]": 4}
+    question = ovs.Run(0, {"w[0]": 1}, {"w[1]": 2}, {"load[0]": 1, "load[1]": 2})
+    write_csv([problem.settle(question, outputs)], problem.stage_names, tmp_path / "runs.csv")
+    (run,) = read_history(problem, tmp_path / "runs.csv")
+    assert (run.x, run.y, run.xi, run.outputs) == (question.x, question.y, question.xi, outputs)

@@ -103,3 +103,30 @@ def test_a_simulator_that_names_its_outputs_need_not_declare_them(load):
 def test_a_mistake_is_named(load, old, new, message):
     with pytest.raises(ovs.OvsError, match=message):
         load(STUDY.replace(old, new)).simulator()
+
+
+ELEMENTS = """
+budget = 9
+first.variables.size = { values = [1, 2] }
+second.variables.rate = { low = 0, high = 1 }
+scenarios.file = "days.csv"
+simulator.command = ["{python}", "-c", "print({load[1]})"]
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "scenario"),
+    [
+        ("", "", {"load[0]": 3, "load[1]": 4}),
+        ("high = 1", "high = 1, length = 2", {"load": [3, 4]}),
+        ("budget = 9", "budget = 9\nsecond.constraints = ['rate < sum(load)']", {"load": [3, 4]}),
+    ],
+    ids=["as released", "with a vector", "named"],
+)
+def test_element_columns_are_a_profile_only_in_a_study_that_needs_one(
+    load, tmp_path, old, new, scenario
+):
+    (tmp_path / "days.csv").write_text("load[0],load[1]\n3,4\n")
+    file = load(ELEMENTS.replace(old, new))
+    assert file.problem.scenarios.typical.records() == [scenario]
+    assert file.simulator()({"size": 1}, {"rate": 0}, scenario) == 4

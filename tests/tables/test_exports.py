@@ -132,11 +132,15 @@ def test_a_fill_value_is_pointed_out(read):
 
 def test_the_columns_of_a_list_are_a_profile(read):
     content = "load[1],price,Load[0],load[2]\n2,9,1,3.5\n5,8,4,6\n"
-    assert read(content).columns["load"].tolist() == [[1, 2, 3.5], [4, 5, 6]]
+    assert read(content).names == ("load[1]", "price", "Load[0]", "load[2]")
+    named = [read(content, **{option: ["load"]}) for option in ("features", "expect", "use")]
+    for table in (*named, read(content).with_profiles()):
+        assert table.columns["load"].tolist() == [[1, 2, 3.5], [4, 5, 6]]
     assert read(content, skip="load").names == ("price",)
     assert read(content, features=["load[1]"]).lengths == {}
     with pytest.raises(OvsError, match=r"none named 'load\[2\]'"):
-        read(content.replace("[2]", "[3]"))
+        read(content.replace("[2]", "[3]"), expect=["load"])
+    assert len(read(content.replace("[2]", "[3]")).names) == 4
     wide = ",".join(f"a[{i}]" for i in range(1200)) + "\n" + ",".join(["1.5"] * 1200)
     assert read(wide).lengths == {"a": 1200}
 

@@ -14,7 +14,6 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import checks
 from ovsjax.problem.columns import KINDS, Columns
 from ovsjax.tables.frames import as_array, frame_columns, is_missing
-from ovsjax.tables.names import find_lists
 
 MAX_PROFILE_LENGTH = 10_000
 """A year of hours fits. A longer profile is more likely a table given on its side."""
@@ -42,26 +41,37 @@ class Cleaned(NamedTuple):
         return Cleaned(columns, {n: gaps[keep] for n, gaps in self.gaps.items()}, self.rows[keep])
 
     def require_complete(self, features: Collection[str], *, only_features: bool = False) -> None:
-        """Refuse a feature that is missing or not finite, and a missing number or date elsewhere.
+        """Refuse a number that is missing or not finite in a feature, and any gap in a profile.
 
-        Outside the features, a NaN and a blank text are values, and the simulator gets them.
+        In other columns the simulator gets a NaN or the empty text, which is no measurement.
         """
         for name, column in self.columns.items():
-            wrong = self.gaps.get(name, np.zeros(1, bool))
             if name in features and column.dtype.kind == "f":
                 wrong = ~np.isfinite(column)
-            if not wrong.any():
+            elif name in self.gaps and column.ndim == 2 and not only_features:
+                wrong = self.gaps[name]
+            else:
                 continue
-            if name not in features and (only_features or _is_free_text(column)):
+            if not wrong.any():
                 continue
             row, *element = np.argwhere(wrong)[0]
             label = name + "".join(f"[{index}]" for index in element)
             value = column[(row, *element)]
-            state = value if column.dtype.kind == "f" and np.isinf(value) else "missing"
+            state = value if np.isinf(value) else "missing"
             raise OvsError(
                 f"Row {self.rows[row]} of {'the feature' if name in features else 'column'} "
                 f"{label!r} is {state}. Fill in a value, or leave out the row or the column."
             )
+
+    def gap_notes(self) -> tuple[str, ...]:
+        """A sentence for each column with a missing value, naming the first such row."""
+        return tuple(
+            f"The scenario column {name!r} has {gaps.sum():,} missing, the first in row "
+            f"{self.rows[np.argmax(gaps)]}. The simulator gets "
+            f"{'an empty text' if self.columns[name].dtype.kind == 'U' else 'NaN'} there."
+            for name, gaps in self.gaps.items()
+            if gaps.any()
+        )
 
 
 def clean_columns(source: Any, what: str) -> Cleaned:
@@ -91,13 +101,8 @@ def clean_columns(source: Any, what: str) -> Cleaned:
     return Cleaned(columns, gaps, np.arange(1, lengths[name] + 1))
 
 
-def with_profiles(source: Any, named: Collection[str]) -> Any:
-    """A data frame with ``load[0]``, ``load[1]``, ... as one column, unless one is ``named``."""
-    given = None if isinstance(source, Mapping) else frame_columns(source)
-    columns = dict(given or ())
-    lists = {n: labels for n, labels in find_lists(columns).items() if not set(labels) & set(named)}
-    if not lists or len(columns) != len(given or ()):
-        return source
+def join_elements(columns: Mapping[Any, Any], lists: Mapping[str, list[str]]) -> dict[Any, Any]:
+    """``columns`` with the labels of each of ``lists`` as one column, in place of the first."""
     owners = {label: name for name, labels in lists.items() for label in labels}
     return {
         name: side_by_side(columns, lists[name]) if name in lists else columns[name]
@@ -183,13 +188,6 @@ def _is_list(value: Any) -> bool:
         and not isinstance(value, str | bytes | dict | set)
         and getattr(value, "ndim", 1) > 0
     )
-
-
-def _is_free_text(column: np.ndarray) -> bool:
-    if column.dtype.kind != "U":
-        return False
-    filled = column[column != ""]
-    return not (len(filled) and _ISO_TIME.match(filled[0]))
 
 
 def _stacked(rows: np.ndarray, length: int, name: str) -> np.ndarray:

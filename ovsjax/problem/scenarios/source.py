@@ -10,7 +10,13 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import KINDS, Columns, distinct, row_ids
-from ovsjax.problem.scenarios.cleaning import Cleaned, cast_like, clean_columns, side_by_side
+from ovsjax.problem.scenarios.cleaning import (
+    Cleaned,
+    cast_like,
+    clean_column,
+    clean_columns,
+    side_by_side,
+)
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.features import Encoder, choose_features
 from ovsjax.tables.frames import frame_columns
@@ -59,6 +65,7 @@ class Scenarios(ABC):
         self.kinds = {name: KINDS[column.dtype.kind] for name, column in columns.items()}
         self.lengths = {name: c.shape[1] for name, c in columns.items() if c.ndim == 2}
         self.features = choose_features(columns, features)
+        self._separate = find_lists(self.names)
         self.profiles = tuple(name for name in self.features if name in self.lengths)
         typical.require_complete(self.features)
         self._encode = Encoder(columns, self.features, weights, rare or {})
@@ -93,6 +100,10 @@ class Scenarios(ABC):
         before, now = stored.get("features"), sorted(self.features)
         other = [f"the list of features was {before!r} and is now {now!r}"]
         return (other if before not in (None, now) else []) + self._changes(stored)
+
+    def with_profiles(self) -> "Scenarios":
+        """This source with a table's ``load[0]``, ``load[1]``, ... as the profile ``load``."""
+        return self
 
     def support(self) -> Weighted | None:
         """Every distinct scenario and its probability, if the source is finite."""
@@ -178,7 +189,8 @@ class Scenarios(ABC):
         return self._matched(columns, len(first) if _depth(first) else 1, whole)
 
     def _matched(self, source: dict[Any, Any], rows: int, whole: bool) -> Draws:
-        lists = find_lists(source, shortest=1) if self.lengths else {}
+        lists = find_lists(source, shortest=1, wanted=self.lengths) if self.lengths else {}
+        source = self._with_elements(source)
         labels = [label for label in (*source, *lists) if isinstance(label, str)]
         others = [label for label in labels if label not in self.names]
         found = {n: n if n in labels else find_name(n, others) for n in self.names}
@@ -195,10 +207,31 @@ class Scenarios(ABC):
         cleaned = clean_columns(given, "the scenarios")
         if not len(cleaned.rows):
             return self.typical.take(slice(0))
-        known = self.typical.columns
-        columns = {name: cast_like(c, known[name], name) for name, c in cleaned.columns.items()}
-        cleaned.require_complete(self.features, only_features=True)
+        columns = {name: self._as_known(c, name) for name, c in cleaned.columns.items()}
+        texts = [name for name in self.features if self.kinds[name] is str]
+        cleaned.require_complete(set(self.features) - set(texts), only_features=True)
+        for name in texts:
+            blank = columns[name] == ""
+            if blank.any() and "" not in self.typical.columns[name]:  # or it is a category
+                row = np.argmax(blank) + 1
+                raise OvsError(f"Row {row} of the feature {name!r} is missing. Fill in a value.")
         return self._draws(columns)
+
+    def _as_known(self, column: np.ndarray, name: str) -> np.ndarray:
+        return cast_like(column, self.typical.columns[name], name)
+
+    def _with_elements(self, source: dict[Any, Any]) -> dict[Any, Any]:
+        """A list ``load`` spread over ``load[0]``, ``load[1]``, ..., if those are separate here."""
+        elements = {}
+        for name, labels in self._separate.items():
+            if name in source and labels[0] not in source:
+                values, gaps = clean_column(source[name], name)
+                if values.shape[1:] != (len(labels),):
+                    raise OvsError(
+                        f"The scenario's {name!r} must be a list of {len(labels)} values."
+                    )
+                elements.update(zip(labels, np.ma.masked_array(values, gaps).T, strict=True))
+        return source | elements
 
     def _draws(self, columns: Columns) -> Draws:
         integers = [name for name, kind in self.kinds.items() if kind in (int, bool)]

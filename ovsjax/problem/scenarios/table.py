@@ -12,8 +12,9 @@ import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, row_ids
-from ovsjax.problem.scenarios.cleaning import clean_columns, with_profiles
+from ovsjax.problem.scenarios.cleaning import clean_columns, join_elements
 from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.former import former_spellings, respellings
 from ovsjax.problem.scenarios.series import read_series
 from ovsjax.problem.scenarios.source import (
     Scenarios,
@@ -23,8 +24,8 @@ from ovsjax.problem.scenarios.source import (
     renamed_columns,
 )
 from ovsjax.problem.space import strata
-from ovsjax.tables.frames import as_array, is_missing
-from ovsjax.tables.names import as_names
+from ovsjax.tables.frames import as_array, frame_columns, is_missing
+from ovsjax.tables.names import as_names, profile_columns
 from ovsjax.tables.scenarios import read_noted_scenarios
 
 
@@ -33,8 +34,9 @@ class Table(Scenarios):
 
     Args:
         columns: A dict of columns, or a pandas, polars or pyarrow data frame. A column of the
-            shape (rows, length), or of equally long lists, is a profile; so are a data frame's
-            columns ``load[0]``, ``load[1]``, ... Dates become ISO text, and durations seconds.
+            shape (rows, length), or of equally long lists, is a profile. So are the columns
+            ``load[0]``, ``load[1]``, ... if ``features`` names ``load``; see `with_profiles`.
+            Dates become ISO text, and durations seconds.
         weights: Probabilities, counts or percentages, one a row, or the name of the column that
             holds them. By default all rows are equally likely. A row of weight 0 plays no part.
         features: The columns that the model and the policy see; by default the numeric ones. They
@@ -46,8 +48,8 @@ class Table(Scenarios):
         notes: What was left out or mended in reading a file or a series. A result repeats them.
 
     Raises:
-        OvsError: If the table is empty or ragged, or a value is missing. The message names the
-            row and the column.
+        OvsError: If the table is empty or ragged, or a number is missing in a feature or a
+            profile. The message names the row and the column. Any other gap gets a note.
 
     Example:
         >>> Table({"price": [0.2, 0.3], "load": [[1, 4, 2], [2, 6, 3]]}, weights=[5, 2])
@@ -58,7 +60,11 @@ class Table(Scenarios):
         self, columns: Any, weights: Any = None, features: Iterable[str] | None = None
     ) -> None:
         features = None if features is None else as_names(features, "features")
-        cleaned = clean_columns(with_profiles(columns, features or ()), "the scenario table")
+        given = frame_columns(columns) or []
+        lists = profile_columns([label for label, _ in given], features or ())
+        if given and len(dict(given)) == len(given):
+            columns = join_elements(dict(given), lists)
+        cleaned = clean_columns(columns, "the scenario table")
         if isinstance(weights, str):
             if weights not in cleaned.columns:
                 hint = did_you_mean(weights, cleaned.columns)
@@ -70,8 +76,12 @@ class Table(Scenarios):
         self.weights = _probabilities(weights, len(cleaned.rows))
         possible = self.weights > 0
         shares = self.weights[possible]
-        super().__init__(cleaned.take(possible), features, weights=shares)
+        cleaned = cleaned.take(possible)
+        super().__init__(cleaned, features, weights=shares)
         self._support = merge_repeats(self.typical, shares)
+        self._respellings: dict[str, dict[str, str]] = {}
+        self._remarks = cleaned.gap_notes()
+        self.notes = (*self._remarks, *map(_separate_note, self._joinable().items()))
 
     @classmethod
     def from_csv(
@@ -92,7 +102,8 @@ class Table(Scenarios):
         """Read one scenario a row from a CSV, TSV or .xlsx file, as spreadsheets save it.
 
         Settings above the table, a row of units and a legend below are left out, and named in
-        `notes`. The columns ``load[0]``, ``load[1]``, ... become the profile ``load``.
+        `notes`. The columns ``load[0]``, ``load[1]``, ... become the profile ``load`` if
+        ``features``, ``expect`` or ``use`` names it; see `with_profiles`.
 
         Args:
             path: The file.
@@ -203,9 +214,48 @@ class Table(Scenarios):
         return cls(columns, features=features)._read_from(series, notes)
 
     def _read_from(self, source: Any, notes: tuple[str, ...]) -> "Table":
-        self.notes = notes
+        self.notes, self._remarks = (*notes, *self.notes), (*notes, *self._remarks)
         self.files = (Path(source).absolute(),) if isinstance(source, str | os.PathLike) else ()
         return self
+
+    def with_profiles(self) -> "Table":
+        """This table with its columns ``load[0]``, ``load[1]``, ... as the profile ``load``.
+
+        A model then sees a few principal components in place of a feature for each column. Columns
+        stay separate if they hold text or a gap, or if only some of them are features.
+
+        Example:
+            >>> Table({"load[0]": [1, 2], "load[1]": [4, 6]}).with_profiles().columns["load"]
+            array([[1, 4],
+                   [2, 6]])
+        """
+        if not (lists := self._joinable()):
+            return self
+        owners = {label: name for name, labels in lists.items() for label in labels}
+        features = dict.fromkeys(owners.get(name, name) for name in self.features)
+        table = Table(join_elements(self.columns, lists), self.weights, features)
+        table.notes, table._remarks, table.files = self._remarks, self._remarks, self.files
+        return table
+
+    def _joinable(self) -> dict[str, list[str]]:
+        def numbers(label: str) -> bool:
+            column = self.typical.columns[label]
+            return column.ndim == 1 and column.dtype.kind in "bif" and np.isfinite(column).all()
+
+        return {
+            name: labels
+            for name, labels in self._separate.items()
+            if all(map(numbers, labels)) and len({each in self.features for each in labels}) == 1
+        }
+
+    def _as_known(self, column: np.ndarray, name: str) -> np.ndarray:
+        known = self.columns[name]
+        if column.dtype.kind == known.dtype.kind == "U" and column.ndim == 1:
+            if name not in self._respellings:
+                self._respellings[name] = respellings(known)
+            if today := self._respellings[name]:
+                column = np.array([today.get(cell, cell) for cell in column.tolist()])
+        return super()._as_known(column, name)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -259,8 +309,22 @@ class Table(Scenarios):
                 f"the values of the scenario column {name!r} changed"
                 for name, digest in now["columns"].items()
                 if before["columns"].get(name, digest) != digest
+                and ("possible" in stored or before["columns"][name] not in self._former(name))
             ]
         )
+
+    def _former(self, name: str) -> list[str]:
+        """The other digests that a store of format 1 may have of this very column."""
+        forms = ({name: form} for form in former_spellings(self.columns[name]))
+        return [_digests(form, self.weights, exact=False)["columns"][name] for form in forms]
+
+
+def _separate_note(profile: tuple[str, list[str]]) -> str:
+    name, labels = profile
+    return (
+        f"The scenario columns {labels[0]!r} to {labels[-1]!r} are read as separate numbers. If "
+        f"they are a profile, name {name!r} in features, or use the table's with_profiles()."
+    )
 
 
 def _digests(columns: Columns, weights: np.ndarray, *, exact: bool) -> dict[str, Any]:

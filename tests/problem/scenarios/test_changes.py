@@ -96,3 +96,21 @@ def test_a_table_is_compared_by_its_possible_rows_and_to_the_last_digit():
         assert changes(table, Table(table.columns | {name: values})) == [
             f"the values of the scenario column {name!r} changed"
         ]
+
+
+@pytest.mark.parametrize(
+    ("then", "now"),
+    [
+        (["2024-01-08 18:00:00", "2024-01-09"], ["2024-01-08 18:00:00", "2024-01-09 00:00:00"]),
+        (["2024-01-08T18:00:00"] * 2, ["2024-01-08T18:00:00.005"] * 2),
+        (["2024-01-08T23:00:00"] * 2, ["2024-01-09T00:00:00+01:00"] * 2),
+        (["2024-01-08T00:00:00", "NaT"], np.array(["2024-01-08", "NaT"], "datetime64[D]")),
+    ],
+    ids=["midnight", "fraction", "zone", "missing"],
+)
+def test_a_store_of_format_1_fits_times_that_are_now_spelled_in_full(then, now):
+    before, after = (Table({"need": [4, 6], "at": times}) for times in (then, now))
+    assert changes(before, after, FORMAT_1_KEYS) == []
+    assert after.from_records(before.typical.records()).ids.tolist() == after.typical.ids.tolist()
+    other = Table({"need": [4, 6], "at": [then[0].replace("2024", "2023"), then[1]]})
+    assert changes(other, after, FORMAT_1_KEYS) == changes(before, after) != []

@@ -69,7 +69,10 @@ def test_extremes_and_quantiles_cover_the_profiles():
 )
 def test_any_table_of_profiles_gives_the_same_scenarios(given):
     draws, single = DAYS.read(given)
-    assert draws.ids.tolist() == Table(given).typical.ids.tolist() == DAYS.typical.ids.tolist()
+    assert draws.ids.tolist() == DAYS.typical.ids.tolist()
+    for table in (Table(given).with_profiles(), Table(given, features=["load", "price"])):
+        assert table.typical.ids.tolist() == DAYS.typical.ids.tolist()
+        assert not table.notes
     assert not single
 
 
@@ -102,3 +105,15 @@ def test_a_sampler_draws_profiles():
 def test_refusals(make, message):
     with pytest.raises(OvsError, match=message):
         make()
+
+
+def test_element_columns_stay_separate_unless_their_profile_is_asked_for():
+    table = Table(pd.DataFrame(FLAT))
+    assert table.names == table.features == tuple(FLAT)
+    assert "'load[0]' to 'load[5]'" in table.notes[0]
+    whole, single = table.read({"load": LOAD[3].tolist(), "price": PRICE[3]})
+    assert (whole.ids.tolist(), single) == ([table.typical.ids[3]], True)
+    with pytest.raises(OvsError, match="list of 6"):
+        table.read({"load": [1, 2], "price": 1})
+    assert Table(FLAT, features=["load[2]"]).with_profiles().lengths == {}
+    assert Table(FLAT, features=["price"]).with_profiles().lengths == {"load": 6}

@@ -126,10 +126,13 @@ GAPS = {
 
 
 @pytest.mark.parametrize("column", GAPS.values(), ids=GAPS)
-def test_a_missing_value_is_refused_unless_its_row_is_impossible(column):
-    for features in (["a"], ["b"]):
-        with pytest.raises(ovs.OvsError, match=r"Row 2 of .* 'b' is missing"):
-            ovs.Table({"a": [1, 2, 3], "b": column}, features=features)
+def test_a_missing_value_is_never_read_as_a_number(column):
+    table = ovs.Table({"a": [1, 2, 3], "b": column}, features=["a"])
+    assert repr(table.typical.records()[1]["b"]) in ("nan", "''")
+    assert "'b' has 1 missing, the first in row 2" in table.notes[0]
+    if table.kinds["b"] is not str:
+        with pytest.raises(ovs.OvsError, match=r"Row 2 of the feature 'b' is missing"):
+            ovs.Table({"a": [1, 2, 3], "b": column})
     assert ovs.Table({"a": [1, 2, 3], "b": column}, weights=[1, 0, 1]).typical.count == 2
     with pytest.raises(ovs.OvsError, match="weight"):
         ovs.Table({"a": [1, 2, 3]}, weights=column)
@@ -207,3 +210,10 @@ def test_scipys_newer_distributions():
     columns = source.spread(np.random.default_rng(0), 1024).columns
     assert [column.mean() for column in columns.values()] == pytest.approx([5, 3, 8], abs=0.05)
     assert (set(source.kinds.values()), source.support()) == ({float}, None)
+
+
+def test_a_blank_text_feature_is_a_category_only_if_the_table_has_it():
+    blank, full = (ovs.Table({"kind": ["a", other]}) for other in (None, "b"))
+    assert blank.read({"kind": None})[0].ids[0] == blank.typical.ids[1]
+    with pytest.raises(ovs.OvsError, match="Row 2 of the feature 'kind' is missing"):
+        full.read({"kind": ["a", None]})
