@@ -85,7 +85,7 @@ def solve(
 ) -> Solved:
     """Minimise in every case. ``guesses`` serve all cases, and ``start`` has one ``y`` for each."""
     smooth = cases.space.continuous == cases.space.dimensions
-    size = effort.pool // 8 if start is not None and smooth else effort.pool
+    size = max(effort.pool // 8, 32) if start is not None and smooth else effort.pool
     pool, seed = make_pool(rng, cases.space, size, guesses), int(rng.integers(2**63))
     blocks = []
     for first in range(0, cases.count, CASES):

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-import jax
 import numpy as np
 from scipy.linalg import block_diag
 
 from ovsjax import gp
 from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import Recourse
-from ovsjax.surrogate import stack
+from ovsjax.surrogate import drift
 from ovsjax.surrogate.hyperparameters import Prior
-from ovsjax.surrogate.paging import CASES, PAGE, TRIALS, Layout, gather, pad, pages
+from ovsjax.surrogate.means import Means
+from ovsjax.surrogate.paging import Layout
 from ovsjax.surrogate.process import Process, Task, Trainer, Warp
-from ovsjax.surrogate.stack import Solution, Stack, paged_moments
+from ovsjax.surrogate.stack import Stack
 
 MOST_COMPONENTS, UNEXPLAINED = 6, 1e-5
 """A longer list is modelled by its principal components, until they leave this share of variance."""
@@ -42,58 +42,6 @@ class Emulator(Protocol):
 
     def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The means, their standard deviations, and those of a single run about the means."""
-
-
-class Means:
-    """The posterior means of a `Stack` as functions of ``y``, in the stack's own units."""
-
-    pool_size = 2**20
-
-    def __init__(self, layout: Layout, processes: Stack) -> None:
-        self.layout, self.stack, self._space = layout, processes, layout.problem.second
-
-    @classmethod
-    def of(cls, layout: Layout, posterior: gp.Posterior) -> "Means":
-        """Of one posterior with a constant trend."""
-        held, split = jax.device_get(posterior), layout.problem.second.width
-        kernel = gp.Kernel(posterior.kernel.family, split)
-        return cls(layout, Stack.of([Solution.of(held)], held.data.inputs, kernel, PAGE))
-
-    def _contexts(self, cases: Recourse) -> np.ndarray:
-        return pad(self.layout.contexts(cases.x, cases.xi), CASES)
-
-    def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
-        """See `Emulator`."""
-        contexts, parts = self._contexts(cases), pages(self._space.features(pool), PAGE)
-        means = [stack.shared_means(self.stack, contexts, part) for part in parts]
-        return gather(means, len(pool), axis=1)[: cases.count]
-
-    def own(self, cases: Recourse, y: np.ndarray) -> np.ndarray:
-        """See `Emulator`."""
-        contexts, trials = self._contexts(cases), pad(self._space.features(y), CASES).swapaxes(0, 1)
-        means = [
-            stack.own_means(self.stack, contexts, p.swapaxes(0, 1)) for p in pages(trials, TRIALS)
-        ]
-        return gather(means, y.shape[1], axis=1)[: cases.count]
-
-    def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """See `Emulator`. The slope along an unordered choice is zero."""
-        inputs = pad(self.layout.inputs(Points(cases.x, y, cases.xi)), CASES)
-        means, slopes = (
-            gather([p], cases.count) for p in stack.means_and_slopes(self.stack, inputs)
-        )
-        ordered, jacobian = self._space.ordered, np.zeros((*means.shape, y.shape[1]))
-        jacobian[..., ordered] = slopes[..., : ordered.sum()]
-        return means, jacobian
-
-    def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        """The means and standard deviations at any number of questions."""
-        return paged_moments(self.stack, self.layout.inputs(points))
-
-    def covariance(self, points: Points, process: int) -> np.ndarray:
-        """Of one process at up to `PAGE` questions."""
-        matrix = stack.joint(self.stack, process, pad(self.layout.inputs(points), PAGE))[1]
-        return np.asarray(matrix, float)[: points.size, : points.size]
 
 
 class Basis(NamedTuple):
@@ -134,8 +82,13 @@ class RunEmulator:
         self.processes = processes
         inputs = processes[0].trained.inputs[: processes[0].count]
         solutions = [process.trained.solution for process in processes]
-        kernel = gp.Kernel("matern52", layout.problem.second.width)
-        self.latent = Means(layout, Stack.of(solutions, inputs, kernel, capacity))
+        moving = drift.drifting(layout.problem)
+        kernel = gp.Kernel("matern52", layout.problem.second.width + moving)
+        stack = Stack.of(solutions, inputs, kernel, capacity)
+        self.latent = Means(layout, stack)
+        if moving:
+            parameters = processes[0].trained.packed[: moving * (inputs.shape[1] - kernel.split + 2)]
+            self.latent = drift.DriftingMeans(layout, stack, parameters)
         self.warp = Warp(*map(np.array, zip(*(p.warp for p in processes), strict=True)))
         self._noise = np.array([float(process.trained.noise) for process in processes])
         self._offset, self._remainder = (np.concatenate([b[i] for b in bases]) for i in (0, 2))
@@ -166,6 +119,8 @@ class RunEmulator:
                 warp = Warp.of(column, either_tail=bool(problem.modelled))
                 plain = len(basis.loadings) == values.shape[1] and bool(problem.modelled)
                 task = Task(inputs, column, warp, prior, kernel, may_be_cut_off=plain)
+                if moving := drift.drifting(problem):
+                    task = drift.with_drift(task, moving)
                 processes.append(trainer.process(f"{name}/{index}", task, runs))
         return cls(layout, processes, bases, capacity)
 

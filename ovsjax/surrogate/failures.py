@@ -10,8 +10,8 @@ from scipy import special
 from ovsjax import gp
 from ovsjax.problem.observations import Points
 from ovsjax.surrogate import boundary
-from ovsjax.surrogate.emulators import Means
 from ovsjax.surrogate.hyperparameters import FAILURE_BOUNDS, Prior
+from ovsjax.surrogate.means import Means
 from ovsjax.surrogate.paging import PAGE, Layout, pad
 from ovsjax.surrogate.process import Task, Trainer, Warp
 from ovsjax.surrogate.stack import Stack

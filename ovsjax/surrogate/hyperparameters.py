@@ -120,7 +120,7 @@ def as_given(parameters: Array, inputs: Operand) -> Array:
     return jnp.asarray(inputs)
 
 
-@jitted("kernel", "embed", "mapped", "fine")
+@jitted("kernel", "embed", "mapped", "fine", "twice")
 def train(
     start: Operand,
     prior: Prior,
@@ -134,6 +134,7 @@ def train(
     embed: Embedding = as_given,
     mapped: int = 0,
     fine: bool = True,
+    twice: int = 0,
 ) -> Trained:
     """Find the most probable hyperparameters, and condition on the runs with them.
 
@@ -150,6 +151,7 @@ def train(
         embed: The input map.
         mapped: How many of the hyperparameters are the input map's.
         fine: Whether there is a fine process. Without it, ``start`` has no length scales for one.
+        twice: How many inputs ``embed`` gives twice: first for the broad process, then for the fine.
     """
     lengths = len(start) - mapped - 3
     floor = jnp.maximum(gp.least_jitter(start.dtype), bounds.least_nugget)
@@ -161,7 +163,12 @@ def train(
     def model(packed: Array) -> tuple[gp.Params, Array, Array, Array]:
         values = jnp.exp(packed[mapped:])
         shares = jnp.stack([1, values[-3]]) / (1 + values[-3]) if fine else None
-        params = gp.Params(values[:-3].reshape(1 + fine, -1), None, values[-2], shares)
+        scales = values[:-3].reshape(1 + fine, -1)
+        if twice:
+            unseen = jnp.full(twice, jnp.inf, scales.dtype)
+            broad = jnp.concatenate([scales[0, :twice], unseen, scales[0, twice:]])
+            scales = jnp.stack([broad, jnp.concatenate([unseen, scales[1]])])
+        params = gp.Params(scales, None, values[-2], shares)
         stretch = jnp.log1p(values[-1] * excess)
         return params, embed(packed[:mapped], raw), stretch / values[-1], stretch
 

@@ -7,8 +7,8 @@ import numpy as np
 from ovsjax.problem.observations import Points
 from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import Recourse
-from ovsjax.surrogate.emulators import Means
 from ovsjax.surrogate.failures import alarm
+from ovsjax.surrogate.means import Means
 from ovsjax.surrogate.pricing import Pricing
 
 BREACH, BREACH_SLOPE = 10.0, 1000.0

@@ -12,7 +12,7 @@ from ovsjax.problem.observations import FAILED, Observations, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate.checking import LeaveOneOut
-from ovsjax.surrogate.emulators import Means, RunEmulator
+from ovsjax.surrogate.emulators import RunEmulator
 from ovsjax.surrogate.failures import MOST_RUNS, Failures, model_failures
 from ovsjax.surrogate.landscapes import (
     GuardedLandscape,
@@ -21,6 +21,7 @@ from ovsjax.surrogate.landscapes import (
     PricedLandscape,
     limit_doubts,
 )
+from ovsjax.surrogate.means import Means
 from ovsjax.surrogate.outputs import OutputModel
 from ovsjax.surrogate.paging import Layout
 from ovsjax.surrogate.pricing import Pricing

@@ -117,6 +117,7 @@ class Task(NamedTuple):
     embed: Embedding = hyperparameters.as_given
     mapped: int = 0
     fine: bool = True
+    twice: int = 0
     other_starts: tuple[np.ndarray, ...] = ()
     among: np.ndarray | None = None
     may_be_cut_off: bool = False
@@ -137,6 +138,7 @@ class Task(NamedTuple):
             embed=self.embed,
             mapped=self.mapped,
             fine=self.fine,
+            twice=self.twice,
         )
         return jax.tree.map(np.asarray, trained)
 

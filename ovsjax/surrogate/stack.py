@@ -121,7 +121,8 @@ class Stack:
         return part * weights * one.shares[:, None, None]
 
 
-def _last(by_process: Array, stack: Stack) -> Array:
+def with_level(by_process: Array, stack: Stack) -> Array:
+    """Sums over the runs as means, with the processes along the last axis."""
     return jnp.moveaxis(by_process, 0, -1) + stack.solutions.level
 
 
@@ -134,7 +135,7 @@ def shared_means(stack: Stack, contexts: Operand, pool: Operand) -> Array:
         by_context = stack.context_weights(one, jnp.asarray(contexts), rows, weights)
         return sum(map(jnp.matmul, by_context, part), start=jnp.zeros((), part.dtype))
 
-    return _last(stack.total(term), stack)
+    return with_level(stack.total(term), stack)
 
 
 @jitted()
@@ -149,7 +150,7 @@ def own_means(stack: Stack, contexts: Operand, y: Operand) -> Array:
         # XLA vectorises a product with ones, but not a sum along rows.
         return terms @ jnp.ones(len(rows), rows.dtype)
 
-    return _last(stack.total(term), stack)
+    return with_level(stack.total(term), stack)
 
 
 @jitted()
@@ -161,7 +162,7 @@ def means_and_slopes(stack: Stack, points: Operand) -> tuple[Array, Array]:
         return means, pull_back(jnp.ones_like(means))[0]
 
     means, slopes = stack.total(term)
-    return _last(means, stack), slopes.swapaxes(0, 1)
+    return with_level(means, stack), slopes.swapaxes(0, 1)
 
 
 def _explained(

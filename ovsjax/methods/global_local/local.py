@@ -17,8 +17,8 @@ from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.search import inner
 from ovsjax.search.nearest import nearest_decisions
 from ovsjax.surrogate import paging
-from ovsjax.surrogate.emulators import Means
 from ovsjax.surrogate.landscapes import MeanLandscape
+from ovsjax.surrogate.means import Means
 from ovsjax.surrogate.paging import Layout, Sample, pad
 
 SCENARIOS, CANDIDATES = 5, 256

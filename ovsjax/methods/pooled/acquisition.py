@@ -48,7 +48,7 @@ def by_knowledge(assessor: Assessor, x: np.ndarray, anchors: Anchors) -> Points:
     out, picked = observations.points.take(observations.status == PENDING), Points.empty(problem)
     for rows in np.split(np.arange(options.size), len(groups)):
         awaited = join_points([out, picked]).take(slice(-tuning.PENDING_ROWS, None))
-        inputs = pad(surrogate.layout.inputs(join_points([options.take(rows), awaited])), PAGE)
+        inputs = pad(model.latent.inputs(join_points([options.take(rows), awaited])), PAGE)
         own = knowledge.options_of(*(mark[rows] for mark in marks))
         picks = np.asarray(
             knowledge.pick(model.latent.stack, inputs, awaited.size, own, noise, warp.bend)

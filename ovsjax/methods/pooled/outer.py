@@ -138,6 +138,8 @@ class Assessor:
     ) -> inner.Solved:
         """The best ``y`` in each case; unless ``priced``, that with the widest margin to a limit."""
         y, found = np.zeros((cases.count, cases.space.dimensions)), np.zeros(cases.count, bool)
+        if (single := self.surrogate.single) is not None:
+            effort = effort._replace(pool=effort.pool // single.latent.pool_share)
         for part, rows in self.surrogate.regimes(cases.xi):
             landscape = partial(part.landscape, caution=self.margin, priced=priced)
             own, first = cases.take(rows), None if start is None else start[rows]
