@@ -18,6 +18,8 @@ _COMMENT_MARKS = "#%!*"
 _RULE = re.compile(r"[-=+|:,;\s]*")
 _OPEN_CELL = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+# What Fortran and spreadsheets write in place of a number. It starts like a comment, but is data.
+_NO_NUMBER = re.compile(r"\*\*|\*[,;|]|#([A-Z/0]+[!?]|N/A\b|IND\b|INF\b)")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -35,8 +37,8 @@ def read_column(text: str, column: str | int) -> list[float]:
         for number, line in below
         if not _is_comment(line) and (cells := _split(line, separator)) != header
     ]
-    if rows and not any(map(_is_number, rows[0][1])) and any(rows[0][1][place : place + 1]):
-        rows = rows[1:]  # Units.
+    if rows and _holds_units(rows[0][1], place):
+        rows = rows[1:]
     while len(rows) > 1 and _is_summary(rows[-1][1]) and not _is_summary(rows[0][1]):
         rows.pop()
     if not rows:
@@ -133,13 +135,21 @@ def _is_number(cell: str) -> bool:
     return bool(_DECIMAL_COMMA.fullmatch(cell)) or whole_number(cell) is not None
 
 
+def _is_datum(cell: str) -> bool:
+    """Whether the cell is a number, or stands for one that could not be written."""
+    return _is_number(cell) or (bool(_NO_NUMBER.match(cell)) and cell.strip("*")[:1] in ("", "#"))
+
+
+def _holds_units(cells: list[str], place: int) -> bool:
+    return not any(map(_is_datum, cells)) and any(cells[place : place + 1])
+
+
 def _is_summary(cells: list[str]) -> bool:
     return bool(_SUMMARY.fullmatch(next(filter(None, cells), "")))
 
 
 def _is_comment(line: str) -> bool:
-    # Several stars are Fortran's sign of a number too wide for its field.
-    return line.lstrip()[0] in _COMMENT_MARKS and not line.lstrip().startswith("**")
+    return line.lstrip()[0] in _COMMENT_MARKS and not _NO_NUMBER.match(line.lstrip())
 
 
 def _filled_width(cells: list[str]) -> int:

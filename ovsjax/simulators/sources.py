@@ -171,5 +171,9 @@ def _entry(document: Any, key: str) -> Any:
             return [_entry(record, ".".join(steps)) for record in document]
         else:
             raise NotFoundError(f"it has no key {key!r}")
-    number = whole_number(document) if isinstance(document, str) else None
-    return document if number is None else number
+    return list(map(_unquoted, document)) if isinstance(document, list) else _unquoted(document)
+
+
+def _unquoted(value: Any) -> Any:
+    number = whole_number(value) if isinstance(value, str) else None
+    return value if number is None else number

@@ -57,6 +57,10 @@ def test_reductions(read, reduce, value):
         ("t,p\n0,1,5\n1,2,5\n", "line 2 has 3 cells"),
         ("t,p\n0,1\n1,\n2,3\n", "line 3 has ''"),
         ("t p\n0 1\n1 *****\n", r"line 3 has '\*"),
+        ("p\n*****\n1\n", r"line 2 has '\*"),
+        ("p,t\n1,0\n*,1\n2,2\n", r"line 3 has '\*"),
+        ("p,t\n1,0\n#DIV/0!,1\n2,2\n", "line 3 has '#DIV"),
+        ("p\n#N/A\n1\n", "line 2 has '#N/A"),
         ("t,p,p\n0,1,2\n", "two columns"),
         ("t\tp\n0\t1,234\n", "not a plain number"),
     ],
@@ -70,6 +74,7 @@ def test_paths_into_json(read):
     text = '{"sum": {"a.b": 1, "ripple": "2e-3"}, "steps": [{"p": 4}, {"p": 6}], "p": 9}'
     keys = {"sum.ripple": 0.002, "sum.a.b": 1, "steps[1].p": 6, "steps.p": [4, 6], None: 9}
     assert {key: read(text, "r.json", key=key) for key in keys} == keys
+    assert read('{"p": ["1.5", 2]}', "r.json") == [1.5, 2]
     with pytest.raises(NotFoundError, match="Did you mean 'ripple'"):
         read(text, "r.json", key="sum.riple")
     with pytest.raises(NotFoundError, match="not valid JSON"):
