@@ -62,7 +62,9 @@ def to_bytes(plan: Plan, method: Method) -> bytes:
     """``plan`` as an ``.npz`` archive of plain arrays."""
     names, leaves, _ = _flatten(plan, method)
     buffer = io.BytesIO()
-    np.savez(buffer, np.array(names), *leaves, allow_pickle=False)
+    # Whole numbers beyond 64 bits are Python objects, and are stored as text.
+    plain = [leaf.astype(str) if leaf.dtype == object else leaf for leaf in map(np.asarray, leaves)]
+    np.savez(buffer, np.array(names), *plain, allow_pickle=False)
     return buffer.getvalue()
 
 
@@ -85,6 +87,11 @@ def from_bytes(data: bytes, blank: Plan, method: Method) -> Plan | None:
         for leaf, default in zip(leaves, defaults, strict=True)
     ):
         return None
+    whole = np.vectorize(int, otypes=[object])
+    leaves = [
+        whole(leaf) if np.asarray(default).dtype == object else leaf
+        for leaf, default in zip(leaves, defaults, strict=True)
+    ]
     return jax.tree.unflatten(structure, leaves)
 
 

@@ -101,6 +101,8 @@ class Problem:
                 f"reliability must be above 0 and at most 1, not {reliability}: 0.95 means that "
                 "the limits are met in 95 % of the scenarios."
             )
+        if self.first.lengths or self.second.lengths:
+            scenarios = scenarios.with_profiles()
         self.scenarios, self.noisy, self.risk = scenarios, bool(noisy), risk
         self.first_cost, self.first_feasible = first_cost, first_feasible
         self.second_cost, self.second_feasible = second_cost, second_feasible
