@@ -8,6 +8,7 @@ from ovsjax.driver import State
 from ovsjax.driver.exhaustive import exact_answer
 from ovsjax.methods.answer import Answer
 from ovsjax.problem.columns import point_ids
+from ovsjax.problem.observations import OK
 from ovsjax.problem.outputs import Bound, Inputs
 
 
@@ -53,6 +54,43 @@ def estimate(state: State, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
         if len(own) and (answer := exact_answer(state.problem, state.observations, there)):
             objective[row], reliable[row] = answer.cost, _is_feasible(answer)
     return objective, np.zeros(len(x)), reliable
+
+
+def fixed_plan(state: State) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """The best ``x`` with one ``y`` for all scenarios, and its objective with the sign to minimise.
+
+    The result is ``None`` if no pair that ran in every scenario keeps the limits often enough. A
+    question that history answers more than once counts at its mean.
+    """
+    problem, observations, support = (
+        state.problem,
+        state.observations,
+        state.problem.scenarios.support(),
+    )
+    assert state.universe is not None
+    assert support is not None
+    scenarios, weights = support
+    ok = np.flatnonzero((observations.status == OK) & np.isin(observations.ids, state.universe.ids))
+    _, first, repeat = np.unique(observations.ids[ok], return_index=True, return_inverse=True)
+    points, kept = observations.points.take(ok[first]), np.ones(len(first), bool)
+    if problem.limits:
+        outputs = problem.outputs.columns(observations.outputs[ok[first]].tolist())
+        inputs = problem.first.decode(points.x), problem.second.decode(points.y), points.xi.columns
+        for bound in problem.outputs.bounds:
+            kept &= (bound.excess(inputs, outputs[bound.output]) <= 0).all(axis=1)
+    pairs = point_ids(np.hstack([points.x, points.y]))
+    _, example, pair = np.unique(pairs, return_index=True, return_inverse=True)
+    order = np.argsort(scenarios.ids)
+    runs = np.full((len(example), scenarios.count), -1)
+    runs[pair, order[np.searchsorted(scenarios.ids[order], points.xi.ids)]] = np.arange(len(pair))
+    runs = runs[(runs >= 0).all(axis=1) & (kept[runs] @ weights >= problem.reliability - 1e-9)]
+    if not len(runs):
+        return None
+    costs = np.bincount(repeat, observations.cost[ok]) / np.bincount(repeat)
+    x, y = points.x[runs[:, 0]], points.y[runs[:, 0]]
+    objective = problem.first_costs(x) + problem.objective(costs[runs], weights)
+    best = objective.argmin()
+    return x[best], y[best], float(objective[best])
 
 
 def _is_feasible(answer: Answer) -> bool:

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ovsjax.analysis import exact
 from ovsjax.analysis.effort import Effort, effort_for
 from ovsjax.analysis.outcomes import Outcomes
+from ovsjax.driver import State
 from ovsjax.driver.model import Model
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Rival
@@ -72,12 +74,7 @@ def weigh(
     """
     problem, effort = model.problem, effort_for(model.problem)
     starts = join_points([_policy_starts(rng, contenders[0], outcomes), model.good_runs])
-    mean = mean_scenario(rng, problem), np.ones(1)
-    if effort.searches_jointly:
-        plan = _search(rng, model, mean, mean[0], starts, effort)
-        for_mean = plan and plan[0]
-    else:
-        for_mean = _best_decision(rng, model, mean, contenders)
+    for_mean = _plan_for_mean(rng, model, contenders, starts)
     fixed = _fixed_plan(rng, model, starts, effort)
     plans = [None if for_mean is None else (for_mean, None), fixed]
     found = [plan for plan in plans if plan]
@@ -85,6 +82,36 @@ def weigh(
     first, second = (plan and _shortcut(problem, plan[0], plan[1], next(regrets)) for plan in plans)
     # The plan for the mean is what it is. But a fixed plan that fails is only a search that failed.
     return Flexibility(first, second if second and second.serves_all else None)
+
+
+def weigh_exactly(
+    rng: np.random.Generator, model: Model, state: State, x: np.ndarray, outcomes: Outcomes
+) -> Flexibility:
+    """Like `weigh`, for a study that ran every question and whose best decision is ``x``.
+
+    Both losses come from the runs. The model only picks the ``x`` for the mean scenario, which is
+    seldom among those that were run.
+    """
+    problem, (optimum,) = state.problem, exact.estimate(state, x[None])[0]
+    starts = join_points([_policy_starts(rng, x, outcomes), model.good_runs])
+    for_mean = fixed = None
+    if (chosen := _plan_for_mean(rng, model, x[None], starts)) is not None:
+        (objective,), _, (reliable,) = exact.estimate(state, chosen[None])
+        regret = Rival(chosen, float(objective - optimum), 0.0) if reliable else None
+        for_mean = _shortcut(problem, chosen, None, regret)
+    if plan := exact.fixed_plan(state):
+        fixed = _shortcut(problem, *plan[:2], Rival(plan[0], float(plan[2] - optimum), 0.0))
+    return Flexibility(for_mean, fixed)
+
+
+def _plan_for_mean(
+    rng: np.random.Generator, model: Model, contenders: np.ndarray, starts: Points
+) -> np.ndarray | None:
+    mean, effort = (mean_scenario(rng, model.problem), np.ones(1)), effort_for(model.problem)
+    if not effort.searches_jointly:
+        return _best_decision(rng, model, mean, contenders)
+    plan = _search(rng, model, mean, mean[0], starts, effort)
+    return None if plan is None else plan[0]
 
 
 def mean_scenario(rng: np.random.Generator, problem: Problem) -> Draws:

@@ -9,7 +9,7 @@ import numpy as np
 from ovsjax.analysis import exact
 from ovsjax.analysis.easing import Easing, Remedy, find_remedy, price_limits
 from ovsjax.analysis.effort import effort_for
-from ovsjax.analysis.flexibility import Flexibility, weigh
+from ovsjax.analysis.flexibility import Flexibility, weigh, weigh_exactly
 from ovsjax.analysis.limits import Margins, measure_margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.profiles import Profile, trace_profiles
@@ -140,7 +140,9 @@ class Analysis:
         rng, outcomes = self._stream("flexibility"), self.outcomes
         with self.state.method.computing():
             model, contenders = self._model, [self.x]
-            if not (self.has_own_model or self.answer.exact):
+            if self.answer.exact:
+                return weigh_exactly(rng, model, self.state, self.x, outcomes)
+            if not self.has_own_model:
                 with suppress(OvsError):  # the model may trust no x, though the method did
                     contenders.append(model.best_decision(rng))
             return weigh(rng, model, np.array(contenders), outcomes)

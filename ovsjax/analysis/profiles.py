@@ -52,6 +52,11 @@ class Profile(NamedTuple):
         return bool(np.isnan(self.objective).any())
 
     @property
+    def breaks_limits(self) -> bool:
+        """Whether the limits cannot be kept on part of the line."""
+        return bool(self.unreliable.any())
+
+    @property
     def swing(self) -> float:
         """How far the variable moves the objective."""
         known = self.objective[np.isfinite(self.objective)]

@@ -11,6 +11,7 @@ from ovsjax.analysis.returned import Returned
 from ovsjax.problem.variables import Variable
 from ovsjax.report import canvas
 from ovsjax.report.canvas import BLUE, GREEN, GREY, ORANGE, RED, Panel
+from ovsjax.report.limits import LEAST_VIEW
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,7 @@ def first_stage(analysis: Analysis) -> list[Panel]:
         canvas.variable_axis(axes.yaxis, name, variable)
         values = canvas.places(variable, analysis.x[space.columns[name]])
         _curve(axes, values, color=BLUE, linewidth=2)
+        axes.update_datalim([(0, end) for end in canvas.places(variable, np.array([0.0, 1.0]))])
         _step_axis(axes, len(values))
 
     names = list(space.lengths)[:MOST_CURVES]
@@ -107,6 +109,7 @@ def _predicted(analysis: Analysis, name: str, axes: "Axes") -> None:
     for count, margins in enumerate(m for m in ends if m.bound.output == name):
         level = np.broadcast_to(margins.levels[middling], values.shape[1:])
         _curve(axes, level, color=RED, linewidth=1, label=None if count else "limit")
+        axes.update_datalim([(0, level[0] - margins.bound.side * LEAST_VIEW * margins.spread)])
     _over_scenarios(axes, outcomes, values)
 
 

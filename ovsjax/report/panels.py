@@ -63,7 +63,7 @@ def _profile(analysis: Analysis, profile: Profile, axes: "Axes") -> None:
     if variable.ordered:
         _shade(axes, where, np.isnan(middle), fill=False, hatch="//", color="#d3d8de")
     if (out := profile.unreliable).any():
-        axes.plot(where[out], middle[out], "x", color=RED, ms=5, label="breaks limits")
+        axes.plot(where[out], middle[out], "x", color=RED, ms=5, zorder=3, label="breaks limits")
         if variable.ordered:
             _shade(axes, where, out, color=RED, alpha=0.07)
     _frame(axes, profile)
@@ -118,6 +118,7 @@ def progress(analysis: Analysis) -> list[Panel]:
         axes.step(runs, values, where="post", color=BLUE, label="best so far")
         axes.plot(runs[-1], values[-1], "o", color=ORANGE, label=_answer_label(analysis))
         axes.set_xlabel("Runs spent")
+        axes.locator_params("x", integer=True)
         canvas.legend(axes)
 
     def estimate(axes: "Axes") -> None:

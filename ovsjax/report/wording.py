@@ -21,7 +21,7 @@ def amount(value: float, margin: float = 0.0) -> str:
     margin = margin if math.isfinite(margin) else 0.0
     size = max(abs(value), margin)
     if not 1e-4 <= size < 1e15:
-        return f"{value:z.4g}"
+        return f"{value:z.{2 if abs(value) <= margin else 4}g}"
     decimals = DIGITS - 1 - math.floor(math.log10(size))
     if margin:
         decimals = min(decimals, 1 - math.floor(math.log10(margin)))

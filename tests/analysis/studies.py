@@ -37,7 +37,15 @@ def pooled():
 
 @cache
 def global_local():
-    return ovs.minimize(stall(noisy=True), stall_cost, budget=60, method="global-local")
+    """The cost of `pooled`, by a formula on an output."""
+    problem = stall(
+        noisy=True, outputs=["hours"], second_cost=lambda x, y, xi, out: 2 * out["hours"]
+    )
+
+    def simulate(x, y, xi):
+        return {"hours": stall_cost(x, y, xi) / 2}
+
+    return ovs.minimize(problem, simulate, budget=60, method="global-local")
 
 
 @cache
@@ -125,6 +133,28 @@ def infeasible():
     return ovs.minimize(problem, heat, budget=2, history=limited().runs)
 
 
+@cache
+def noisy():
+    """A profit under a CVaR, with noisy outputs and a sampler. A size of 10 is the least that does."""
+    problem = heater(
+        first={"size": ovs.Choice([5, 10, 15])},
+        scenarios=ovs.Sampler(lambda rng, n: {"cold": rng.uniform(1, 10, n)}),
+        first_cost=lambda x: -x["size"],
+        second_cost=lambda x, y, xi, out: 30 - 0.5 * out["fuel"],
+        limits={"warmth": (0, None)},
+        reliability=0.8,
+        risk=ovs.CVaR(0.8),
+        noisy=True,
+    )
+    return ovs.maximize(problem, heat_noisily, budget=16)
+
+
+def heat_noisily(x, y, xi):
+    errors = np.random.default_rng(ovs.current_run().seed).normal(0, 0.1, 2)
+    fuel = x["size"] * y["power"]
+    return {"fuel": fuel + errors[0], "warmth": fuel - xi["cold"] + errors[1]}
+
+
 def validated(result, simulate, **options):
     """A copy of ``result`` that has been validated, which leaves the shared one as it was."""
     copy = dataclasses.replace(result, _validations=[])
@@ -163,7 +193,7 @@ LOADS = np.random.default_rng(0).uniform(0.3, 0.7, (12, STEPS))
 def schedule():
     """In each step the output must cover the load, and no more is wanted."""
     problem = ovs.Problem(
-        first={"size": ovs.Real(1, 3)},
+        first={"size": ovs.Integer(2, 3)},
         second={"output": ovs.Vector(ovs.Real(0, 1), STEPS)},
         scenarios=ovs.Table({"load": LOADS}),
         first_cost=lambda x: (x["size"] - 2) ** 2,

@@ -86,7 +86,16 @@ def test_a_fixed_plan_keeps_the_limit_in_scenarios_that_its_sample_missed():
 def test_a_fixed_plan_may_break_the_limit_as_often_as_the_reliability_allows():
     fixed = analyse(studies.pipes(reliability=0.75)).flexibility.fixed_y
     assert (fixed.x, fixed.y) == ({"pipes": 2}, {"pumps": 1})
-    assert fixed.loss == pytest.approx(1, abs=0.1)
+    assert (fixed.loss, fixed.margin) == (1, 0)
+
+
+def test_an_exact_study_has_exact_losses():
+    # The worse half of the days use the pump anyway, so under this CVaR fixing it loses nothing.
+    fixed = analyse(studies.pipes(0, 0.75, True, ovs.CVaR(0.5))).flexibility.fixed_y
+    assert fixed == ({"pipes": 2}, {"pumps": 1}, 0, 0)
+    for_mean, fixed = analyse(studies.exact()).flexibility
+    assert not for_mean.serves_all
+    assert fixed == ({"size": 3, "tables": 1}, {"staff": 3}, 2, 0)
 
 
 def test_a_fixed_y_heeds_a_scenario_that_is_extreme_in_no_feature():

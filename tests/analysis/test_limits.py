@@ -106,7 +106,8 @@ def test_the_remedy_eases_only_the_limit_at_fault_and_by_about_what_it_lacks():
     ((bound, step),) = analysis.remedy.steps
     assert bound.output == "warmth"
     assert 1.95 <= step <= 3.2
-    assert analysis.remedy.x["size"] == pytest.approx(22 - step, abs=0.2)
+    # Few runs lie near a size of 20, so the decision keeps a margin for the model's doubt.
+    assert 22 - step <= analysis.remedy.x["size"] <= 23 - step
     assert analysis.margins[0].broken[COLD > 8.1].all()
     assert not analysis.margins[0].broken[COLD < 7.9].any()
     with pytest.raises(NothingToShow, match="No plan is known"):

@@ -104,6 +104,7 @@ def test_the_margins_are_drawn_tightest_first_and_as_wide_as_they_are_likely():
     shares, margins = line(axes, "margin")
     assert shares.tolist() == [0, 25, 50, 75, 100]
     assert margins[:-1].tolist() == [-1, 0, 0, 1]
+    assert line(axes, "reserve")[1][:-1].tolist() == [-1, 0, 1, 2]
     assert "broken" in axes.get_legend_handles_labels()[1]
 
 

@@ -1,9 +1,11 @@
 import base64
 import functools
+import re
 import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 import ovsjax as ovs
@@ -65,6 +67,7 @@ def test_a_page_is_whole_and_needs_no_network(kind, page_of):
     always = {"answer", "policy", "distribution", "objective", "flexibility", "diagnostics"}
     for section in always | {attrs["id"] for tag, attrs in page.tags if tag == "section"}:
         assert not {"nan", "inf", "None"} & set(page[section].replace(".", " ").split())
+        assert not re.search(r"[a-z]\.[A-Z]", page[section]), "two sentences run together"
 
 
 def test_the_answer_comes_first_in_plain_words(pooled, page_of):
@@ -100,6 +103,7 @@ def test_an_exact_answer_has_no_interval_and_no_model(exact, page_of):
     assert "Expected cost 35 Exact" in page["answer"]
     assert "50 % likely 1 1 33 50 % likely 3 3 37" in page["policy"]
     assert "mean scenario Not feasible" in page["flexibility"]
+    assert "in advance 2 more cost It would choose size = 3" in page["flexibility"]
     assert "rests on no model" in page["diagnostics"]
 
 
@@ -118,7 +122,7 @@ def test_each_limit_has_its_margin_its_hardest_scenarios_and_its_price(page_of):
     assert "Reliability 100 % of scenarios meet every limit" in page["answer"]
     assert f"{MARKUP} ≥ 0 0 0 50 % none" in page["limits"]
     assert f"Reserve {MARKUP} ≥ 0 thu 4 0 0 0 none {MARKUP} ≥ 0 wed 3 0 0 0 1" in page["binding"]
-    assert f"{MARKUP} ≥ 0 1 4.5 less cost pipes = 2 5 more cost pipes = 4" in page["easing"]
+    assert f"{MARKUP} ≥ 0 1 5 less cost pipes = 2 5 more cost pipes = 4" in page["easing"]
     assert "model estimate" not in page["limits"] + page["easing"]
 
 
@@ -135,6 +139,29 @@ def test_under_maximize_an_easing_earns_profit(page_of):
     assert "5 more profit pipes = 1 5 less profit pipes = 3" in page["easing"]
 
 
+def test_a_noisy_profit_under_risk_has_its_limit_priced_and_its_validation_beside_it(page_of):
+    result = studies.validated(studies.noisy(), studies.heat_noisily, runs=20)
+    page, check = page_of(result), result.validation
+    shares = (wording.reliability(s) for s in (result.reliability, check["reliability"]))
+    assert (
+        " ".join("Reliability; 80 % is required {} {} (".format(*shares).split()) in page["answer"]
+    )
+    assert "Measured Risk-adjusted profit" in page["answer"]
+    assert f"{check['broken']['warmth']} of 20 runs" in page["limits"]
+    assert "the extreme ones among them" in page["limits"]
+    assert re.search(r"warmth ≥ 0 \S+ \S+ more profit the same \S+ less profit", page["easing"])
+
+
+def test_another_method_with_a_cost_formula_shows_the_output_under_its_policy(
+    global_local, page_of
+):
+    mean = float(re.search(r"point hours \S+ (\S+)", page_of(global_local)["outputs"])[1])
+    crowd = np.linspace(2, 8, 50)
+    decisions = zip(global_local.policy({"crowd": crowd}), crowd, strict=True)
+    true = np.mean([studies.stall_cost(global_local.x, y, {"crowd": c}) for y, c in decisions])
+    assert mean == pytest.approx(true / 2, rel=0.1, abs=0.1)
+
+
 def test_an_infeasible_study_says_so_first_and_recommends_nothing(page_of):
     page = page_of(studies.infeasible())
     assert " ".join(page._words[None]).startswith("No feasible decision")
@@ -143,7 +170,8 @@ def test_an_infeasible_study_says_so_first_and_recommends_nothing(page_of):
     )
     for phrase in ("recommended", "Decide now", "Runners-up", "noise"):
         assert phrase not in page["answer"]
-    assert "warmth ≥ 12 day 39 10 10" in page["binding"]
+    hardest = re.search(r"Reserve warmth ≥ 12 day 39 10 (\S+) 12 (\S+) none", page["binding"])
+    assert [float(figure) for figure in hardest.groups()] == pytest.approx([10, -2], abs=0.5)
     assert "Ease warmth ≥ 12 to warmth ≥ " in page["easing"]
 
 
