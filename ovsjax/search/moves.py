@@ -30,7 +30,7 @@ limit is curved, and so is missed by more."""
 WIDEST_INSET = 0.5
 """The same where the aim is the widest margin: between two limits, a step then finds the middle."""
 LIMIT_CAP = 100.0
-"""The largest multiplier of a limit. It gives way to the declared constraints, whose cap is higher."""
+"""The largest multiplier of a limit. It gives way to declared constraints, which have more."""
 SWAPS = 192
 """Changes of one or two discrete variables that are screened in a round."""
 MOMENTUM, FORGETTING = 0.7, 0.9

@@ -5,7 +5,7 @@ import numpy as np
 FULL_QUADRATIC = 6
 """With more inputs than this, the products of different inputs are left out."""
 RIDGE = 1e-4
-"""Shrinks the terms that few points leave open; the curvatures a hundred times more than the slopes."""
+"""Shrinks the terms that few points leave open; curvatures a hundred times more than slopes."""
 
 
 def respond(known: np.ndarray, values: np.ndarray, trials: np.ndarray, radius: float) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The boundary of the region in which runs fail, as the zero of a Gaussian process.
 
 Each run tells only the sign of that process. Expectation propagation (Rasmussen and Williams,
-*Gaussian Processes for Machine Learning*, 2006, section 3.6) turns the signs into a posterior, which
-closes in on a smooth boundary much as bisection does.
+*Gaussian Processes for Machine Learning*, 2006, section 3.6) turns the signs into a posterior,
+which closes in on a smooth boundary much as bisection does.
 """
 
 from typing import Any, NamedTuple

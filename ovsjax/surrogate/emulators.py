@@ -17,7 +17,7 @@ from ovsjax.surrogate.process import Process, Task, Trainer, Warp
 from ovsjax.surrogate.stack import Stack
 
 MOST_COMPONENTS, UNEXPLAINED = 6, 1e-5
-"""A longer list is modelled by its principal components, until they leave this share of variance."""
+"""A longer list is modelled by its principal components, until this share of variance is left."""
 
 
 class Emulator(Protocol):
@@ -87,7 +87,9 @@ class RunEmulator:
         stack = Stack.of(solutions, inputs, kernel, capacity)
         self.latent = Means(layout, stack)
         if moving:
-            parameters = processes[0].trained.packed[: moving * (inputs.shape[1] - kernel.split + 2)]
+            parameters = processes[0].trained.packed[
+                : moving * (inputs.shape[1] - kernel.split + 2)
+            ]
             self.latent = drift.DriftingMeans(layout, stack, parameters)
         self.warp = Warp(*map(np.array, zip(*(p.warp for p in processes), strict=True)))
         self._noise = np.array([float(process.trained.noise) for process in processes])

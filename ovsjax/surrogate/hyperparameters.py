@@ -151,7 +151,7 @@ def train(
         embed: The input map.
         mapped: How many of the hyperparameters are the input map's.
         fine: Whether there is a fine process. Without it, ``start`` has no length scales for one.
-        twice: How many inputs ``embed`` gives twice: first for the broad process, then for the fine.
+        twice: How many inputs ``embed`` gives twice: for the broad process, then for the fine.
     """
     lengths = len(start) - mapped - 3
     floor = jnp.maximum(gp.least_jitter(start.dtype), bounds.least_nugget)

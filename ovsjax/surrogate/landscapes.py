@@ -43,13 +43,13 @@ class Landscape(Protocol):
         """At each ``y`` of ``pool`` in each case, shape (cases, pool)."""
 
     def own(self, y: np.ndarray, *, exact: bool = False) -> np.ndarray:
-        """At each case's own ``y`` (cases, k, dimensions); if ``exact``, each with its own margins."""
+        """At each case's own ``y`` (cases, k, dimensions); if ``exact``, with their own margins."""
 
     def slope(self, y: np.ndarray, reach: float) -> Slope:
         """Near each case's one ``y``, for a step of about ``reach`` in each coordinate."""
 
     def focus(self, y: np.ndarray) -> bool:
-        """Take each case's margins from the model's doubt at ``y``. Says if the merit has changed."""
+        """Take each case's margins from the model's doubt at ``y``. Says if the merit changed."""
 
 
 class MeanLandscape:

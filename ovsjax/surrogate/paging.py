@@ -12,7 +12,7 @@ from ovsjax.problem.scenarios.draws import Draws
 CASES = 64
 PAGE = 256
 TRIALS = 8
-"""Cases, points, and trials for each case, in one compiled call. Fewer are padded and more are paged."""
+"""Cases, points, and trials for each case, in one compiled call. Fewer are padded, more paged."""
 
 
 def pad(array: np.ndarray, rows: int) -> np.ndarray:

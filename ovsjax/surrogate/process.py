@@ -21,9 +21,9 @@ WARM_EVALUATIONS, FRESH_EVALUATIONS = 20, 40
 LEAST_NEWS, LEAST_SURPRISE = 10.0, 2.0
 """A redundant run's variance is under this many jitters, and its error this many deviations."""
 SCREENING_ROWS, GOOD_FIT = 256, 1e-3
-"""Other starts are compared on this many rows, unless under this share of variance is unexplained."""
+"""Other starts are compared on this many rows, if this share of variance is unexplained."""
 RECENT_SHARE, FEWEST_RECENT = 1 / 3, 12
-"""The latest runs, which lie near the policy, test how far the model's deviations can be trusted."""
+"""The latest runs, which lie near the policy, test how far the model's doubt can be trusted."""
 
 
 class Fits(NamedTuple):
@@ -156,7 +156,7 @@ class Task(NamedTuple):
         return best
 
     def _fresh_start(self) -> np.ndarray:
-        """The prior's mode, or the best of short fits from it and the other starts on fewer rows."""
+        """The prior's mode, or the best of short fits from it and other starts on fewer rows."""
         if not self.other_starts:
             return self.prior.centre
         rows = slice(None, None, -(-len(self.values) // SCREENING_ROWS))

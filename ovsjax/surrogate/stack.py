@@ -154,6 +154,15 @@ def own_means(stack: Stack, contexts: Operand, y: Operand) -> Array:
 
 
 @jitted()
+def means(stack: Stack, points: Operand) -> Array:
+    """The means at whole inputs: (points, processes)."""
+    at = jnp.asarray(points)
+    return with_level(
+        stack.total(lambda one, rows, weights: stack.cross(one, at, rows) @ weights), stack
+    )
+
+
+@jitted()
 def means_and_slopes(stack: Stack, points: Operand) -> tuple[Array, Array]:
     """The means (points, processes), and their gradients (points, processes, inputs)."""
 

@@ -87,28 +87,25 @@ class StepEmulator:
         mean, std = paged_moments(self._stack, gather(inputs, points.size * self._layout.length))
         return mean.reshape(points.size, -1), std.reshape(points.size, -1)
 
-    def _evaluate(self, points: Points) -> tuple[np.ndarray, list[tuple[Steps, jax.Array]]]:
-        pages = self._pages(points)
-        found = [
-            stack.means_and_slopes(self._stack, all_inputs(self._parameters, p)) for p in pages
-        ]
-        means = gather([mean for mean, _ in found], points.size * self._layout.length)
-        return means.reshape(points.size, -1), [
-            (p, f[1]) for p, f in zip(pages, found, strict=True)
-        ]
-
     def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
         return self.own(cases, np.broadcast_to(pool, (cases.count, *pool.shape)))
 
     def own(self, cases: Recourse, y: np.ndarray) -> np.ndarray:
         case = np.arange(cases.count).repeat(y.shape[1])
         points = Points(cases.x[case], y.reshape(len(case), -1), cases.xi.take(case))
-        return self._warp.back(self._evaluate(points)[0]).reshape(*y.shape[:2], -1)
+        pages = (all_inputs(self._parameters, page) for page in self._pages(points))
+        means = [stack.means(self._stack, inputs) for inputs in pages]
+        return self._warp.back(gather(means, len(case) * self._layout.length)).reshape(
+            *y.shape[:2], -1
+        )
 
     def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        layout = self._layout
-        means, slopes = self._evaluate(Points(cases.x, y, cases.xi))
-        pulled = [pull_back(self._parameters, *page) for page in slopes]
+        layout, found, pulled = self._layout, [], []
+        for page in self._pages(Points(cases.x, y, cases.xi)):
+            mean, slopes = stack.means_and_slopes(self._stack, all_inputs(self._parameters, page))
+            found.append(mean)
+            pulled.append(pull_back(self._parameters, page, slopes))
+        means = gather(found, len(y) * layout.length).reshape(len(y), -1)
         vectors, scalars = (gather(list(part), len(y)) for part in zip(*pulled, strict=True))
         jacobian, free = np.zeros((*means.shape, y.shape[1])), layout.problem.second.ordered
         jacobian[..., layout.y_columns] = vectors
@@ -122,7 +119,7 @@ class StepEmulator:
 
 
 def _by_priority(points: Points, length: int) -> np.ndarray:
-    """All observations, in a stable random order in which those of later runs tend to come first."""
+    """All observations, in a stable random order in which later runs tend to come first."""
     hashes = combine(
         [points.ids().repeat(length), np.tile(np.arange(length, dtype=np.uint64), points.size)]
     )

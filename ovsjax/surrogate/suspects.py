@@ -84,9 +84,9 @@ class Suspects(NamedTuple):
         if len(rows := np.flatnonzero(self.set_aside)):
             what = "an output" if problem.modelled else "the cost"
             notes.append(
-                f"{display.count(len(rows), 'run')} set aside as a penalty or a glitch, since {what} "
-                f"lies far from those of all other runs: {_listed(rows)}. The answer avoids any "
-                "region in which such runs gather."
+                f"{display.count(len(rows), 'run')} set aside as a penalty or a glitch, since "
+                f"{what} lies far from those of all other runs: {_listed(rows)}. The answer avoids "
+                "any region in which such runs gather."
             )
         if len(rows := np.flatnonzero(self.costly & self.extreme)):
             notes.append(

@@ -51,7 +51,7 @@ def best_decisions(
 def _search_within_limits(
     assessor: Assessor, memory: Memory, sample: Weighted
 ) -> tuple[Assessed, Draws]:
-    """Search with the deciding scenarios of the last best ``x``, until they are those of the new."""
+    """Search with the deciding scenarios of the last best ``x``, until they stay the same."""
     problem, support = assessor.problem, assessor.problem.scenarios.support()
     size = tuning.CHECK_SCENARIOS // assessor.saving
     if support is not None and support[0].count <= LARGEST_CHECK // assessor.saving**2:
@@ -125,7 +125,7 @@ def _nearly_feasible_first(assessor: Assessor, found: Assessed) -> Assessed:
 def _children(
     assessor: Assessor, found: Assessed, n: int, reach: float, required: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Steps from the best ``x``: by response surfaces, along differences of the best, and random."""
+    """Steps from the best ``x``: by response surfaces, along differences, and at random."""
     problem, rng, count = assessor.problem, assessor.rng, n // 4
     radii = reach * np.geomspace(2, 0.3, max(n // 4, 2))
     guided = np.array([_guided(assessor, found, radius, required) for radius in radii])
@@ -142,7 +142,7 @@ def _children(
 
 
 def _guided(assessor: Assessor, found: Assessed, radius: float, required: np.ndarray) -> np.ndarray:
-    """The best new ``x`` within ``radius``, by surfaces of the objective and the deciding excesses."""
+    """The best new ``x`` within ``radius``, by surfaces of the objective and the excesses."""
     space, scores = assessor.problem.first, found.objective + tuning.CAUTION * found.doubt
     values = np.column_stack([(scores - scores[0]) / assessor.stake, found.excess[:, required]])
     best = found.x[0]

@@ -1,8 +1,8 @@
 """The scenarios that decide whether an ``x`` meets the limits often enough.
 
-A small sample misses them, since they are extreme. So many scenarios are ranked at one ``x``, by the
-widest margin that any ``y`` has in them, and the hardest that ``reliability`` does not waive are
-added to the sample with weight 0.
+A small sample misses them, since they are extreme. So many scenarios are ranked at one ``x``, by
+the widest margin that any ``y`` has in them, and the hardest that ``reliability`` does not waive
+are added to the sample with weight 0.
 """
 
 import numpy as np

@@ -11,7 +11,7 @@ from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search import inner
 
 SHORT_TABLE = 32
-"""Each row of a table of up to this many is run once. Of a longer one, those with an outlying value."""
+"""Every row of a table this short is run once. Of a longer one, those with an outlying value."""
 OUTLYING = 1.0
 """The distance of such a value from the middle of its feature's central range, in its lengths."""
 
@@ -19,9 +19,9 @@ OUTLYING = 1.0
 def follow_up(assessor: Assessor, ranked: Assessed, scenarios: Weighted) -> Points:
     """At most one run that is due, given the step's decisions, the best first.
 
-    That is, in this order: the best ``x`` in the scenario of an extreme run, which shows whether the
-    scenario is to blame; a rare row of a table that has never been run; and a costly scenario, as
-    often as those hold their share of the doubt.
+    That is, in this order: the best ``x`` in the scenario of an extreme run, which shows whether
+    the scenario is to blame; a rare row of a table that has never been run; and a costly scenario,
+    as often as those hold their share of the doubt.
     """
     x, rng = ranked.x[:1], assessor.rng
     xi = _suspect(assessor, x[0]) or _unseen(assessor)

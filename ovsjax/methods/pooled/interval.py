@@ -5,6 +5,7 @@ predicted deviations, scale every deviation of the model. The model's best ``y``
 than the true best, so the interval reaches further down than up.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -45,39 +46,20 @@ def estimate(
         replicates = np.concatenate(values)
         cost += float(replicates.mean() - replicates[0])
         sampling = special.stdtrit(tuning.REPLICATES, 0.975) * _standard_error(replicates)
-    model = _model_error(assessor, winner, scenarios, np.ones(1))
-    doubt = max(float(winner.doubt[0]), missed)
+    scale = max(surrogate.misjudgement, tuning.LEAST_MISJUDGEMENT)
+    model = scale * _model_error(assessor, winner, scenarios, np.ones(1))
+    error = max(scale * float(winner.doubt[0]), missed)
+    # What the policy's longer search gained on the race's tells how much a longer one yet might.
+    unsearched = problem.objective(np.stack([raced, winner.costs[0]]), scenarios[1]) @ [0.5, -0.5]
     likely, widest = _price_of_margins(assessor, winner, scenarios)
-    LOG.append(
-        dict(
-            cost=cost,
-            sampling=float(sampling),
-            model=model,
-            doubt=float(winner.doubt[0]),
-            missed=float(missed),
-            likely=likely,
-            widest=widest,
-            mis=surrogate.misjudgement,
-            spread=surrogate.spread,
-            detail=0.0
-            if surrogate.single is None
-            else float(
-                np.sqrt(surrogate.single.processes[0].trained.noise)
-                * np.mean(
-                    surrogate.single.warp.unit
-                    + surrogate.single.warp.bend * (winner.costs[0] - surrogate.single.warp.origin)
-                )
-            ),
-        )
+    cost -= likely + tuning.LIKELY_GAP * error
+    both_ways = (Z_95 * model, sampling)
+    down = math.hypot(
+        *both_ways, (tuning.WIDEST_GAP - tuning.LIKELY_GAP) * error, widest - likely, unsearched
     )
-    reach = np.hypot(Z_95 * model, sampling) + tuning.SEARCH_ERROR * surrogate.spread
-    return cost - likely - tuning.LIKELY_GAP * doubt, (
-        cost - widest - 2 * doubt - reach,
-        cost + reach,
-    )
-
-
-LOG = []
+    up = math.hypot(*both_ways, tuning.LIKELY_GAP * error, likely)
+    floor = tuning.SEARCH_ERROR * surrogate.spread
+    return cost, (cost - down - floor, cost + up + floor)
 
 
 def _price_of_margins(

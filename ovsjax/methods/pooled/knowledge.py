@@ -14,7 +14,7 @@ from ovsjax.surrogate import stack
 from ovsjax.surrogate.stack import Stack
 
 NODES = 6
-"""Of the Gauss-Hermite rule. It only ranks runs, for which the exact value is not worth its time."""
+"""Of the Gauss-Hermite rule. It only ranks runs, which needs no exact value."""
 
 
 class Options(NamedTuple):
@@ -41,8 +41,8 @@ def pick(
 
     A run moves the mean of every option by a multiple of one standard normal. The expected fall of
     each case's lowest mean, summed over the cases, is large for a run that can change the choice of
-    ``y`` in many scenarios. A little is added for what it says about the objective. Each awaited run
-    and each pick shrinks the covariance, which keeps the picks apart.
+    ``y`` in many scenarios. A little is added for what it says about the objective. Each awaited
+    run and each pick shrinks the covariance, which keeps the picks apart.
 
     Args:
         process: The warped cost.

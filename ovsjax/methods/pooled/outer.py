@@ -22,7 +22,7 @@ from ovsjax.surrogate.model import Appraisal, Surrogate
 COSTLY_ROWS = 4
 """Scenarios that stand for the costly ones in a set that would be too small to meet any."""
 ROUGH_SEARCH = 0.02
-"""The excess, in spreads, that a quick search may leave in a scenario that could meet the limits."""
+"""The excess, in spreads, that a quick search may leave where the limits could be met."""
 SHORTFALL_SLOPE = 100.0
 """Among decisions that cannot meet the limits, coming closer outweighs any saving."""
 
@@ -136,7 +136,7 @@ class Assessor:
         *,
         priced: bool = True,
     ) -> inner.Solved:
-        """The best ``y`` in each case; unless ``priced``, that with the widest margin to a limit."""
+        """The best ``y`` in each case; unless ``priced``, that farthest inside the limits."""
         y, found = np.zeros((cases.count, cases.space.dimensions)), np.zeros(cases.count, bool)
         if (single := self.surrogate.single) is not None:
             effort = effort._replace(pool=effort.pool // single.latent.pool_share)
@@ -151,7 +151,7 @@ class Assessor:
     def screen(self, x: np.ndarray, effort: int, *, lenient: bool = False) -> np.ndarray:
         """Each ``x`` once, less those that only fail or have no feasible ``y`` in a hard scenario.
 
-        A ``lenient`` screen keeps an ``x`` whose failures may have been accidents, to be tried again.
+        A ``lenient`` screen keeps an ``x`` whose failures may have been accidents, for another try.
         """
         surrogate = self.surrogate
         x = x[distinct(point_ids(x))]
@@ -169,7 +169,7 @@ class Assessor:
         effort: inner.Effort,
         start: np.ndarray | None = None,
     ) -> Assessed:
-        """Solve the second stage at each ``x``. One that has no ``y`` in some scenario is dropped."""
+        """Solve the second stage at each ``x``. One with no ``y`` in some scenario is dropped."""
         xi, shape = scenarios[0], (len(x), scenarios[0].count)
         if not len(x):
             y, grid = np.zeros((*shape, self.problem.second.dimensions)), np.zeros(shape)
@@ -199,7 +199,9 @@ class Assessor:
         second = problem.objective(costs, weights)
         doubt = second - problem.objective(costs - doubts, weights)
         shortfall = np.maximum(_deciding_excess(problem, excess, scenarios), 0)
-        penalty = alarm(danger, self.margin) @ weights + (shortfall > 0) + SHORTFALL_SLOPE * shortfall
+        penalty = (
+            alarm(danger, self.margin) @ weights + (shortfall > 0) + SHORTFALL_SLOPE * shortfall
+        )
         if penalty.any():
             penalty *= self.stake
         objective = problem.first_costs(x) + second
@@ -255,7 +257,7 @@ def _deciding_excess(problem: Problem, excess: np.ndarray, scenarios: Weighted) 
 
 
 def proven(surrogate: Surrogate, n: int) -> Points:
-    """The ``n`` runs of lowest total cost, first those that met the limits, moved into the space."""
+    """The ``n`` runs of lowest total cost, those within the limits first, moved into the space."""
     problem, observations, rows = surrogate.problem, surrogate.observations, surrogate.rows
     points = observations.points.take(rows)
     points = Points(problem.first.snap(points.x), problem.second.snap(points.y), points.xi)

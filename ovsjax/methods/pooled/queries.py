@@ -72,8 +72,8 @@ class Model:
     def eased(self, seed: int, easing: np.ndarray) -> tuple[np.ndarray, float] | None:
         """The best ``x`` and its objective, with each of ``problem.outputs.bounds`` moved outward.
 
-        ``easing`` is in the outputs' units, and negative to tighten. It is ``None`` if no ``x`` then
-        meets the limits. Answers for one ``seed`` share their scenarios, and so can be compared.
+        ``easing`` is in the outputs' units, and negative to tighten. It is ``None`` if no ``x``
+        then meets the limits. Answers for one ``seed`` share their scenarios, and can be compared.
         """
         surrogate = replace(self._surrogate, easing=easing)
         assessor = self._memory.assessor(np.random.default_rng(seed), surrogate)

@@ -64,7 +64,7 @@ STEP_MARGINS = (-1.0, -1.0, 0.0, 1.5, 1.5)
 """A step moves each limit inward by one of these numbers of deviations. Eased limits test hopeful
 decisions, and tightened ones test what the answer would be."""
 FINAL_MARGIN = 2.0
-"""The same for the answer: a limit that binds is then broken in about one case in forty, at most."""
+"""The same for the answer: a limit that binds is then broken in at most one case in forty."""
 BOUNDARY_DOUBT, BOUNDARY_SHARE = 0.1, 0.7
 """What a run next to a region of failures is worth, in spreads of the cost, and the most of the
 steps that go to such runs while the policy presses against that region."""
@@ -83,7 +83,7 @@ RELIABILITY_SLACK = 0.05
 CAUTION = 0.5
 """Deviations held against each ``x``, so that the answer does not rest on an untested promise."""
 SEARCH_SCENARIOS, RACE_SCENARIOS, CHECK_SCENARIOS = 32, 256, 768
-"""Scenarios in the search for ``x``, in the race of the best few, and in the check of the limits."""
+"""Scenarios in the search for ``x``, the race of the best few, and the check of the limits."""
 GENERATION_CASES, GENERATIONS, RACERS = 512, 8, 4
 """The size of that search, whose steps shrink to a thousandth of a range by the end."""
 FEW_SCENARIOS = 8
@@ -113,7 +113,9 @@ MOST_FAILURES = 3
 
 REPLICATES = 3
 """Further, independent sets of scenarios, whose scatter measures the sampling error."""
-LIKELY_GAP, WIDEST_GAP = 0.5, 1.5
+LIKELY_GAP, WIDEST_GAP = 0.5, 2.2
 """The optimality gap in measured errors of one run: its usual size, and its largest."""
+LEAST_MISJUDGEMENT = 0.5
+"""Good predictions of the latest runs narrow the interval no further: there are only a few."""
 SEARCH_ERROR = 1e-4
 """Share of the costs' range allowed for stopping just short of a constraint's boundary."""

@@ -13,7 +13,7 @@ LOADS = np.random.default_rng(0).uniform(0.2, 0.8, (12, STEPS))
 
 
 def test_a_schedule_follows_its_profile_within_ramps_and_a_total():
-    """Each step's miss is squared. With the total fixed, the best output is the load plus a shift."""
+    """Each step's miss is squared. With the total fixed, the best output is the shifted load."""
     problem = ovs.Problem(
         first={"size": ovs.Real(1, 3)},
         second={"output": ovs.Vector(ovs.Real(0, 1), STEPS)},
