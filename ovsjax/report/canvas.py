@@ -80,10 +80,13 @@ def compose(panels: Sequence[Panel]) -> "Figure":
 
 def data_uri(panel: Panel) -> str:
     """The panel as an SVG image for ``<img src>``, where nothing in it can act on the page."""
-    image = io.BytesIO()
-    with require_matplotlib().rc_context(STYLE), warnings.catch_warnings():
+    matplotlib, image = require_matplotlib(), io.BytesIO()
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        compose([panel]).savefig(image, format="svg", metadata={"Date": None})
+        # `savefig` would draw it twice, once only for the layout.
+        FigureCanvasSVG(compose([panel])).print_svg(image, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 

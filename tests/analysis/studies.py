@@ -12,6 +12,8 @@ from scipy import stats
 import ovsjax as ovs
 
 MARKUP, DOLLARS = "<script>alert(1)</script>", r"$\price{ in $"
+NO_MODEL = ovs.Pooled(initial=50)
+"""For a study that runs every question anyway, and so needs no model to choose among them."""
 
 
 def stall_cost(x, y, xi):
@@ -79,7 +81,7 @@ def exact():
         first_cost=lambda x: 10 * x["size"] + x["tables"],
         second_feasible=lambda x, y, xi: (xi["crowd"] <= y["staff"]) & (y["staff"] <= x["size"]),
     )
-    return ovs.minimize(problem, lambda x, y, xi: 2 * y["staff"], budget=50)
+    return ovs.minimize(problem, lambda x, y, xi: 2 * y["staff"], budget=50, method=NO_MODEL)
 
 
 @cache
@@ -92,7 +94,11 @@ def tiny():
 @cache
 def wide():
     first = {f"depot_{n}": ovs.Real(0, 1) for n in range(14)}
-    problem = stall(first=first, first_cost=lambda x: sum(n * x[f"depot_{n}"] for n in range(14)))
+    problem = stall(
+        first=first,
+        scenarios=ovs.Table({"crowd": [1, 3]}),
+        first_cost=lambda x: sum(n * x[f"depot_{n}"] for n in range(14)),
+    )
     return ovs.minimize(problem, lambda x, y, xi: y["staff"], budget=40, method="random-saa")
 
 
@@ -182,7 +188,7 @@ def pipes(least=0, reliability=1.0, maximize=False, risk=None):
         reliability=reliability,
         risk=risk,
     )
-    return (ovs.maximize if maximize else ovs.minimize)(problem, pump, budget=32)
+    return (ovs.maximize if maximize else ovs.minimize)(problem, pump, budget=32, method=NO_MODEL)
 
 
 STEPS = 8

@@ -47,10 +47,15 @@ def test_on_the_true_cost_the_search_gives_the_published_loss(name):
 
 
 @functools.cache
-def estimated(name, budget):
-    example = problems.load(name, 0)
-    result = ovs.minimize(example.problem, problems.simulator(example, 0), budget=budget)
-    return analyse(result).flexibility
+def study(name, runs):
+    """A study of more than 120 runs starts from the first 120."""
+    example, history = problems.load(name, 0), study(name, 120).runs if runs > 120 else ()
+    simulate = problems.simulator(example, 0)
+    return ovs.minimize(example.problem, simulate, budget=runs - len(history), history=history)
+
+
+def estimated(name, runs):
+    return analyse(study(name, runs)).flexibility
 
 
 @pytest.mark.parametrize("budget", [120, 250])
