@@ -25,6 +25,8 @@ STARTS_PER_GENERATION, PROJECTED = 6, 32
 that are projected onto a thin region, which takes far longer than a test."""
 PARENTS, GENERATIONS, PATIENCE = 24, 80, 10
 """The search ends early once `PATIENCE` generations in a row have brought nothing."""
+SETTLED = 1e-6
+"""It also ends once all parents score within this share of the best: the report shows six digits."""
 DIFFERENCE_SHARE, WINDOW_SHARE = 0.7, 0.4
 """Children that follow a difference between good plans, and those that move a run of steps."""
 HALVINGS = 4
@@ -123,7 +125,8 @@ class _Search:
                 scores = self._score(*self.split(children))
                 plans, values = _fittest(np.vstack([plans, children]), np.append(values, scores))
             idle = idle + 1 if values[-1] == worst else 0
-            if idle == PATIENCE:
+            settled = len(plans) == PARENTS and values[-1] <= values[0] + SETTLED * abs(values[0])
+            if settled or idle == PATIENCE:
                 break
         return plans
 

@@ -13,7 +13,7 @@ import ovsjax as ovs
 
 MARKUP, DOLLARS = "<script>alert(1)</script>", r"$\price{ in $"
 NO_MODEL = ovs.Pooled(initial=50)
-"""For a study that runs every question anyway, and so needs no model to choose among them."""
+"""For a study whose runs need no model to choose them: it runs every question, or any will do."""
 
 
 def stall_cost(x, y, xi):
@@ -37,11 +37,17 @@ def pooled():
     return ovs.minimize(problem, stall_cost, budget=60)
 
 
+CROWDS = np.linspace(2, 8, 10)
+
+
 @cache
 def global_local():
     """The cost of `pooled`, by a formula on an output."""
     problem = stall(
-        noisy=True, outputs=["hours"], second_cost=lambda x, y, xi, out: 2 * out["hours"]
+        scenarios=ovs.Table({"crowd": CROWDS}),
+        noisy=True,
+        outputs=["hours"],
+        second_cost=lambda x, y, xi, out: 2 * out["hours"],
     )
 
     def simulate(x, y, xi):
@@ -129,7 +135,7 @@ def heat(x, y, xi):
 
 @cache
 def limited():
-    return ovs.minimize(heater(), heat, budget=30)
+    return ovs.minimize(heater(), heat, budget=30, method=ovs.Pooled(initial=18))
 
 
 @cache
@@ -152,7 +158,7 @@ def noisy():
         risk=ovs.CVaR(0.8),
         noisy=True,
     )
-    return ovs.maximize(problem, heat_noisily, budget=16)
+    return ovs.maximize(problem, heat_noisily, budget=20, method=NO_MODEL)
 
 
 def heat_noisily(x, y, xi):
@@ -192,7 +198,7 @@ def pipes(least=0, reliability=1.0, maximize=False, risk=None):
 
 
 STEPS = 8
-LOADS = np.random.default_rng(0).uniform(0.3, 0.7, (12, STEPS))
+LOADS = np.random.default_rng(0).uniform(0.3, 0.7, (9, STEPS))
 
 
 @cache
@@ -210,4 +216,4 @@ def schedule():
     def simulate(x, y, xi):
         return {"surplus": np.subtract(y["output"], xi["load"]).tolist()}
 
-    return ovs.minimize(problem, simulate, budget=10, method=ovs.Pooled(initial=8))
+    return ovs.minimize(problem, simulate, budget=10, method=NO_MODEL)

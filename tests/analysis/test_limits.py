@@ -41,14 +41,15 @@ def test_a_reserve_counts_only_settings_that_keep_the_other_limits():
     def simulate(x, y, xi):
         return {"cost": y["pumps"], "spare": x["pipes"] + y["pumps"] - xi["demand"]}
 
-    analysis = analyse(ovs.minimize(problem, simulate, budget=16))
+    analysis = analyse(ovs.minimize(problem, simulate, budget=16, method=studies.NO_MODEL))
     assert analysis.margins[0].margin.tolist() == [0, 0]
     assert analysis.reserves[0].tolist() == [2, 1]
 
 
 def test_the_extremes_of_a_distribution_are_held_against_the_limits_with_no_weight():
-    problem = studies.heater(scenarios=ovs.Distributions({"cold": stats.triang(0.5, 1, 9)}))
-    analysis = analyse(ovs.minimize(problem, studies.heat, budget=12))
+    cold = ovs.Distributions({"cold": stats.triang(0.5, 1, 9)})
+    problem = studies.heater(first={"size": ovs.Choice([5, 12])}, scenarios=cold)
+    analysis = analyse(ovs.minimize(problem, studies.heat, budget=12, method=studies.NO_MODEL))
     sample, stressed = analysis.outcomes, analysis.stressed
     hardest = analysis.reserves[0].argmin()
     assert stressed.feature("cold")[hardest] == stressed.feature("cold").max()

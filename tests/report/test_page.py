@@ -156,7 +156,7 @@ def test_another_method_with_a_cost_formula_shows_the_output_under_its_policy(
     global_local, page_of
 ):
     mean = float(re.search(r"point hours \S+ (\S+)", page_of(global_local)["outputs"])[1])
-    crowd = np.linspace(2, 8, 50)
+    crowd = studies.CROWDS
     decisions = zip(global_local.policy({"crowd": crowd}), crowd, strict=True)
     true = np.mean([studies.stall_cost(global_local.x, y, {"crowd": c}) for y, c in decisions])
     assert mean == pytest.approx(true / 2, rel=0.1, abs=0.1)
