@@ -15,7 +15,7 @@ BUDGETS = {
     "battery-24-dates": (400,),
     "battery-24-bill": (400,),
     "battery-168": (100,),
-    "pump": (200,),
+    "pump": (60,),
 }
 METHOD = "pooled"
 SEEDS = range(5)

@@ -12,6 +12,7 @@ from ovsjax.surrogate.paging import Layout
 from ovsjax.surrogate.process import Trainer
 from ovsjax.surrogate.step_inputs import StepLayout
 from ovsjax.surrogate.steps import StepEmulator
+from ovsjax.surrogate.summaries import Summary
 
 BORNE_OUT = 0.9
 """A shared model that explains less of a list's held-out variance must beat one of whole runs."""
@@ -55,15 +56,23 @@ class OutputModel:
                 np.mean((of_whole_runs([name]).left_out()[0] - outputs[name]) ** 2)
             ):
                 shared[name] = model
-        rest = [name for name in outputs if name not in shared]
+        summaries = {
+            name: summary
+            for name, values in outputs.items()
+            if name not in lists
+            and (summary := Summary.find(values[:, 0], {list_: outputs[list_] for list_ in shared}))
+        }
+        self._summaries = list(summaries.values())
+        rest = [name for name in outputs if name not in shared and name not in summaries]
         self.whole = of_whole_runs(rest) if rest else None
         self._parts = [*([self.whole] if self.whole else []), *shared.values()]
         self.pool_size = min(part.pool_size for part in self._parts)
-        self.ends = np.hstack([part.ends for part in self._parts])
+        endless = np.tile([[-np.inf], [np.inf]], len(summaries))
+        self.ends = np.hstack([*(part.ends for part in self._parts), endless])
         self._cut_off = bool(np.isfinite(self.ends).any())
         self.slots: dict[str, slice] = {}
         self._lists, spreads = lists, []
-        for name in [*rest, *shared]:
+        for name in [*rest, *shared, *summaries]:
             self.slots[name] = slice(len(spreads), len(spreads) + outputs[name].shape[1])
             spread = np.ptp(np.quantile(outputs[name], [0.1, 0.9])) or np.ptp(outputs[name]) or 1.0
             spreads += [spread] * outputs[name].shape[1]
@@ -79,7 +88,24 @@ class OutputModel:
         }
 
     def _joined(self, ask: Callable[[Emulator], np.ndarray]) -> np.ndarray:
-        return np.concatenate([ask(part) for part in self._parts], axis=-1)
+        return self._summarised(np.concatenate([ask(part) for part in self._parts], axis=-1))
+
+    def _elements(self, summary: Summary, numbers: np.ndarray) -> np.ndarray:
+        slot = self.slots[summary.source]
+        return numbers[..., slot].clip(*self.ends[:, slot])
+
+    def _summarised(self, numbers: np.ndarray) -> np.ndarray:
+        """The parts' ``numbers``, followed by the summaries of their lists."""
+        extra = [s.of(self._elements(s, numbers))[..., None] for s in self._summaries]
+        return np.concatenate([numbers, *extra], axis=-1) if extra else numbers
+
+    def _carried(self, numbers: np.ndarray, changes: np.ndarray) -> np.ndarray:
+        """``changes`` (rows, numbers, any) of the parts, followed by those of the summaries."""
+        extra = [
+            s.weights(self._elements(s, numbers))[:, None] @ changes[:, self.slots[s.source]]
+            for s in self._summaries
+        ]
+        return np.concatenate([changes, *extra], axis=1) if extra else changes
 
     def shared(self, cases: Recourse, pool: np.ndarray) -> np.ndarray:
         return self._joined(lambda part: part.shared(cases, pool))
@@ -89,9 +115,12 @@ class OutputModel:
 
     def local(self, cases: Recourse, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, jacobians = zip(*(part.local(cases, y) for part in self._parts), strict=True)
-        return np.hstack(values), np.concatenate(jacobians, axis=1)
+        numbers = np.hstack(values)
+        return self._summarised(numbers), self._carried(numbers, np.concatenate(jacobians, axis=1))
 
     def moments(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         found = zip(*(part.moments(points) for part in self._parts), strict=True)
         mean, std, noise = map(np.hstack, found)
-        return mean, std, noise
+        # The errors of a list's elements are taken to add up in full.
+        both = np.abs(self._carried(mean, np.stack([std, noise], axis=-1)))
+        return self._summarised(mean), both[..., 0], both[..., 1]

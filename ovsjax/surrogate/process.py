@@ -22,26 +22,32 @@ LEAST_NEWS, LEAST_SURPRISE = 10.0, 2.0
 """A redundant run's variance is under this many jitters, and its error this many deviations."""
 SCREENING_ROWS, GOOD_FIT = 256, 1e-3
 """Other starts are compared on this many rows, if this share of variance is unexplained."""
-RECENT_SHARE, FEWEST_RECENT = 1 / 3, 12
-"""The latest runs, which lie near the policy, test how far the model's doubt can be trusted."""
+FADING, WORST_SURPRISE = 0.6, 5.0
+"""How the tests of a process are summed up: the weight left to older ones at each fit, so that
+about the last third of the runs count, and the most deviations for which one error counts."""
+UNTESTED = 3.0
+"""So many tests with an error of one deviation stand in for those that are not yet made."""
 
 
 class Fits(NamedTuple):
     """The packed hyperparameters of all processes, end to end, in a form that can be stored.
 
     Each has a hash of its name among ``keys``, its length among ``sizes``, and among ``runs`` the
-    number of runs that there were when it was fitted.
+    number of runs that there were when it was fitted. Its row of ``tests`` has the number of runs
+    that earlier fits predicted unseen, and the sum of their squared errors in deviations.
     """
 
     keys: np.ndarray
     sizes: np.ndarray
     runs: np.ndarray
     packed: np.ndarray
+    tests: np.ndarray
 
     @classmethod
     def none(cls) -> "Fits":
         """Before any fit."""
-        return cls(np.zeros(0, np.uint64), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        counts = np.zeros(0, int)
+        return cls(np.zeros(0, np.uint64), counts, counts, np.zeros(0), np.zeros((0, 2)))
 
 
 class Warp(NamedTuple):
@@ -80,18 +86,15 @@ class Process(NamedTuple):
     """A process that was trained on ``count`` rows, the warp of its values, and their ``ends``.
 
     Those are a floor and a ceiling at which the values are cut off, and past which it runs on.
+    ``misjudgement`` is the usual error, in predicted deviations, on the latest runs, each predicted
+    from those before it with hyperparameters that had not seen it.
     """
 
     trained: Trained
     warp: Warp
     count: int  # type: ignore[assignment]
     ends: tuple[float, float] = (-np.inf, np.inf)
-
-    @property
-    def misjudgement(self) -> float:
-        """The errors of the latest runs, each predicted from those before it, in deviations."""
-        recent = max(round(RECENT_SHARE * self.count), FEWEST_RECENT)
-        return float(np.sqrt(np.mean(self.trained.surprises[: self.count][-recent:] ** 2)))
+    misjudgement: float = 1.0
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Each value predicted from the others, and its standardised error."""
@@ -142,12 +145,12 @@ class Task(NamedTuple):
         )
         return jax.tree.map(np.asarray, trained)
 
-    def fit(self, last: np.ndarray | None, *, afresh: bool) -> Trained:
+    def fit(self, last: Trained | None, *, afresh: bool) -> Trained:
         """From the ``last`` hyperparameters, if there are any, and if ``afresh`` from the prior."""
         ends, used = [], None
         if last is not None:
-            used = informative(self.train(last, 0))
-            ends.append(self.train(last, WARM_EVALUATIONS, used))
+            used = informative(last)
+            ends.append(self.train(np.asarray(last.packed, float), WARM_EVALUATIONS, used))
         if last is None or (afresh and not (self.other_starts and _fits_well(ends[0], self))):
             ends.append(self.train(self._fresh_start(), FRESH_EVALUATIONS, used))
         best = min(ends, key=lambda end: np.nan_to_num(end.loss, nan=np.inf))
@@ -168,6 +171,12 @@ class Task(NamedTuple):
         return np.asarray(
             min(ends, key=lambda end: np.nan_to_num(end.loss, nan=np.inf)).packed, float
         )
+
+
+def _tests(trained: Trained, count: int, new: int) -> np.ndarray:
+    """How many of ``count`` rows are ``new`` to the fit, and the sum of their squared surprises."""
+    surprises = np.nan_to_num(trained.surprises[max(count - new, 0) : count])
+    return np.array([len(surprises), (surprises.clip(-WORST_SURPRISE, WORST_SURPRISE) ** 2).sum()])
 
 
 def _fits_well(trained: Trained, task: Task) -> bool:
@@ -206,9 +215,8 @@ class Trainer:
 
     def __init__(self, fits: Fits, *, final: bool) -> None:
         pieces = np.split(fits.packed, np.cumsum(fits.sizes))
-        self._fits = dict(
-            zip(fits.keys.tolist(), zip(pieces, fits.runs.tolist(), strict=False), strict=True)
-        )
+        each = zip(pieces, fits.runs.tolist(), fits.tests, strict=False)
+        self._fits = dict(zip(fits.keys.tolist(), each, strict=False))
         self._final = final
 
     def process(self, name: str, task: Task, runs: int) -> Process:
@@ -220,23 +228,26 @@ class Trainer:
         if np.isfinite(ends).any():
             task = self._uncut(name, task, runs, ends)
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8])
-        last, fitted_at = self._fits.get(key, (None, 0))
-        if last is not None and len(last) != len(task.prior.centre):
-            last = None
-        if last is None or self._final or not fitted_at <= runs < REFIT_GROWTH * fitted_at:
-            trained = task.fit(last, afresh=runs <= FRESH_START_UNTIL)
-            self._fits[key] = np.asarray(trained.packed, float), runs
+        last, fitted_at, tests = self._fits.get(key, (None, 0, np.zeros(2)))
+        before = None
+        if last is not None and len(last) == len(task.prior.centre):
+            before = task.train(last, 0)
+            tests = FADING * tests + _tests(before, len(task.values), runs - fitted_at)
+        if before is None or self._final or not fitted_at <= runs < REFIT_GROWTH * fitted_at:
+            trained = task.fit(before, afresh=runs <= FRESH_START_UNTIL)
+            self._fits[key] = np.asarray(trained.packed, float), runs, tests
         else:
-            trained = task.train(last, 0)
+            trained = before
         warp = task.warp._replace(bend=float(np.exp(trained.packed[-1])))
-        return Process(trained, warp, len(task.values), ends)
+        misjudgement = float(np.sqrt((tests[1] + UNTESTED) / (tests[0] + UNTESTED)))
+        return Process(trained, warp, len(task.values), ends, misjudgement)
 
     def _uncut(self, name: str, task: Task, runs: int, ends: tuple[float, float]) -> Task:
         """``task`` with each value at an end replaced by what the others imply beyond it."""
         side = 1.0 * (task.values == ends[1]) - (task.values == ends[0])
         straight = task.bounds._replace(most_bend=hyperparameters.LEAST_BEND)
         inner = task._replace(among=side == 0, may_be_cut_off=False, bounds=straight)
-        trained, warp, count, _ = self.process(f"{name}/uncut", inner, runs)
+        trained, warp, count, *_ = self.process(f"{name}/uncut", inner, runs)
         inputs, cut = trained.inputs[:count], side != 0
         known = Stack.of([trained.solution], inputs, task.kernel, gp.padded_size(count, PAGE))
         mean, std = (part[:, 0] for part in paged_moments(known, inputs[cut]))
@@ -248,6 +259,6 @@ class Trainer:
 
     def fits(self) -> Fits:
         """The hyperparameters as they now stand."""
-        packed, runs = zip(*self._fits.values(), strict=True)
+        packed, runs, tests = zip(*self._fits.values(), strict=True)
         keys, sizes = np.array(list(self._fits), np.uint64), np.array([len(p) for p in packed])
-        return Fits(keys, sizes, np.array(runs), np.concatenate(packed))
+        return Fits(keys, sizes, np.array(runs), np.concatenate(packed), np.array(tests))

@@ -4,14 +4,17 @@ import functools
 import gc
 
 import jax
+import numpy as np
 import pytest
 
+import ovsjax as ovs
 from ovsjax import driver
 from ovsjax.gp.compiling import Jitted
 from ovsjax.methods import resolve
 from tests.driving import KEY, advance, newsvendor, sales
 
-STATIC = {"kernel", "trend", "restarts", "fit_nugget"}
+STATIC = {"kernel", "trend", "restarts", "fit_nugget", "nodes"}
+STATIC |= {"embed", "mapped", "fine", "twice", "swapping"}
 
 
 @pytest.fixture
@@ -42,11 +45,30 @@ def test_compilations_grow_with_the_logarithm_of_the_budget(method, compilations
     assert 0 < counts[-1] <= 8 * len(counts)
 
 
+def study_a_schedule_with_a_limit_and_failures(settings):
+    problem = ovs.Problem(
+        first={"size": ovs.Real(0, 1)},
+        second={"plan": ovs.Vector(ovs.Real(0, 1), 4)},
+        scenarios=ovs.Table({"load": np.random.default_rng(0).random((4, 4))}),
+        outputs=["miss"],
+        second_cost=lambda x, y, xi, out: out["miss"].sum(axis=-1),
+        limits={"miss": (None, 0.5)},
+    )
+
+    def simulate(x, y, xi):
+        return None if x["size"] > 0.6 else {"miss": (np.asarray(y["plan"]) - xi["load"]) ** 2}
+
+    state = advance(driver.init(KEY, problem, budget=32, method=settings), simulate, at_once=8)
+    assert np.isfinite(driver.recommend(KEY, state).interval).all()
+
+
 @pytest.mark.parametrize("method", ["pooled", "global-local"])
 def test_all_that_a_study_compiles_lowers_for_gpu_and_tpu(method, compilations):
     settings = resolve(method, precision="float32")
     state = advance(driver.init(KEY, newsvendor(), budget=64, method=settings), sales)
     driver.recommend(KEY, state).policy({"demand": 1.0})
+    if method == "pooled":
+        study_a_schedule_with_a_limit_and_failures(settings)
     calls = dict(compilations)
     for function, (args, kwargs) in calls.values():
         exported = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])(*args, **kwargs)

@@ -109,7 +109,8 @@ def _compare(assessor: Assessor, known: np.ndarray, scenarios: Weighted) -> Asse
     """Assess the ``known`` decisions, their neighbours at many scales, and some from anywhere."""
     problem, rng = assessor.problem, assessor.rng
     cases = tuning.STEP_CASES // (1 + 2 * _is_dear(assessor))
-    size = int(np.clip(cases // (scenarios[1] > 0).sum(), 16, 64)) // assessor.saving
+    most = min(cases // (scenarios[1] > 0).sum(), tuning.STEP_DECISIONS * problem.first.dimensions)
+    size = int(np.clip(most, 16, 64)) // assessor.saving
     parents = known[rng.integers(len(known), size=size) * (rng.random(size) < 0.4)]
     if assessor.margin < 0:
         parents[::2] = known[min(tuning.LEADERS, len(known) - 1)]

@@ -22,6 +22,8 @@ MAX_BATCH = 64
 """Runs planned at a time. More would rest on a model that has long been out of date."""
 STEP_CASES, STEP_SCENARIOS = 384, 16
 """Pairs of ``x`` and scenario that one step compares, and the scenarios among them."""
+STEP_DECISIONS = 16
+"""The most ``x`` that a step compares for each variable of ``x``."""
 LONG_SAVING = 3
 """A long ``y`` takes many gradient steps, so it is solved in this many times fewer cases."""
 STEP = Effort(pool=256, rounds=2, steps=20, feasibility=QUICK)
@@ -32,7 +34,7 @@ TAIL_SCENARIOS = 4
 """Scenarios that should fall in a CVaR's tail, even in a quick comparison."""
 GAP_STEPS = 3
 """Steps in a row that must all find the answer settled: one can be lucky in its scenarios."""
-GAP_DEVIATIONS = 1.5
+GAP_DEVIATIONS = 1.2
 """The benefit of the doubt that each ``x`` gets before the answer counts as settled."""
 
 # Choosing runs.
@@ -113,7 +115,7 @@ MOST_FAILURES = 3
 
 REPLICATES = 3
 """Further, independent sets of scenarios, whose scatter measures the sampling error."""
-LIKELY_GAP, WIDEST_GAP = 0.5, 2.2
+LIKELY_GAP, WIDEST_GAP = 0.4, 1.6
 """The optimality gap in measured errors of one run: its usual size, and its largest."""
 LEAST_MISJUDGEMENT = 0.5
 """Good predictions of the latest runs narrow the interval no further: there are only a few."""
