@@ -27,9 +27,9 @@ GENERATION_CASES, BROODS = 1024, (32, 256)
 POLICY_STARTS = 24
 """Decisions of the policy from which a search for a fixed ``y`` also starts."""
 LIMIT_ROUNDS, MOST_BREACHES = 3, 24
-"""Searches for a fixed ``y`` that keeps the limits, and the scenarios that each hands to the next."""
+"""Searches for a fixed ``y`` that keeps the limits, and the scenarios that each hands on."""
 SAMPLED_WAIVER = 0.8
-"""If plans are compared on a sample, a fixed one uses only this part of what ``reliability`` waives.
+"""If plans are compared on a sample, a fixed one uses this part of what ``reliability`` waives.
 The rest allows for the sampling error."""
 REACHES, TRIALS = (0.4, 0.15, 0.05), 32
 """The longest step in each round of a search for ``x`` alone, and the steps in a round."""
@@ -77,7 +77,7 @@ def weigh(
     for_mean = _plan_for_mean(rng, model, contenders, starts)
     fixed = _fixed_plan(rng, model, starts, effort)
     plans = [None if for_mean is None else (for_mean, None), fixed]
-    found = [plan for plan in plans if plan]
+    found: list[tuple[np.ndarray, np.ndarray | None]] = [plan for plan in plans if plan]
     regrets = iter(model.regrets(rng, contenders, found, effort.final_scenarios) if found else ())
     first, second = (plan and _shortcut(problem, plan[0], plan[1], next(regrets)) for plan in plans)
     # The plan for the mean is what it is. But a fixed plan that fails is only a search that failed.

@@ -141,8 +141,8 @@ def _line(
 def _shifted(space: Space, x: np.ndarray, columns: np.ndarray, steps: int) -> np.ndarray:
     """``x``, then copies whose ``columns`` move together, from all lowest to all highest."""
     mean = x[columns].mean()
-    nearby = NEARBY if steps > 2 * len(NEARBY) - 1 and space.ordered[columns].all() else []
-    positions = np.append(np.linspace(0, 1, steps), mean + np.array(nearby)).clip(0, 1)[:, None]
+    nearby = NEARBY if steps > 2 * len(NEARBY) - 1 and space.ordered[columns].all() else NEARBY[:0]
+    positions = np.append(np.linspace(0, 1, steps), mean + nearby).clip(0, 1)[:, None]
     ends = 1.0 * (positions > mean)
     shares = np.abs(positions - mean) / np.maximum(np.abs(ends - mean), 1e-12)
     points = np.tile(x, (len(positions), 1))

@@ -54,7 +54,7 @@ def predicted_trials(
     x: np.ndarray,
     predict: Callable[[np.ndarray, Draws], Bands],
 ) -> Iterator[Trials]:
-    """In every scenario that allows them: the policy's most different decisions, and random ones."""
+    """In each scenario that allows them: the policy's most different decisions, and random ones."""
     problem, count = outcomes.problem, effort_for(outcomes.problem).other_decisions
     chosen = _farthest_apart(outcomes.y, count // 2)
     pool = np.vstack([chosen, probes(rng, problem.second, count - len(chosen))])

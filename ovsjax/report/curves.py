@@ -120,7 +120,8 @@ def _over_scenarios(
     for (title, style), row in zip(EXAMPLES.items(), outcomes.rows_at(LEVELS), strict=True):
         _curve(axes, values[row], label=title, **style)
     if band:
-        _band(axes, *outcomes.quantiles(values, [LEVELS[0], LEVELS[-1]]), "90 % of scenarios")
+        low, high = outcomes.quantiles(values, [LEVELS[0], LEVELS[-1]])
+        _band(axes, low, high, "90 % of scenarios")
     _step_axis(axes, values.shape[1])
     canvas.legend(axes)
 

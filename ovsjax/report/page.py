@@ -118,5 +118,5 @@ def _part(make: Callable[[], Any]) -> Part:
 def _images(
     plan: Callable[[Analysis], list[canvas.Panel]], analysis: Analysis
 ) -> list[tuple[str, str]]:
-    """A description and an image for each panel, so that the page can lay them out for its width."""
+    """A description and an image for each panel, which the page lays out for its width."""
     return [(panel.description, canvas.data_uri(panel)) for panel in plan(analysis)]

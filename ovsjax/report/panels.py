@@ -145,7 +145,7 @@ def progress(analysis: Analysis) -> list[Panel]:
 
 
 def policy(analysis: Analysis) -> list[Panel]:
-    """Each schedule as curves, and each other ``y`` against the features that explain most of it."""
+    """Each schedule as curves, and each other ``y`` against the features that explain it best."""
     outcomes, problem = analysis.outcomes, analysis.problem
     features, schedules = problem.scenarios.features, curves.schedules(analysis)
     if not features and not schedules:

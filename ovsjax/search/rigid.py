@@ -26,7 +26,7 @@ that are projected onto a thin region, which takes far longer than a test."""
 PARENTS, GENERATIONS, PATIENCE = 24, 80, 10
 """The search ends early once `PATIENCE` generations in a row have brought nothing."""
 SETTLED = 1e-6
-"""It also ends once all parents score within this share of the best: the report shows six digits."""
+"""It also ends once all parents score within this share of the best: a report has six digits."""
 DIFFERENCE_SHARE, WINDOW_SHARE = 0.7, 0.4
 """Children that follow a difference between good plans, and those that move a run of steps."""
 HALVINGS = 4

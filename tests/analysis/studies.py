@@ -140,14 +140,14 @@ def limited():
 
 @cache
 def infeasible():
-    """The runs of `limited`, with a warmth of 12 demanded. The largest heater gives 10 on the worst day."""
+    """The runs of `limited`, with a warmth of 12 demanded. The worst day allows only 10."""
     problem = heater(limits={"warmth": (12, None), "noise": (None, 75)})
     return ovs.minimize(problem, heat, budget=2, history=limited().runs)
 
 
 @cache
 def noisy():
-    """A profit under a CVaR, with noisy outputs and a sampler. A size of 10 is the least that does."""
+    """A profit under a CVaR, with noisy outputs and a sampler. The best size is 10."""
     problem = heater(
         first={"size": ovs.Choice([5, 10, 15])},
         scenarios=ovs.Sampler(lambda rng, n: {"cold": rng.uniform(1, 10, n)}),

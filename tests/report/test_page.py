@@ -207,8 +207,9 @@ def test_a_later_report_finds_the_validation_in_the_store(tmp_path, page_of):
         return 2 * y["staff"]
 
     problem, store = studies.exact().state.problem, tmp_path / "study.db"
-    ovs.validate(problem, stall, ovs.minimize(problem, stall, budget=50, store=store))
-    words = page_of(ovs.minimize(problem, stall, budget=50, store=store))["answer"]
+    options = {"budget": 50, "store": store, "method": studies.NO_MODEL}
+    ovs.validate(problem, stall, ovs.minimize(problem, stall, **options))
+    words = page_of(ovs.minimize(problem, stall, **options))["answer"]
     assert "Measured Expected cost 35 35" in words
     assert "Reliability" not in words
     assert "Trust the measurement" not in words
