@@ -27,6 +27,10 @@ from ovsjax.storage.terms import Stamp, Terms
 from ovsjax.study.result import Result
 from ovsjax.study.streams import Stream, run_info, seeds
 
+# NumPy reads a snapshot's headers with `ast`, which in Python 3.11 can raise a SystemError if two
+# threads use it at once.
+_RESTORING = threading.RLock()
+
 
 def require_problem(problem: object) -> None:
     """Refuse anything but a `Problem`."""
@@ -223,16 +227,17 @@ class Session:
         loads = ledger.loads
         runs = [self._terms.derive(run) for run in ledger.runs()]
         if spent := sum(not run.from_history for run in runs):
-            state = driver.restore(
-                self._key(Stream.START),
-                self._problem,
-                runs,
-                snapshot if self._terms.hold_for(stamp, runs) else None,
-                budget=max(self._budget, spent),
-                method=self._method,
-                maximize=self._maximize,
-                tolerance=self._tolerance,
-            )
+            with _RESTORING:
+                state = driver.restore(
+                    self._key(Stream.START),
+                    self._problem,
+                    runs,
+                    snapshot if self._terms.hold_for(stamp, runs) else None,
+                    budget=max(self._budget, spent),
+                    method=self._method,
+                    maximize=self._maximize,
+                    tolerance=self._tolerance,
+                )
         else:
             state = self._start(runs)
         self.state, self._saved_plan, self._loads = state, None, loads
