@@ -11,6 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 import ovsjax as ovs
+from ovsjax import cli
 from ovsjax.execution.cluster import dask_executor
 from tests import toy
 from tests.execution.test_pool import outcomes
@@ -61,12 +62,11 @@ simulator.command = ["{python}", "model.py"]
 """
 
 
-def test_the_command_line_runs_a_study_on_the_cluster(address, tmp_path):
+def test_the_command_line_runs_a_study_on_the_cluster(address, tmp_path, capfd):
     (tmp_path / "model.py").write_text("print(1.5)")
     (tmp_path / "study.toml").write_text(STUDY_FILE)
-    command = [sys.executable, "-m", "ovsjax", "run", ".", "--scheduler", address, "--json"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    answer = json.loads(done.stdout)
+    assert cli.main(["run", str(tmp_path), "--scheduler", address, "--json"]) == 0
+    answer = json.loads(capfd.readouterr().out)
     assert (answer["runs"], answer["failed"]) == (12, 0)
 
 

@@ -157,3 +157,13 @@ def test_sqlite_opens_the_uri_of_a_unc_path(tmp_path):
         sqlite3.connect(share.as_uri(), uri=True)
     sqlite3.connect(database.uri(share, "rwc"), uri=True).close()
     assert (tmp_path / "study.db").exists()
+
+
+def test_a_plan_with_integers_beyond_64_bits_is_resumed(tmp_path):
+    table = ovs.Table({"demand": [2.0, 8.0], "seed": [2**100 + 1, 5]}, features=["demand"])
+    problem, store = toy.problem(scenarios=table), tmp_path / "study.db"
+    with pytest.raises(KeyboardInterrupt):
+        toy.solve(problem, toy.Counted(at=4), budget=12, store=store)
+    runs = toy.solve(problem, toy.simulate, budget=12, store=store).runs
+    assert runs == toy.solve(problem, toy.simulate, budget=12).runs
+    assert {run.xi["seed"] for run in runs} == {2**100 + 1, 5}

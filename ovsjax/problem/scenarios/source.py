@@ -222,7 +222,7 @@ class Scenarios(ABC):
 
     def _with_elements(self, source: dict[Any, Any]) -> dict[Any, Any]:
         """A list ``load`` spread over ``load[0]``, ``load[1]``, ..., if those are separate here."""
-        elements = {}
+        elements: dict[str, np.ndarray] = {}
         for name, labels in self._separate.items():
             if name in source and labels[0] not in source:
                 values, gaps = clean_column(source[name], name)

@@ -222,7 +222,8 @@ class Table(Scenarios):
         """This table with its columns ``load[0]``, ``load[1]``, ... as the profile ``load``.
 
         A model then sees a few principal components in place of a feature for each column. Columns
-        stay separate if they hold text or a gap, or if only some of them are features.
+        stay separate if they hold text or a gap, or if only some of them are features. A `Problem`
+        that has a `Vector` does this itself.
 
         Example:
             >>> Table({"load[0]": [1, 2], "load[1]": [4, 6]}).with_profiles().columns["load"]
@@ -240,7 +241,8 @@ class Table(Scenarios):
     def _joinable(self) -> dict[str, list[str]]:
         def numbers(label: str) -> bool:
             column = self.typical.columns[label]
-            return column.ndim == 1 and column.dtype.kind in "bif" and np.isfinite(column).all()
+            plain = column.ndim == 1 and column.dtype.kind in "bif"
+            return plain and bool(np.isfinite(column).all())
 
         return {
             name: labels

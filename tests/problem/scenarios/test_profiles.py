@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from ovsjax.errors import OvsError
-from ovsjax.problem import Sampler, Table
+from ovsjax.problem import Problem, Real, Sampler, Table, Vector
 
 RNG = np.random.default_rng(0)
 LOAD = RNG.normal(size=(40, 2)) @ RNG.normal(size=(2, 6)) + 5
@@ -117,3 +117,10 @@ def test_element_columns_stay_separate_unless_their_profile_is_asked_for():
         table.read({"load": [1, 2], "price": 1})
     assert Table(FLAT, features=["load[2]"]).with_profiles().lengths == {}
     assert Table(FLAT, features=["price"]).with_profiles().lengths == {"load": 6}
+
+
+@pytest.mark.parametrize(
+    ("rate", "lengths"), [(Real(0, 1), {}), (Vector(Real(0, 1), 6), {"load": 6})]
+)
+def test_a_problem_with_a_vector_joins_element_columns(rate, lengths):
+    assert Problem({"size": Real(0, 1)}, {"rate": rate}, Table(FLAT)).scenarios.lengths == lengths
