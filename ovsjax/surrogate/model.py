@@ -32,7 +32,7 @@ NEAR_SHARE = 0.75
 """Of a subset, the share that is nearest to the best ``x``; the rest is spread over all runs."""
 COMMON_ERROR = 0.25
 """The share of a shared model's error variance that all scenarios have in common."""
-CERTAIN = 2.5
+CERTAIN = 3.0
 """A danger beyond that of any question that a search with eased margins would choose."""
 ROWS = 1024
 """Questions appraised at a time, which bounds the memory."""

@@ -12,7 +12,7 @@ from ovsjax.methods.pooled.outer import Assessor, is_whole, waived
 from ovsjax.problem.columns import distinct
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.problem.scenarios.source import Scenarios, Weighted
 from ovsjax.search.inner import Effort
 
 
@@ -22,9 +22,19 @@ def candidates(assessor: Assessor, n: int, known: Draws) -> Weighted:
     xi, weights = source.quadrature(assessor.rng, n)
     if assessor.problem.reliability < 1 or is_whole(assessor.problem, xi):
         return xi, weights
-    required = join([known, source.extremes]).take(slice(n // 4))
+    required = join([known, _beyond(source, known), source.extremes]).take(slice(n // 3))
     kept = slice(n - required.count)
     return with_required((xi.take(kept), weights[kept]), required)
+
+
+def _beyond(source: Scenarios, known: Draws) -> Draws:
+    """The typical scenarios that lie farthest out in the directions of the ``known`` ones."""
+    rows = (source.support() or (source.typical,))[0]
+    centre = rows.features.mean(axis=0)
+    ways = known.features - centre
+    reach = np.vstack([ways, np.sign(ways)]) @ rows.features.T
+    farthest = np.argsort(-reach, axis=1)[:, :2].T.ravel()
+    return rows.take(farthest[distinct(farthest)])
 
 
 def hardest(

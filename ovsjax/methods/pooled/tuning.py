@@ -65,8 +65,8 @@ MOVED = 0.05
 STEP_MARGINS = (-1.0, -1.0, 0.0, 1.5, 1.5)
 """A step moves each limit inward by one of these numbers of deviations. Eased limits test hopeful
 decisions, and tightened ones test what the answer would be."""
-FINAL_MARGIN = 2.0
-"""The same for the answer: a limit that binds is then broken in at most one case in forty."""
+FINAL_MARGIN = 2.4
+"""The same for the answer: a limit that binds is then broken in under one case in a hundred."""
 BOUNDARY_DOUBT, BOUNDARY_SHARE = 0.1, 0.7
 """What a run next to a region of failures is worth, in spreads of the cost, and the most of the
 steps that go to such runs while the policy presses against that region."""
