@@ -6,7 +6,7 @@ are conditions that every feasible point meets. What cannot be read, such as ``|
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -23,12 +23,14 @@ ROUNDING = 1e-10
 class Reading(NamedTuple):
     """Whether each row is ``allowed``, and its ``margins``, shape (rows, conditions).
 
-    A margin must be zero where ``equal`` marks its condition, and at most zero elsewhere.
+    A margin must be zero where ``equal`` marks its condition, and at most zero elsewhere. They
+    are ``partial`` if some part of the test has none.
     """
 
     allowed: np.ndarray
     margins: np.ndarray
     equal: np.ndarray
+    partial: bool
 
 
 class _Call(NamedTuple):
@@ -63,6 +65,7 @@ class _Noting(np.ndarray):
     equal: np.ndarray = np.zeros(0, bool)
     pieces: np.ndarray | None = None
     side = 0
+    partial = False
 
     def __bool__(self) -> bool:
         if self.margins is None:
@@ -110,7 +113,7 @@ def _pieces(value: Any, side: int, shape: tuple[int, ...]) -> np.ndarray:
 
 def _applied(ufunc: Any, inputs: tuple[Any, ...], result: _Noting) -> _Noting:
     if ufunc in (np.bitwise_and, np.logical_and):
-        return _conjunction([item for item in inputs if isinstance(item, _Noting)], result)
+        return _conjunction(inputs, result)
     if any(np.asarray(item).dtype.kind not in "iuf" for item in inputs):
         return result
     if ufunc in (np.absolute, np.fabs):
@@ -145,8 +148,12 @@ def _compared(ufunc: Any, inputs: tuple[Any, ...], result: _Noting) -> _Noting:
     return result
 
 
-def _conjunction(parts: list[_Noting], result: _Noting) -> _Noting:
-    known = [(part.margins, part.equal) for part in parts if part.margins is not None]
+def _conjunction(parts: Sequence[Any], result: _Noting) -> _Noting:
+    known = [(p.margins, p.equal) for p in parts if getattr(p, "margins", None) is not None]
+    result.partial = any(
+        getattr(p, "partial", False) or (np.ndim(p) and getattr(p, "margins", None) is None)
+        for p in parts
+    )
     if known:
         spread = [np.broadcast_to(m, (*result.shape, len(equal))) for m, equal in known]
         result.margins = np.concatenate(spread, axis=-1)
@@ -157,7 +164,7 @@ def _conjunction(parts: list[_Noting], result: _Noting) -> _Noting:
 def _reduced(ufunc: Any, source: _Noting, result: _Noting) -> _Noting:
     if ufunc is np.logical_and and source.margins is not None:
         result.margins = source.margins.reshape(len(source), -1)
-        result.equal = np.tile(source.equal, source.shape[1])
+        result.equal, result.partial = np.tile(source.equal, source.shape[1]), source.partial
     elif ufunc in _EXTREMES and source.dtype.kind in "iuf":
         result.side = _EXTREMES[ufunc]
         result.pieces = _pieces(source, result.side, source.shape).reshape(len(source), -1)
@@ -198,4 +205,4 @@ def read_margins(
     finally:
         _call.reset(token)
     margins = np.zeros((rows, 0)) if whole.margins is None else whole.margins
-    return Reading(_bare(whole), margins, whole.equal)
+    return Reading(_bare(whole), margins, whole.equal, whole.partial)

@@ -26,6 +26,7 @@ class Constraints:
 
     Attributes:
         equal: For each margin, whether it must be zero; the others must be at most zero.
+        blind: Whether some part of the test has no margins, and can only be tried.
         linear: Whether all margins are linear in the stage's unit coordinates.
         thin: Whether a random point is almost never feasible.
     """
@@ -42,7 +43,7 @@ class Constraints:
         trial = arguments(space.decode(points))
         self._test = self._residuals = None
         self._readable = self._forgiving = self._upright = False
-        self._tolerance = np.zeros(0)
+        self._tolerance, self.blind = np.zeros(0), feasible is not None
         if feasible is not None:
             self._test = Formula(feasible, f"{space.stage}_feasible", "truth", trial)
         if equal is not None:
@@ -107,7 +108,7 @@ class Constraints:
             size = np.abs(np.nan_to_num(reading.margins, posinf=0, neginf=0)).mean(axis=0)
             borderline = (np.abs(reading.margins) <= 10 * ROUNDING * size).any(axis=1)
             if ((reading.allowed == allowed) | borderline).all():
-                self._readable = True
+                self._readable, self.blind = True, reading.partial
                 # Sums of decimals miss their mark by rounding, and reals never hit one exactly.
                 self._forgiving = bool(reading.equal.any()) or self.space.has_decimals
                 return reading.equal

@@ -30,8 +30,13 @@ LONG, SHORTEST_SCHEDULE, MANY_DISCRETE = 12, 4, 8
 as many discrete coordinates as the third, random steps give way to screened ones."""
 FIRST_STEP, CHECKPOINTS = 0.3, 3
 """A walk's first step in each coordinate, and how many of its last points are weighed."""
+RESTING = (10.0, 0.01)
+"""A flow that can go both ways is drawn to zero, at first and at last this strongly beside the
+walk's first gradient. That gets it off a plateau, such as that of charging a store which is full."""
 CARE = 3
-"""A thorough search projects this many times longer onto declared constraints."""
+"""A thorough search works this many times longer at the edge of declared constraints."""
+RESTART = 12
+"""After so many rounds, a search takes long steps again."""
 BLIND_ROUNDS = 8
 """The most by which the rounds are multiplied where constraints have no margins to follow."""
 
@@ -59,6 +64,16 @@ def is_long(space: Space) -> bool:
     """Whether a ``y`` of this space is searched by walking down the gradient."""
     vectors = [n for name, n in space.lengths.items() if space.ordered[space.columns[name]].all()]
     return space.ordered.sum() > LONG or max(vectors, default=0) >= SHORTEST_SCHEDULE
+
+
+def _rests(space: Space) -> np.ndarray:
+    """Where each element of a vector is zero, if its range has both signs; NaN for the others."""
+    rests = np.full(space.dimensions, np.nan)
+    for name in space.lengths:
+        columns = np.arange(space.dimensions)[space.columns[name]]
+        zero = list(space.elements.values())[columns[0]].place(0)
+        rests[columns] = zero if 0 < zero < 1 else np.nan
+    return rests
 
 
 def make_pool(rng: np.random.Generator, space: Space, size: int, guesses: np.ndarray) -> np.ndarray:
@@ -129,11 +144,19 @@ class _Search:
         if not self.complete:
             if start is not None:
                 self._try(start[:, None], toward(start, self.centre, np.array(0.02))[:, None])
-            if is_long(space):
-                self._walk()
+            # A walk is also the surest way to a vertex of several constraints.
+            thorough = self.effort.feasibility > QUICK and self.cases.projector is not None
+            rests, steps = _rests(space), self.effort.steps
+            if is_long(space) and np.isfinite(rests).any():
+                self._walk(steps, FIRST_STEP / 2, rests)
+                if self.effort.feasibility > QUICK:  # for where the pull did harm
+                    self._walk(steps // 2, FIRST_STEP / 3)
+            elif is_long(space) or (thorough and space.continuous >= SHORTEST_SCHEDULE):
+                self._walk(steps, FIRST_STEP)
             if not is_long(space) or space.continuous < space.dimensions:
-                blind = rule is not None and self.cases.projector is None
-                factor = np.clip(space.continuous - 2, 1, BLIND_ROUNDS) if blind else 1
+                blind = rule is not None and rule.blind
+                care = CARE if self.effort.feasibility > QUICK else 1
+                factor = np.clip(care * (space.continuous - 2), 1, BLIND_ROUNDS) if blind else 1
                 self._evolve(self.effort.rounds * factor)
         # The doubt jumps between the values of a discrete y, and is nil at one that has been run.
         if space.continuous < space.dimensions and self.landscape.focus(self.y[:, 0]):
@@ -185,24 +208,21 @@ class _Search:
             _padded(declared), _padded(limits, shared=False), inward, care
         )
 
-    def _walk(self) -> None:
-        steps, y = self.effort.steps, self.y[:, 0]
-        averages = np.zeros((3, CASES, y.shape[1]))
-        scale = None
+    def _walk(self, steps: int, first: float, rests: np.ndarray | float = np.nan) -> None:
+        y = self.y[:, 0]
+        averages = np.zeros((4, CASES, y.shape[1]))
+        scale, pulls = None, np.geomspace(*RESTING, steps)
         # A longer walk ends in finer steps: a hundredth of the first after 40.
-        for index, step in enumerate(FIRST_STEP * np.geomspace(1, min(16 / steps**2, 1), steps)):
+        for index, step in enumerate(first * np.geomspace(1, min(16 / steps**2, 1), steps)):
             if index in (steps // 3, 2 * steps // 3) and self.landscape.focus(self.space.round(y)):
                 self._rank_again()
             gradient, fences = self._linearise(y, float(step))
             if scale is None:  # so that float32 can square any gradient
                 scale = np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
+            here = pad(y, CASES)
+            slope = (gradient / scale).clip(-1e9, 1e9) + pulls[index] * np.nan_to_num(here - rests)
             moved, averages = moves.stride(
-                self.geometry,
-                pad(y, CASES),
-                averages,
-                (gradient / scale).clip(-1e9, 1e9),
-                fences,
-                float(step),
+                self.geometry, here, averages, slope, fences, float(step)
             )
             y = np.asarray(moved, float)[: len(y)]
             if index >= steps - CHECKPOINTS:
@@ -221,6 +241,8 @@ class _Search:
         swapping = bool((self.space.discrete & self.space.ordered).sum() >= MANY_DISCRETE)
         for index in range(rounds):
             best = self.y[:, 0]
+            if index % RESTART == RESTART - 1:  # steps shrink for good on an edge that is not seen
+                reach = np.maximum(reach, 0.05)
             if index in (rounds // 4, 2 * rounds // 3) and index > 1 and self.landscape.focus(best):
                 self._rank_again()
                 best, reach = self.y[:, 0], np.maximum(reach, 0.02)

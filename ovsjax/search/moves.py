@@ -18,8 +18,8 @@ from ovsjax.surrogate.paging import TRIALS
 
 DESCENTS = (0.5, 3.0)
 LEAP = 1.0
-"""Steps down the gradient: two in units of a case's reach, and one across the whole space, which
-the projection carries to a vertex."""
+"""Steps down the gradient: two in units of a case's reach, and one across the whole space. That
+one also follows the face along which the step before it slid, and so runs on to a vertex."""
 GRADIENT_STEPS, DIFFERENCE_STEPS = len(DESCENTS) + 1, 2
 RANDOM_STEPS = TRIALS - GRADIENT_STEPS - DIFFERENCE_STEPS
 ITERATIONS_PER_CONDITION, MOST_ITERATIONS = 15, 60
@@ -33,6 +33,8 @@ LIMIT_CAP = 100.0
 """The largest multiplier of a limit. It gives way to declared constraints, which have more."""
 SWAPS = 192
 """Changes of one or two discrete variables that are screened in a round."""
+SLIDE = 0.8
+"""The share of its last move that a walk within fences repeats, while that leads downhill."""
 MOMENTUM, FORGETTING = 0.7, 0.9
 """Adam's two decay rates. They are short, since a walk has few steps."""
 
@@ -174,9 +176,15 @@ def propose(
     way = _downhill(geometry, best, jnp.asarray(gradient))
     lengths = jnp.stack([*(share * reach for share in DESCENTS), jnp.full_like(reach, LEAP)])
     lengths *= jnp.exp((luck[:GRADIENT_STEPS] - 0.5) * jnp.array([1, 1, 4], luck.dtype))[:, None]
-    descents = jax.vmap(lambda length: _project(geometry, fences, best, length[:, None] * way))(
-        lengths
-    )
+
+    def descend(along: Array, size: tuple[Array, Array]) -> tuple[Array, Array]:
+        length, follow = size
+        end = _project(geometry, fences, best, length[:, None] * (way + follow * along))
+        moved = end - best
+        return moved / jnp.maximum(jnp.linalg.norm(moved, axis=1, keepdims=True), 1e-9), end
+
+    following = (jnp.arange(GRADIENT_STEPS) == GRADIENT_STEPS - 1).astype(best.dtype)
+    descents = jax.lax.scan(descend, jnp.zeros_like(best), (lengths, following))[1]
     if swapping:
         slope = gradient / jnp.maximum(jnp.abs(gradient).max(axis=1, keepdims=True), 1e-30)
         others = _best_swaps(geometry, uniform[:4].reshape(4, -1)[:, :SWAPS], best, slope, fences)
@@ -204,17 +212,20 @@ def stride(
 ) -> tuple[Array, Array]:
     """One projected step of Adam for each case: the next ``y``, and the next ``averages``.
 
-    ``averages`` (3, cases, dimensions) are of the gradient, of its square and of 1, and start at
-    zero. Within fences all coordinates share one scale, since the projection is Euclidean.
+    ``averages`` (4, cases, dimensions) start at zero. They are of the gradient, of its square and
+    of 1, and then comes the last move, which speeds a slide along a face.
+    Within fences all coordinates share one scale, since the projection is Euclidean.
     """
     news = jnp.stack([gradient, gradient**2, jnp.ones_like(gradient)])
     decay = jnp.array([MOMENTUM, FORGETTING, FORGETTING], news.dtype)[:, None, None]
-    first, second, weight = updated = decay * averages + (1 - decay) * news
+    first, second, weight = updated = decay * averages[:3] + (1 - decay) * news
     common = second.mean(axis=1, keepdims=True)
     fenced = fences.declared is not None or fences.limits is not None
     scale = jnp.sqrt((common if fenced else second + 1e-3 * common) / weight)
     way = -first / jnp.maximum(scale, jnp.finfo(scale.dtype).tiny ** 0.5)
-    return _project(geometry, fences, jnp.asarray(y), step * way), updated
+    slide = SLIDE * averages[3] * ((averages[3] * gradient).sum(axis=1, keepdims=True) < 0)
+    end = _project(geometry, fences, jnp.asarray(y), step * way + fenced * slide)
+    return end, jnp.concatenate([updated, (end - y)[None]])
 
 
 @jitted()

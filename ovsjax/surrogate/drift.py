@@ -25,6 +25,9 @@ from ovsjax.surrogate.stack import Solution, Stack
 
 WIDTH = 0.3
 """The prior deviation of each slope, in ranges of ``y`` for a range of the context."""
+UNIT = 0.1
+"""Of the fitted parameters. The likelihood then curves about as much along them as along the
+logarithms of the length scales, without which L-BFGS stalls."""
 MOST_PARAMETERS = 100
 """More could not be told apart by the few hundred runs of a study."""
 POOL = 32
@@ -38,24 +41,24 @@ def drifting(problem: Problem) -> int:
     return count if not problem.modelled and parameters <= MOST_PARAMETERS else 0
 
 
-def drift_of(parameters: Any, contexts: Any, xp: Any = np) -> Any:
-    """In each context, for each drifting input: a cubic of a linear form, which it may bend."""
-    table = parameters.reshape(contexts.shape[-1] + 2, -1)
-    linear = xp.tanh((contexts - 0.5) @ table[:-2])
+def drift_of(parameters: Any, contexts: Any) -> Any:
+    """In each context, for each drifting input: a cubic of a linear form in the context."""
+    table = UNIT * parameters.reshape(contexts.shape[-1] + 2, -1)
+    linear = ((contexts - 0.5) @ table[:-2]).clip(-1, 1)
     return linear * (1 + linear * (table[-2] + 3 * linear * table[-1]))
 
 
 def embed(parameters: Array, raw: tuple[Array, Array]) -> Array:
     """From ``y`` and the contexts, the drifting inputs less their drift, and then both."""
     y, contexts = raw
-    drift = drift_of(parameters, contexts, jnp)
+    drift = drift_of(parameters, contexts)
     return jnp.hstack([y[:, : drift.shape[1]] - drift, y, contexts])
 
 
 def with_drift(task: Task, count: int) -> Task:
     """``task``, whose inputs are ``y`` and the context, with ``count`` drifting inputs."""
     split = task.kernel.split or 0
-    widths = np.full(count * (task.raw.shape[1] - split + 2), WIDTH)
+    widths = np.full(count * (task.raw.shape[1] - split + 2), WIDTH / UNIT)
     return task._replace(
         raw=(task.raw[:, :split], task.raw[:, split:]),
         prior=Prior(*map(np.append, (0 * widths, widths, widths), task.prior)),

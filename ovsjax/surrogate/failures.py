@@ -16,6 +16,8 @@ from ovsjax.surrogate.paging import PAGE, Layout, pad
 from ovsjax.surrogate.process import Task, Trainer, Warp
 from ovsjax.surrogate.stack import Stack
 
+LEAST_EVIDENCE = 2.0
+"""The log probability by which a boundary must then predict the outcomes better than one rate."""
 MOST_RUNS = PAGE
 """The most runs that locate the boundary: each of its sweeps factorises their matrix."""
 SIGNIFICANCE = 0.01
@@ -87,4 +89,7 @@ def model_failures(
         for lengths in (nearly_flat, 5 * fitted.lengths, 1.5 * fitted.lengths)
     ]
     best = max(jax.device_get(found), key=lambda one: np.nan_to_num(one.score, nan=-np.inf))
+    rate = float(failed.mean())
+    if not best.score > len(failed) * -special.entr([rate, 1 - rate]).sum() + LEAST_EVIDENCE:
+        return None, Failures(rate, False)
     return Means(layout, Stack.of([best.solution], inputs, kernel, capacity)), failures

@@ -136,7 +136,7 @@ class Task(NamedTuple):
             jax.tree.map(lambda rows: pad(rows, size), self.raw),
             pad(self.warp.excess(self.values), size),
             np.stack([every if used is None else every & used, every]),
-            evaluations,
+            evaluations * (2 if self.twice else 1),  # a drift has many parameters
             kernel=self.kernel,
             embed=self.embed,
             mapped=self.mapped,

@@ -13,7 +13,7 @@ from ovsjax.gp.compiling import Jitted
 from ovsjax.methods import resolve
 from tests.driving import KEY, advance, newsvendor, sales
 
-STATIC = {"kernel", "trend", "restarts", "fit_nugget", "nodes"}
+STATIC = {"kernel", "trend", "restarts", "fit_nugget", "nodes", "log", "paths"}
 STATIC |= {"embed", "mapped", "fine", "twice", "swapping"}
 
 

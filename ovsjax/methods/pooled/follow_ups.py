@@ -12,6 +12,8 @@ from ovsjax.search import inner
 
 SHORT_TABLE = 32
 """Every row of a table this short is run once. Of a longer one, those with an outlying value."""
+MOST_UNTRIED = 6
+"""The most ``x`` at which costly scenarios are run before their model's doubt is believed."""
 OUTLYING = 1.0
 """The distance of such a value from the middle of its feature's central range, in its lengths."""
 
@@ -21,11 +23,13 @@ def follow_up(assessor: Assessor, ranked: Assessed, scenarios: Weighted) -> Poin
 
     That is, in this order: the best ``x`` in the scenario of an extreme run, which shows whether
     the scenario is to blame; a rare row of a table that has never been run; and a costly scenario,
-    as often as those hold their share of the doubt.
+    at first with a few distant ``x``, and then as often as those hold their share of the doubt.
     """
     x, rng = ranked.x[:1], assessor.rng
     xi = _suspect(assessor, x[0]) or _unseen(assessor)
     costly = assessor.surrogate.is_costly(scenarios[0])
+    if xi is None and costly.any() and (untried := _untried(assessor, ranked.x)) is not None:
+        x, xi = untried
     if xi is None and costly.any():
         doubts = (ranked.doubts * scenarios[1]).mean(axis=0)
         if rng.random() * doubts.sum() < doubts[costly].sum() * 0.8:
@@ -66,6 +70,16 @@ def _suspect(assessor: Assessor, x: np.ndarray) -> Draws | None:
         if (own & near).sum() < 3 and (tries == 0 or suspects.extreme[closest]):
             return observations.points.xi.take([row])
     return None
+
+
+def _untried(assessor: Assessor, x: np.ndarray) -> tuple[np.ndarray, Draws] | None:
+    """The row of ``x`` farthest from the costly scenarios' runs, while those have few ``x``."""
+    points, costly = assessor.surrogate.observations.points, assessor.surrogate.suspects.costly
+    tried = np.unique(points.x[np.isin(points.xi.ids, points.xi.ids[costly])], axis=0)
+    distances = np.abs(x[:, None] - tried).max(axis=2).min(axis=1)
+    if len(tried) >= min(x.shape[1] + 2, MOST_UNTRIED) or distances.max() <= tuning.MOVED:
+        return None
+    return x[[np.argmax(distances)]], points.xi.take([int(np.argmax(costly))])
 
 
 def _unseen(assessor: Assessor) -> Draws | None:

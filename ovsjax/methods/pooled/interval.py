@@ -57,7 +57,7 @@ def estimate(
     down = math.hypot(
         *both_ways, (tuning.WIDEST_GAP - tuning.LIKELY_GAP) * error, widest - likely, unsearched
     )
-    up = math.hypot(*both_ways, tuning.LIKELY_GAP * error, likely)
+    up = math.hypot(*both_ways, (tuning.LIKELY_GAP - tuning.LEAST_GAP) * error, likely)
     floor = tuning.SEARCH_ERROR * surrogate.spread
     return cost, (cost - down - floor, cost + up + floor)
 

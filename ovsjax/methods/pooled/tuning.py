@@ -115,8 +115,9 @@ MOST_FAILURES = 3
 
 REPLICATES = 3
 """Further, independent sets of scenarios, whose scatter measures the sampling error."""
-LIKELY_GAP, WIDEST_GAP = 0.4, 1.6
-"""The optimality gap in measured errors of one run: its usual size, and its largest."""
+LEAST_GAP, LIKELY_GAP, WIDEST_GAP = -0.45, 0.3, 1.6
+"""The model's cost of the policy less the true cost of the best ``y``, in measured errors of one
+run. It can be negative, since the search favours each ``y`` at which the model is too hopeful."""
 LEAST_MISJUDGEMENT = 0.5
 """Good predictions of the latest runs narrow the interval no further: there are only a few."""
 SEARCH_ERROR = 1e-4
