@@ -21,7 +21,7 @@ CLEAN: jobs.Budgets = {
     **dict.fromkeys(("sales-3", "transport-6", "product-mix-10", "kiln-failing"), (100,)),
     "generated-2": (100, 200),
     "generated-2-noisy": (600,),
-    "generated-4": (200, 1000),
+    "generated-4": (200, 600),
 }
 # Each is at a budget that its clean form has too.
 SPOILED = dict(zip(problems.SPOILED, (100, 200, 200), strict=True))

@@ -365,7 +365,7 @@ def _hand_out(state: State, n: int) -> tuple[State, list[Run]]:
         queue=_Queue(state.queue.runs[n:], ahead),
     )
     # Copies, so that a simulator that edits its arguments changes no record.
-    return state, [Run(run.id, *map(_copied, (run.x, run.y, run.xi))) for run in runs]
+    return state, [Run(run.id, _copied(run.x), _copied(run.y), _copied(run.xi)) for run in runs]
 
 
 def _copied(values: Values) -> Values:

@@ -91,7 +91,7 @@ class Formula:
         if matrix.dtype.kind not in ("b" if self._kind == "truth" else "biuf"):
             return None
         if self._kind == "truth":
-            return matrix.all(axis=1)
+            return np.asarray(matrix.all(axis=1))
         if self._kind == "number":
             return matrix[:, 0].astype(float) if matrix.shape[1] == 1 else None
         return matrix.astype(float)

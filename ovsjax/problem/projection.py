@@ -210,7 +210,8 @@ class Projector:
     def _linearised(self, y: np.ndarray, cases: np.ndarray, step: float) -> Polytope:
         count, width = len(self._constraints.equal), self._space.dimensions
         pieces = max(-(-len(y) * (width + 1) * max(count, width) // NUMBERS), 1)
-        rows, bounds, shared = [], [], True
+        rows: list[np.ndarray] = []
+        bounds, shared = [], True
         for part in np.array_split(np.arange(len(y)), min(pieces, len(y))):
             slopes, bound = self._differences(y[part], cases[part], step)
             bounds.append(bound)

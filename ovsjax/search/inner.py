@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ovsjax.gp import Operand
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import EXHAUSTIVE, QUICK, Recourse
@@ -32,7 +33,7 @@ FIRST_STEP, CHECKPOINTS = 0.3, 3
 """A walk's first step in each coordinate, and how many of its last points are weighed."""
 RESTING = (10.0, 0.01)
 """A flow that can go both ways is drawn to zero, at first and at last this strongly beside the
-walk's first gradient. That gets it off a plateau, such as that of charging a store which is full."""
+walk's first gradient. That gets it off a plateau, such as that of charging a full store."""
 CARE = 3
 """A thorough search works this many times longer at the edge of declared constraints."""
 RESTART = 12
@@ -130,7 +131,7 @@ class _Search:
     ) -> None:
         self.landscape, self.cases, self.space, self.effort = landscape, cases, cases.space, effort
         self.rows, self.geometry = np.arange(cases.count), Geometry.of(cases.space)
-        self.key = moves.new_key(np.random.default_rng([seed, 1]))
+        self.key: Operand = moves.new_key(np.random.default_rng([seed, 1]))
         if len(pool) > landscape.pool_size:
             middle = self.space.snap(np.full((1, self.space.dimensions), 0.5))
             pool = np.concatenate([middle, pool[: landscape.pool_size - 1]])
@@ -201,7 +202,7 @@ class _Search:
     def _linearise(self, y: np.ndarray, reach: float) -> tuple[np.ndarray, Fences]:
         gradient, limits, widening = self.landscape.slope(y, reach)
         projector = self.cases.projector
-        declared = projector and projector.polytope(y, self.rows)
+        declared = None if projector is None else projector.polytope(y, self.rows)
         care = CARE if declared and self.effort.feasibility > QUICK else 1
         inward = moves.WIDEST_INSET if widening else moves.LIMIT_INSET
         return pad(gradient, CASES), Fences(
@@ -210,7 +211,7 @@ class _Search:
 
     def _walk(self, steps: int, first: float, rests: np.ndarray | float = np.nan) -> None:
         y = self.y[:, 0]
-        averages = np.zeros((4, CASES, y.shape[1]))
+        averages: Operand = np.zeros((4, CASES, y.shape[1]))
         scale, pulls = None, np.geomspace(*RESTING, steps)
         # A longer walk ends in finer steps: a hundredth of the first after 40.
         for index, step in enumerate(first * np.geomspace(1, min(16 / steps**2, 1), steps)):

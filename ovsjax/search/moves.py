@@ -186,7 +186,7 @@ def propose(
     following = (jnp.arange(GRADIENT_STEPS) == GRADIENT_STEPS - 1).astype(best.dtype)
     descents = jax.lax.scan(descend, jnp.zeros_like(best), (lengths, following))[1]
     if swapping:
-        slope = gradient / jnp.maximum(jnp.abs(gradient).max(axis=1, keepdims=True), 1e-30)
+        slope = jnp.divide(gradient, jnp.abs(gradient).max(axis=1, keepdims=True).clip(1e-30))
         others = _best_swaps(geometry, uniform[:4].reshape(4, -1)[:, :SWAPS], best, slope, fences)
     else:
         partners = 1 + jnp.floor(uniform[4, :DIFFERENCE_STEPS, 1] * (count - 1)).astype(int)
@@ -232,7 +232,8 @@ def stride(
 def neighbours(key: Operand, geometry: Geometry, y: Operand, lengths: Operand) -> Array:
     """For each row of ``y``, its own random steps of these ``lengths``: (rows, steps, size)."""
     uniform = jax.random.uniform(key, (len(y), 4, len(lengths), y.shape[1]), y.dtype)
-    return jax.vmap(lambda random, start: _wander(geometry, random, start, lengths))(uniform, y)
+    spans = jnp.asarray(lengths)
+    return jax.vmap(lambda random, start: _wander(geometry, random, start, spans))(uniform, y)
 
 
 def new_key(rng: np.random.Generator) -> np.ndarray:

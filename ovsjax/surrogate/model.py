@@ -174,7 +174,7 @@ class Surrogate:
         numbers = np.hstack([self.suspects.outputs[name][self.rows] for name in self.model.slots])
         cases, rows = Recourse(self.problem, x.clip(0, 1), xi), np.arange(len(x))
         inputs = self.pricing.inputs(cases, y.clip(0, 1), rows)
-        return (self.pricing.excess(inputs, numbers) > 0).any(axis=1)
+        return self.pricing.excess(inputs, numbers).max(axis=1) > 0
 
     @property
     def misjudgement(self) -> float:

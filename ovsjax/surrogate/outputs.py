@@ -71,7 +71,8 @@ class OutputModel:
         self.ends = np.hstack([*(part.ends for part in self._parts), endless])
         self._cut_off = bool(np.isfinite(self.ends).any())
         self.slots: dict[str, slice] = {}
-        self._lists, spreads = lists, []
+        self._lists = lists
+        spreads: list[float] = []
         for name in [*rest, *shared, *summaries]:
             self.slots[name] = slice(len(spreads), len(spreads) + outputs[name].shape[1])
             spread = np.ptp(np.quantile(outputs[name], [0.1, 0.9])) or np.ptp(outputs[name]) or 1.0

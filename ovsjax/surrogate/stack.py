@@ -83,9 +83,9 @@ class Stack:
         points = np.zeros((size * BLOCK, inputs.shape[1]), dtype)
         points[:count] = inputs
         small = [np.stack(parts) for parts in list(zip(*solutions, strict=True))[:5]]
-        stacked = Solution(*small, *vectors.reshape(2, -1, size, BLOCK), matrices)
-        blocked = points.reshape(size, BLOCK, -1)
-        return jax.device_put(cls(stacked, blocked, np.int32(used), kernel.family, kernel.split))
+        stacked = Solution._make([*small, *vectors.reshape(2, -1, size, BLOCK), matrices])
+        held = jax.device_put((stacked, points.reshape(size, BLOCK, -1), np.int32(used)))
+        return cls(held[0], held[1], held[2], kernel.family, kernel.split)
 
     def part(self, one: Solution, a: Array, b: Array, columns: slice) -> Array:
         """Each component's correlations over some ``columns``: shape (components, a, b)."""

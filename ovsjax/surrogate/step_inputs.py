@@ -76,7 +76,8 @@ def _of_vector(parameters: Array, y: Array, rest: Array, steps: Steps) -> Array:
         after = jnp.clip(level * (1 - leak) + change, 0, 1)
         return after, (after, after - level)
 
-    _, (level, moved) = jax.lax.scan(advance, jnp.full(len(y), first), (gain * push).T)
+    _, history = jax.lax.scan(advance, jnp.full(len(y), first), (gain * push).T)
+    level, moved = history
     total = jnp.cumsum(flow, axis=1) * y.shape[1] ** -0.5 / 2
     return jnp.stack([y, (y - before) / 2, total, level.T, moved.T / gain], axis=1)
 

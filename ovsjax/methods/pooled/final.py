@@ -75,7 +75,8 @@ def _decide(assessor: Assessor, x: np.ndarray, scenarios: Draws) -> Decisions:
 
 def predict(assessor: Assessor, x: np.ndarray, y: np.ndarray, scenarios: Draws) -> Bands:
     """The outputs at one ``x``, with each row of ``y`` in its scenario."""
-    problem, bands = assessor.problem, {}
+    problem = assessor.problem
+    bands: Bands = {}
     points = Points(x[None].repeat(len(y), axis=0), y, scenarios)
     if not problem.modelled:
         cost, doubt, *_ = assessor.surrogate.appraise(points)

@@ -91,7 +91,7 @@ def rivals(assessor: Assessor, racers: Assessed, scenarios: Weighted) -> tuple[R
         errors = (
             error(assessor, pair, scenarios, signs) for error in (_model_error, _sampling_error)
         )
-        found.append(Rival(pair.x[1], float(pair.objective @ signs), float(np.hypot(*errors))))
+        found.append(Rival(pair.x[1], float(pair.objective @ signs), math.hypot(*errors)))
     return tuple(found)
 
 
