@@ -145,12 +145,16 @@ class Posterior:
     """A Gaussian process given data, as `condition` returns it. It is a pytree.
 
     Pass it to `predict`, `covariance`, `leave_one_out`, `scenario_improvement`, `sample_paths` or
-    `optimality_gap`. Fields that are not listed here are internal.
+    `optimality_gap`.
 
     Attributes:
         params: The hyperparameters, with ``scale`` filled in.
         scale: The prior standard deviation.
         jitter: What had to be added to the diagonal of the correlation matrix.
+        kernel: The correlation function.
+        trend: ``"constant"`` or ``"linear"``.
+        data: Internal: the standardised training data.
+        regression: Internal: the Cholesky factor and the weights.
     """
 
     params: Params

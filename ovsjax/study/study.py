@@ -98,7 +98,7 @@ class Study:
         return self._session.ask(checks.whole(n, "n", least=1), "ask")
 
     def run_info(self, run_id: int) -> RunInfo:
-        """The ``id`` and ``seed`` that `current_run` would give the simulator in this run.
+        """The ``id`` and ``seed`` that `current_run` would give the simulator in run ``run_id``.
 
         Raises:
             OvsError: If no run with that id has been asked.
@@ -129,7 +129,7 @@ class Study:
         self._session.tell(_run_id(run_id), judge(cost))
 
     def fail(self, run_id: int, reason: str) -> None:
-        """Record that a run gave no result, and the ``reason``. It counts against the budget.
+        """Record that run ``run_id`` gave no result, and the ``reason``. It uses up budget.
 
         Raises:
             OvsError: If there is no such run, or it has succeeded.

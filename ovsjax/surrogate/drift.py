@@ -16,6 +16,7 @@ from ovsjax import gp
 from ovsjax.gp import Operand, jitted
 from ovsjax.problem import Problem
 from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate import stack
 from ovsjax.surrogate.hyperparameters import Prior
 from ovsjax.surrogate.means import Means
@@ -28,6 +29,8 @@ WIDTH = 0.3
 UNIT = 0.1
 """Of the fitted parameters. The likelihood then curves about as much along them as along the
 logarithms of the length scales, without which L-BFGS stalls."""
+HELD = 0.01
+"""The share of that deviation which is left to a drift that is held at zero."""
 MOST_PARAMETERS = 100
 """More could not be told apart by the few hundred runs of a study."""
 POOL = 32
@@ -55,10 +58,16 @@ def embed(parameters: Array, raw: tuple[Array, Array]) -> Array:
     return jnp.hstack([y[:, : drift.shape[1]] - drift, y, contexts])
 
 
-def with_drift(task: Task, count: int) -> Task:
-    """``task``, whose inputs are ``y`` and the context, with ``count`` drifting inputs."""
-    split = task.kernel.split or 0
+def with_drift(task: Task, problem: Problem, xi: Draws) -> Task:
+    """``task``, whose inputs are ``y`` and the context of runs in the scenarios ``xi``.
+
+    The drift is held at zero until those are as many as its parameters, or half of a table. Before
+    that it would fit any runs at all, and leave the model far too sure of itself.
+    """
+    split, count, support = problem.second.width, drifting(problem), problem.scenarios.support()
     widths = np.full(count * (task.raw.shape[1] - split + 2), WIDTH / UNIT)
+    if len(np.unique(xi.ids)) < min(len(widths), support[0].count / 2 if support else np.inf):
+        widths *= HELD
     return task._replace(
         raw=(task.raw[:, :split], task.raw[:, split:]),
         prior=Prior(*map(np.append, (0 * widths, widths, widths), task.prior)),

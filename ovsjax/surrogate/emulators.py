@@ -121,8 +121,8 @@ class RunEmulator:
                 warp = Warp.of(column, either_tail=bool(problem.modelled))
                 plain = len(basis.loadings) == values.shape[1] and bool(problem.modelled)
                 task = Task(inputs, column, warp, prior, kernel, may_be_cut_off=plain)
-                if moving := drift.drifting(problem):
-                    task = drift.with_drift(task, moving)
+                if drift.drifting(problem):
+                    task = drift.with_drift(task, problem, points.xi)
                 processes.append(trainer.process(f"{name}/{index}", task, runs))
         return cls(layout, processes, bases, capacity)
 

@@ -82,3 +82,14 @@ def test_on_and_off_picks_the_cheapest_hours():
         second_feasible=lambda x, y, xi: y["on"].sum(axis=-1) == xi["supply"],
     )
     assert y @ prices == pytest.approx(np.sort(prices).cumsum()[SUPPLY.astype(int) - 1])
+
+
+def test_a_constraint_that_can_be_read_only_in_part_is_searched_as_a_blind_one():
+    def rule(test):
+        second = {"a": ovs.Real(0, 1), "b": ovs.Real(0, 1)}
+        table = ovs.Table({"supply": SUPPLY})
+        return ovs.Problem({"x": ovs.Real(0, 1)}, second, table, second_feasible=test).second_rule
+
+    assert not rule(lambda x, y, xi: (y["a"] <= x["x"]) & (y["b"] <= 0.9)).blind
+    assert rule(lambda x, y, xi: (y["a"] <= x["x"]) & (np.array(y["b"]) <= 0.9)).blind
+    assert rule(lambda x, y, xi: (y["a"] <= x["x"]) | (y["b"] <= 0.9)).blind

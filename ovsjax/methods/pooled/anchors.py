@@ -65,12 +65,15 @@ class Anchors(NamedTuple):
         own = np.full(COUNT, self.weight / COUNT)
         return join([xi, self.xi]), np.append((1 - self.weight) * weights, own)
 
-    def reweighed(self, ranked: Assessed, weights: np.ndarray) -> "Anchors":
-        """Given decisions, the best first, on the `blend` of scenarios with these ``weights``."""
+    def reweighed(self, ranked: Assessed, weights: np.ndarray, misjudgement: float) -> "Anchors":
+        """Given decisions, the best first, on the `blend` of scenarios with these ``weights``.
+
+        ``misjudgement`` is the factor by which the model's doubts have understated its errors.
+        """
         if not self.xi.count:
             return self
         n, costs = len(weights), ranked.costs
-        doubts = ranked.doubts[0]
+        doubts = max(misjudgement, 1.0) * ranked.doubts[0]
         unit = max(np.ptp(costs), doubts.max()) or 1.0  # costs may be too large to square
         bias = weights @ doubts[:n] / unit
         # What a scenario adds to every x alike cannot mislead a comparison of them.

@@ -80,7 +80,9 @@ def step(
         return memory, None
     best = assessed.ranked(tuning.CAUTION / 2)
     memory = _remember(assessor, memory, best, scenarios)
-    memory = memory._replace(anchors=memory.anchors.reweighed(best, weights))
+    memory = memory._replace(
+        anchors=memory.anchors.reweighed(best, weights, surrogate.misjudgement)
+    )
     assessor.guesses = np.concatenate([memory.guesses, assessor.guesses])
     due = follow_up(assessor, best, scenarios)
     if due.size == n:
