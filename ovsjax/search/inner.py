@@ -152,7 +152,11 @@ class _Search:
                 self._walk(steps, FIRST_STEP / 2, rests)
                 if self.effort.feasibility > QUICK:  # for where the pull did harm
                     self._walk(steps // 2, FIRST_STEP / 3)
-            elif is_long(space) or (thorough and space.continuous >= SHORTEST_SCHEDULE):
+            elif is_long(space):  # a slide overshoots kinks, so it only finishes the walk
+                self._walk(steps, FIRST_STEP, sliding=False)
+                if thorough and space.continuous:
+                    self._walk(steps // 3, FIRST_STEP / 6)
+            elif thorough and space.continuous >= SHORTEST_SCHEDULE:
                 self._walk(steps, FIRST_STEP)
             if not is_long(space) or space.continuous < space.dimensions:
                 blind = rule is not None and rule.blind
@@ -209,7 +213,9 @@ class _Search:
             _padded(declared), _padded(limits, shared=False), inward, care
         )
 
-    def _walk(self, steps: int, first: float, rests: np.ndarray | float = np.nan) -> None:
+    def _walk(
+        self, steps: int, first: float, rests: np.ndarray | float = np.nan, *, sliding: bool = True
+    ) -> None:
         y = self.y[:, 0]
         averages: Operand = np.zeros((4, CASES, y.shape[1]))
         scale, pulls = None, np.geomspace(*RESTING, steps)
@@ -223,7 +229,7 @@ class _Search:
             here = pad(y, CASES)
             slope = (gradient / scale).clip(-1e9, 1e9) + pulls[index] * np.nan_to_num(here - rests)
             moved, averages = moves.stride(
-                self.geometry, here, averages, slope, fences, float(step)
+                self.geometry, here, averages, slope, fences, float(step), sliding
             )
             y = np.asarray(moved, float)[: len(y)]
             if index >= steps - CHECKPOINTS:

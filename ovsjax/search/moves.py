@@ -209,11 +209,12 @@ def stride(
     gradient: Operand,
     fences: Fences,
     step: float,
+    sliding: bool,
 ) -> tuple[Array, Array]:
     """One projected step of Adam for each case: the next ``y``, and the next ``averages``.
 
     ``averages`` (4, cases, dimensions) start at zero. They are of the gradient, of its square and
-    of 1, and then comes the last move, which speeds a slide along a face.
+    of 1, and then comes the last move, which a ``sliding`` walk repeats along a face.
     Within fences all coordinates share one scale, since the projection is Euclidean.
     """
     news = jnp.stack([gradient, gradient**2, jnp.ones_like(gradient)])
@@ -223,7 +224,9 @@ def stride(
     fenced = fences.declared is not None or fences.limits is not None
     scale = jnp.sqrt((common if fenced else second + 1e-3 * common) / weight)
     way = -first / jnp.maximum(scale, jnp.finfo(scale.dtype).tiny ** 0.5)
-    slide = SLIDE * averages[3] * ((averages[3] * gradient).sum(axis=1, keepdims=True) < 0)
+    slide = (
+        sliding * SLIDE * averages[3] * ((averages[3] * gradient).sum(axis=1, keepdims=True) < 0)
+    )
     end = _project(geometry, fences, jnp.asarray(y), step * way + fenced * slide)
     return end, jnp.concatenate([updated, (end - y)[None]])
 
