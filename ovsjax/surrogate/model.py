@@ -32,8 +32,8 @@ NEAR_SHARE = 0.75
 """Of a subset, the share that is nearest to the best ``x``; the rest is spread over all runs."""
 COMMON_ERROR = 0.25
 """The share of a shared model's error variance that all scenarios have in common."""
-CERTAIN = 3.0
-"""A danger beyond that of any question that a search with eased margins would choose."""
+OVERSTEP = 0.6
+"""Deviations by which a search goes past its margin to failing runs only if it has no choice."""
 ROWS = 1024
 """Questions appraised at a time, which bounds the memory."""
 
@@ -75,7 +75,10 @@ class Room(NamedTuple):
     capacity: int
 
     def choose(self, observations: Observations, mask: np.ndarray) -> np.ndarray:
-        """Of the runs in ``mask``, those around the best ``x`` and a stable sample of others."""
+        """Of the runs in ``mask``, those around the best ``x`` and a stable sample of others.
+
+        The sample has a run of every ``x`` before it has a second of any.
+        """
         rows, x = np.flatnonzero(mask), observations.points.x
         if len(rows) <= self.most:
             return rows
@@ -83,8 +86,10 @@ class Room(NamedTuple):
         centre = x[cheapest] if self.best_x is None else self.best_x
         order = rows[np.lexsort((-rows, ((x[rows] - centre) ** 2).sum(axis=1)))]
         near, rest = np.split(order, [int(NEAR_SHARE * self.most)])
-        spread = rest[np.argsort(observations.ids[rest])][: self.most - len(near)]
-        return np.sort(np.concatenate([near, spread]))
+        rest = rest[np.argsort(observations.ids[rest])]
+        _, first = np.unique(observations.x_ids[rest], return_index=True)
+        spread = rest[np.argsort(~np.isin(np.arange(len(rest)), first), kind="stable")]
+        return np.sort(np.concatenate([near, spread[: self.most - len(near)]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,10 +236,10 @@ class Surrogate:
             return landscape
         return GuardedLandscape(landscape, MeanLandscape(self.failure, cases), caution, weight)
 
-    def appraise(self, points: Points) -> Appraisal:
-        """What to expect of each question."""
+    def appraise(self, points: Points, caution: float = 0.0) -> Appraisal:
+        """What to expect of each question, which a search with this ``caution`` has chosen."""
         pieces = [
-            (rows, part._appraise(points.take(rows)))
+            (rows, part._appraise(points.take(rows), caution))
             for part, own in self.regimes(points.xi)
             for rows in np.array_split(own, -(-len(own) // ROWS))
         ]
@@ -242,7 +247,7 @@ class Surrogate:
         fields = zip(*(found for _, found in pieces), strict=True)
         return Appraisal(*(np.concatenate(field)[order] for field in fields))
 
-    def _appraise(self, points: Points) -> Appraisal:
+    def _appraise(self, points: Points, caution: float) -> Appraisal:
         if self.single is None:
             cases = Recourse(self.problem, points.x, points.xi)
             mean, std, noise = self.outputs(points)
@@ -260,7 +265,7 @@ class Surrogate:
             doubt = cost - self.single.values(mean - std)[:, 0]
             excess = excess_doubt = mean[:, :0]
         danger = self.danger(points)
-        cost = self._with_penalties(points, cost, danger)
+        cost = self._with_penalties(points, cost, danger > max(OVERSTEP - caution, 0))
         return Appraisal(cost, doubt, danger, excess, excess_doubt)
 
     def outputs(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -276,9 +281,9 @@ class Surrogate:
             std[known] = noise[known] = 0
         return mean, std, noise
 
-    def _with_penalties(self, points: Points, cost: np.ndarray, danger: np.ndarray) -> np.ndarray:
-        """Where failure is all but certain, and the nearest run had one, it is the cost."""
-        likely, runs = np.flatnonzero(danger > CERTAIN), np.flatnonzero(self.suspects.usable)
+    def _with_penalties(self, points: Points, cost: np.ndarray, inside: np.ndarray) -> np.ndarray:
+        """``inside`` the region of failures, the cost is the nearest run's penalty, if any."""
+        likely, runs = np.flatnonzero(inside), np.flatnonzero(self.suspects.usable)
         if not len(likely) or not self.suspects.set_aside.any():
             return cost
         assert self.failure is not None

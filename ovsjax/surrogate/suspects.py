@@ -6,15 +6,15 @@ such scenarios get a model of their own, so that they count in full and blur not
 """
 
 from collections import Counter
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ovsjax import display
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.observations import Observations
+from ovsjax.problem.observations import Observations, Points
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate.failures import SIGNIFICANCE
 from ovsjax.surrogate.outliers import extreme
@@ -22,7 +22,7 @@ from ovsjax.surrogate.outliers import extreme
 LARGEST = 1e150
 """Values are held within this, so that their squares are finite."""
 PLATEAU = 1e-3
-"""Extreme costs that agree to this share are one penalty, which tells nothing of a slope."""
+"""Extreme costs that agree to this share at several ``x`` are one penalty, with no slope."""
 LISTED = 8
 
 
@@ -57,7 +57,7 @@ class Suspects(NamedTuple):
             far &= 2 * far.sum() < usable.sum() or (usable & ~far).sum() >= 5
         else:
             far = extreme(costs, floor) != 0
-        costly = _costly(observations.points.xi.ids, costs, usable, far)
+        costly = _costly(observations.points, costs, usable, far)
         return cls(outputs, usable, far, costly, answered & ~usable)
 
     @property
@@ -129,18 +129,43 @@ def _outputs(
     return outputs, usable
 
 
-def _costly(
-    scenarios: np.ndarray, costs: np.ndarray, usable: np.ndarray, far: np.ndarray
-) -> np.ndarray:
-    """The runs of scenarios with several extreme values, more than chance would put there."""
-    costly = np.zeros(len(far), bool)
-    ids, counts = np.unique(scenarios[far], return_counts=True)
-    for scenario in ids[counts > 1]:
-        own = usable & (scenarios == scenario)
-        extremes, others = costs[own & far], usable & ~own
-        rate = ((far & others).sum() + 0.5) / (others.sum() + 1)
-        if special.bdtrc(len(extremes) - 1, own.sum(), rate) > SIGNIFICANCE:
-            continue
-        if far[own].all() or np.ptp(extremes) > PLATEAU * np.abs(extremes).max():
-            costly |= own
-    return costly if (usable & ~far & ~costly).any() else np.zeros_like(costly)
+def _costly(points: Points, costs: np.ndarray, usable: np.ndarray, far: np.ndarray) -> np.ndarray:
+    """The runs of scenarios in which extreme values of one side gather, penalties apart."""
+    costly, ordinary = np.zeros(len(far), bool), usable & ~far
+    if not ordinary.any():
+        return costly
+    high = costs > np.median(costs[ordinary])
+    for side in (high, ~high):
+        for own in gatherings(points.xi.ids, usable, far, far & side):
+            alike = own & far & side
+            level = np.ptp(costs[alike]) <= PLATEAU * np.abs(costs[alike]).max()
+            if far[own].all() or not (level and np.ptp(points.x[alike], axis=0).any()):
+                costly |= alike | (own & ~far)
+    return costly if (ordinary & ~costly).any() else np.zeros_like(costly)
+
+
+def gatherings(
+    scenarios: np.ndarray, runs: np.ndarray, odd: np.ndarray, hits: np.ndarray
+) -> list[np.ndarray]:
+    """The ``runs`` of each scenario that has more ``hits`` than chance would put there.
+
+    The hits are some or all of the ``odd`` runs. This is Fisher's exact test, less the first hit,
+    which only drew attention to the scenario. Another scenario with nothing but hits is no
+    evidence that odd runs are common.
+    """
+    ids, counts = np.unique(scenarios[hits], return_counts=True)
+    repeated, found = ids[counts > 1], []
+    background = runs & ~np.isin(scenarios, np.setdiff1d(repeated, scenarios[runs & ~hits]))
+    for scenario in repeated:
+        own = runs & (scenarios == scenario)
+        among = background | own
+        least, drawn, marks, total = (
+            int(m.sum()) - 1 for m in (own & hits, own, among & odd, among)
+        )
+        ways = sum(
+            comb(marks, k) * comb(total - marks, drawn - k)
+            for k in range(least, min(drawn, marks) + 1)
+        )
+        if ways / comb(total, drawn) <= SIGNIFICANCE:
+            found.append(own)
+    return found

@@ -108,6 +108,17 @@ def test_a_decision_that_is_dear_throughout_has_no_extreme_runs():
     assert np.flatnonzero(screened.high).tolist() == [9]
 
 
+@pytest.mark.parametrize(("second", "doubted"), [(-1.5e6, []), (-4e9, [9, 10])])
+def test_two_very_low_costs_in_one_case_are_believed_only_if_they_agree(second, doubted):
+    costs = [20.0 + k for k in range(9)] + [-1e6, second]
+    runs = [
+        ovs.Run(k, {"tank": 3}, {"truck": k / 2}, {"need": 4.0}, cost, "ok")
+        for k, cost in enumerate(costs)
+    ]
+    screened = extremes.screen(tanks(), Observations.of(tanks(), runs))
+    assert np.flatnonzero(screened.low).tolist() == doubted
+
+
 def test_glitches_of_both_signs_in_a_noisy_simulator_are_set_aside():
     rng = np.random.default_rng(0)
 

@@ -5,13 +5,15 @@ import pytest
 from ovsjax.simulators.context import running
 from ovsjax.simulators.overlap import watching_for_overlap
 
+RUNS = 12  # enough for a busy machine to miss some of them
+
 
 def notes(folder, write, *, company=True):
-    """The notes of four runs in a row, with or without a long run beside them."""
+    """The notes of several runs in a row, with or without a long run beside them."""
 
-    def four_runs():
+    def in_a_row():
         with running(None) as noted:
-            for number in range(4):
+            for number in range(RUNS):
                 with watching_for_overlap(folder, "Mend it so."), watching_for_overlap(folder, ""):
                     write(number)
         return noted
@@ -20,7 +22,7 @@ def notes(folder, write, *, company=True):
         watching_for_overlap(folder if company else folder / "far", ""),
         ThreadPoolExecutor() as pool,
     ):
-        return pool.submit(four_runs).result()
+        return pool.submit(in_a_row).result()
 
 
 @pytest.mark.parametrize("name", ["input.txt", "work/fort.10"])

@@ -18,6 +18,8 @@ LARGEST_COST = 1e100
 """Costs are cut off here, so that their sums and squares stay finite."""
 ATTEMPTS = 4
 """Runs of a scenario at one ``x`` after which it is held to fail, or to cost a fortune."""
+AGREEING = 3.0
+"""Two very low costs agree if their distances from the usual ones are within this factor."""
 RUNS_NAMED = 8
 
 
@@ -49,7 +51,10 @@ def screen(problem: Problem, observations: Observations) -> Screened:
     marks = extreme(costs, float(np.ptp(problem.first_costs(x[ok]))))
     marks[_counts(given.x_ids, ok & (marks == 0)) == 0] = 0  # that is simply what this x costs
     high, low = marks > 0, marks < 0
-    agreed = _counts(combine([given.x_ids, xi.ids]), low) > 1
+    agreed, cells = np.zeros_like(low), combine([given.x_ids, xi.ids])[low]
+    depths = np.log(np.abs(costs[low] - np.median(costs[ok & (marks == 0)])))
+    alike = (cells[:, None] == cells) & (np.abs(depths[:, None] - depths) <= np.log(AGREEING))
+    agreed[low] = alike.sum(axis=1) > 1
     for groups in (xi.ids, combine([given.x_ids, point_ids(y)])):
         agreed |= _counts(groups, low) > np.maximum(_counts(groups, ok) / 2, 1)
     low &= ~agreed

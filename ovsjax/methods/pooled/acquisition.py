@@ -73,7 +73,7 @@ def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
         xi = join([xi, deciding]).take(np.where(hard, other, np.arange(xi.count)))
     k = max(tuning.OUTPUT_OPTIONS // assessor.saving, 2)
     options, allowed = _options(assessor, Recourse(problem, x[slot], xi), k)
-    found = surrogate.appraise(options)
+    found = surrogate.appraise(options, assessor.margin)
     optimism = (tuning.OPTIMISM / 2 * rng.random(len(x)))[slot].repeat(k)
     breach = np.maximum(found.worst(assessor.margin), 0)
     alarms = alarm(found.danger, assessor.margin)

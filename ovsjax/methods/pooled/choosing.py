@@ -6,11 +6,12 @@ from ovsjax.methods.pooled import deciding, tuning
 from ovsjax.methods.pooled.outer import SHORTFALL_SLOPE, Assessed, Assessor, proven
 from ovsjax.methods.pooled.step import Memory
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.observations import OK
+from ovsjax.problem.observations import FAILED, OK
 from ovsjax.problem.recourse import QUICK, THOROUGH
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search.response import respond
+from ovsjax.surrogate.suspects import gatherings
 
 PASSES = 4
 """Each pass that fails has found a scenario that rules out the best few, or breaks their limits."""
@@ -167,15 +168,26 @@ def _latest(assessor: Assessor, n: int) -> np.ndarray:
 
 
 def _safest(assessor: Assessor, found: Assessed) -> Assessed:
-    """Where some region fails, only an ``x`` that has had a successful run is trusted."""
+    """Where some region fails, only an ``x`` that has had a successful run is trusted.
+
+    In a scenario in which failures gather, its nearest run must be a success too.
+    """
     surrogate, observations = assessor.surrogate, assessor.surrogate.observations
-    if surrogate.failure is None or not len(found.x):
+    if not len(found.x):
         return found
     good = (observations.status == OK) & ~surrogate.suspects.set_aside
-    tried = np.isin(point_ids(found.x), observations.x_ids[good]) & (
-        found.shortfall <= found.shortfall.min()
-    )
-    return found.take(tried) if tried.any() else found
+    bad = (observations.status == FAILED) | surrogate.suspects.set_aside
+    tests = []
+    if surrogate.failure is not None:
+        tests.append(np.isin(point_ids(found.x), observations.x_ids[good]))
+    for own in gatherings(observations.points.xi.ids, good | bad, bad, bad):
+        distances = np.abs(found.x[:, None] - observations.points.x[own]).max(axis=2)
+        success, failure = (distances[:, runs[own]].min(axis=1, initial=2) for runs in (good, bad))
+        tests.append((success < failure - 1e-9) | (success < 1e-9))
+    for passed in np.cumprod(tests, axis=0, dtype=bool)[::-1]:
+        if (trusted := passed & (found.shortfall <= found.shortfall.min())).any():
+            return found.take(trusted)
+    return found
 
 
 def _race_scenarios(assessor: Assessor) -> Weighted:

@@ -12,8 +12,9 @@ from ovsjax.search import inner
 
 SHORT_TABLE = 32
 """Every row of a table this short is run once. Of a longer one, those with an outlying value."""
-MOST_UNTRIED = 6
-"""The most ``x`` at which costly scenarios are run before their model's doubt is believed."""
+MOST_UNTRIED, DISTANT = 10, 0.4
+"""The most ``x`` at which costly scenarios are run before their model's doubt is believed. Fewer
+do if they give a slope along each variable, and no other ``x`` is this far from them."""
 OUTLYING = 1.0
 """The distance of such a value from the middle of its feature's central range, in its lengths."""
 
@@ -77,7 +78,8 @@ def _untried(assessor: Assessor, x: np.ndarray) -> tuple[np.ndarray, Draws] | No
     points, costly = assessor.surrogate.observations.points, assessor.surrogate.suspects.costly
     tried = np.unique(points.x[np.isin(points.xi.ids, points.xi.ids[costly])], axis=0)
     distances = np.abs(x[:, None] - tried).max(axis=2).min(axis=1)
-    if len(tried) >= min(x.shape[1] + 2, MOST_UNTRIED) or distances.max() <= tuning.MOVED:
+    enough = DISTANT if len(tried) >= x.shape[1] + 2 else tuning.MOVED
+    if len(tried) >= MOST_UNTRIED or distances.max() <= enough:
         return None
     return x[[np.argmax(distances)]], points.xi.take([int(np.argmax(costly))])
 

@@ -211,7 +211,7 @@ class Assessor:
         """Of each ``x`` with its ``y`` in each scenario; the scenario changes fastest."""
         scenario = np.tile(np.arange(xi.count), len(x))
         points = Points(x.repeat(xi.count, axis=0), y.reshape(len(scenario), -1), xi.take(scenario))
-        return self.surrogate.appraise(points)
+        return self.surrogate.appraise(points, self.margin)
 
     def neighbours(
         self, parents: np.ndarray, reach: tuple[float, float]

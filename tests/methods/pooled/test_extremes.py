@@ -71,6 +71,35 @@ def test_a_rare_fortune_counts_in_full():
     assert "count in full" in " ".join(answer.notes)
 
 
+@pytest.mark.parametrize("second", [3e6, -3e6])
+def test_a_glitch_that_strikes_twice_in_one_scenario_is_still_a_glitch(second):
+    calls, struck = itertools.count(), []
+
+    def simulate(x, y, xi):
+        if next(calls) == 20 or struck == [xi["orders"]]:
+            struck.append(xi["orders"])
+            return -1e7 if len(struck) == 1 else second
+        return delivery(x, y, xi)
+
+    assert_right(solve(depot(), simulate, budget=50)[1])
+    assert len(struck) == 2
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda vans: 1e5 * (vans < 12), lambda vans: 2e4 * max(12 - vans, 0)],
+    ids=["step", "slope"],
+)
+def test_a_rare_fortune_that_only_a_small_x_pays_is_avoided(damage):
+    def simulate(x, y, xi):
+        return 40 + damage(x["vans"]) if xi["orders"] == 40 else delivery(x, y, xi)
+
+    problem = depot(np.append(ORDERS, 40), np.append(np.full(6, 0.999 / 6), 0.001))
+    _, answer = solve(problem, simulate, budget=60)
+    assert 12 <= answer.x["vans"] <= 14
+    assert answer.cost == pytest.approx(truth(answer.x["vans"]), rel=0.02)
+
+
 def test_a_tolerance_ends_a_study_once_the_answer_is_known():
     state = advance(driver.init(KEY, depot(), budget=250, tolerance=0.01), delivery)
     assert (state.stop_reason, state.spent < 120) == ("converged", True)
