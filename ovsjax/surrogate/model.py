@@ -68,11 +68,15 @@ class Appraisal(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Which runs a model holds: at most ``most``, around ``best_x``, in arrays of ``capacity``."""
+    """Which runs a model holds: at most ``most``, around ``best_x``, in arrays of ``capacity``.
+
+    The study's last model will hold up to ``at_last``.
+    """
 
     best_x: np.ndarray | None
     most: int
     capacity: int
+    at_last: int = 0
 
     def choose(self, observations: Observations, mask: np.ndarray) -> np.ndarray:
         """Of the runs in ``mask``, those around the best ``x`` and a stable sample of others.
@@ -124,7 +128,7 @@ class Surrogate:
     ) -> tuple["Surrogate", Fits]:
         """Condition on the runs, fitting first if that is due or the model is ``final``."""
         layout, suspects = Layout(problem, pooled=True), Suspects.of(problem, observations)
-        trainer = Trainer(fits, final=final)
+        trainer = Trainer(fits, final=final, most_rows=room.at_last)
         example = observations.outputs[np.argmax(suspects.usable)]
         lists = {name for name in problem.modelled if isinstance(example[name], list)}
 

@@ -24,6 +24,20 @@ def pad(array: np.ndarray, rows: int) -> np.ndarray:
     return padded
 
 
+def padded_rows(n: int, most: int) -> int:
+    """The rows to which a fit of ``n`` is padded, in a study whose model will hold ``most``.
+
+    Each size is compiled apart, which takes longer than all the fits of up to half a `PAGE`. So the
+    sizes are the last one that the study needs, and its halves down to there.
+    """
+    size = gp.padded_size(max(n, most), CASES)
+    if size > (PAGE if n <= most else 2 * PAGE):
+        size = -(-max(n, most) // (size // 8)) * (size // 8)
+    while size // 2 >= max(n, PAGE // 2):
+        size //= 2
+    return size
+
+
 def pages(array: np.ndarray, rows: int) -> list[np.ndarray]:
     """``array`` in pieces of exactly ``rows``, the last one padded."""
     return [pad(array[start : start + rows], rows) for start in range(0, len(array), rows)]

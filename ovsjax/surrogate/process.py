@@ -9,10 +9,9 @@ import numpy as np
 from ovsjax import gp
 from ovsjax.surrogate import censoring, hyperparameters
 from ovsjax.surrogate.hyperparameters import Bounds, Embedding, Prior, Trained
-from ovsjax.surrogate.paging import PAGE, pad
+from ovsjax.surrogate.paging import PAGE, pad, padded_rows
 from ovsjax.surrogate.stack import Stack, paged_moments
 
-SMALLEST = 64
 REFIT_GROWTH = 1.2
 """Hyperparameters are fitted again when the runs have grown by this factor."""
 FRESH_START_UNTIL = 128
@@ -108,7 +107,7 @@ class Task(NamedTuple):
 
     ``other_starts`` are further packed hyperparameters from which a fresh fit may begin.
     ``among`` marks the rows to heed, by default all. If the values ``may_be_cut_off``, a floor or a
-    ceiling is looked for.
+    ceiling is looked for. ``most_rows`` is how many a model of whole runs will come to hold.
     """
 
     raw: Any
@@ -124,10 +123,11 @@ class Task(NamedTuple):
     other_starts: tuple[np.ndarray, ...] = ()
     among: np.ndarray | None = None
     may_be_cut_off: bool = False
+    most_rows: int = 0
 
     def train(self, start: np.ndarray, evaluations: int, used: np.ndarray | None = None) -> Trained:
         """Fit to the ``used`` rows, by default all, and condition on all."""
-        count, size = len(self.values), _padded_rows(len(self.values))
+        count, size = len(self.values), padded_rows(len(self.values), self.most_rows)
         every = np.arange(size) < count if self.among is None else pad(self.among, size)
         trained = hyperparameters.train(
             start,
@@ -199,31 +199,27 @@ def informative(trained: Trained) -> np.ndarray:
     return ~(known & (np.abs(trained.surprises) <= LEAST_SURPRISE))
 
 
-def _padded_rows(n: int) -> int:
-    """Powers of two, then quarter steps, where padding would cost more than compiling."""
-    size = gp.padded_size(n, SMALLEST)
-    return size if size <= 512 else -(-n // (size // 8)) * (size // 8)
-
-
 class Trainer:
     """Trains the processes of one step, and collects their hyperparameters for the next.
 
     Args:
         fits: Those of the last step.
         final: Whether to fit every process, even if that is not due.
+        most_rows: See `Task`.
     """
 
-    def __init__(self, fits: Fits, *, final: bool) -> None:
+    def __init__(self, fits: Fits, *, final: bool, most_rows: int = 0) -> None:
         pieces = np.split(fits.packed, np.cumsum(fits.sizes))
         each = zip(pieces, fits.runs.tolist(), fits.tests, strict=False)
         self._fits = dict(zip(fits.keys.tolist(), each, strict=False))
-        self._final = final
+        self._final, self._most_rows = final, most_rows
 
     def process(self, name: str, task: Task, runs: int) -> Process:
         """Fit, if that is due after so many ``runs``, and condition, on the same rows.
 
         Hyperparameters from fewer rows than the posterior holds can make its mean swing wildly.
         """
+        task = task._replace(most_rows=self._most_rows)
         ends = censoring.plateaus(task.values) if task.may_be_cut_off else (-np.inf, np.inf)
         if np.isfinite(ends).any():
             task = self._uncut(name, task, runs, ends)

@@ -32,6 +32,8 @@ def conclude(assessor: Assessor, memory: Memory) -> Answer:
     racers, scenarios = best
     x, count = racers.x[0], scenarios[0].count
     assessor.guesses = np.concatenate([assessor.rng.permutation(racers.y[0]), assessor.guesses])
+    if assessor.saving > 1 and problem.second.continuous:
+        assessor.guesses = _polished(assessor, x)
     policy = replace(assessor)
     winner = assessor.score(x[None], _solve(policy, x, scenarios[0]).y[None], scenarios)
     # The anchors serve to compare decisions. As a level, they would add their sampling error.
@@ -55,6 +57,21 @@ def conclude(assessor: Assessor, memory: Memory) -> Answer:
         reliability=_reliability(assessor, winner, racers, scenarios) if problem.limits else None,
         predict=partial(predict, policy, x),
     )
+
+
+def _polished(assessor: Assessor, x: np.ndarray) -> np.ndarray:
+    """Guesses led by the ends of far longer walks, if the policy does better for starting there."""
+    source = assessor.problem.scenarios
+    xi = source.spread(assessor.rng, tuning.POLISHED)
+    y, found = assessor.solve(Recourse.crossing(assessor.problem, x[None], xi), tuning.POLISH)
+    trial = source.quadrature(assessor.rng, tuning.SEARCH_SCENARIOS)
+
+    def merit(guesses: np.ndarray) -> float:
+        decided = _solve(replace(assessor, guesses=guesses), x, trial[0]).y
+        scored = assessor.score(x[None], decided[None], trial)
+        return float((scored.objective + scored.penalty)[0])
+
+    return min(assessor.guesses, np.concatenate([y[found], assessor.guesses]), key=merit)
 
 
 def _solve(assessor: Assessor, x: np.ndarray, scenarios: Draws) -> inner.Solved:

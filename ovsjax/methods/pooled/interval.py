@@ -8,13 +8,16 @@ than the true best, so the interval reaches further down than up.
 import math
 from dataclasses import replace
 
+import jax
 import numpy as np
 from scipy import special
 
+from ovsjax import gp
 from ovsjax.methods.answer import Z_95, Rival
 from ovsjax.methods.pooled import tuning
 from ovsjax.methods.pooled.outer import Assessed, Assessor, is_whole
 from ovsjax.problem.observations import Points, join_points
+from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.surrogate.paging import CASES, PAGE
 
@@ -50,13 +53,16 @@ def estimate(
     model = scale * _model_error(assessor, winner, scenarios, np.ones(1))
     error = max(scale * float(winner.doubt[0]), missed)
     # What the policy's longer search gained on the race's tells how much a longer one yet might.
-    unsearched = problem.objective(np.stack([raced, winner.costs[0]]), scenarios[1]) @ [0.5, -0.5]
+    gained = problem.objective(np.stack([raced, winner.costs[0]]), scenarios[1]) @ [1, -1]
+    unsearched = gained * (tuning.UNWALKED if assessor.saving > 1 else tuning.UNSEARCHED)
+    error_of_best = error * math.sqrt(max(problem.second.dimensions / tuning.GAP_VARIABLES, 1))
     likely, widest = _price_of_margins(assessor, winner, scenarios)
     cost -= likely + tuning.LIKELY_GAP * error
-    both_ways = (Z_95 * model, sampling)
-    down = math.hypot(
-        *both_ways, (tuning.WIDEST_GAP - tuning.LIKELY_GAP) * error, widest - likely, unsearched
-    )
+    # The jitter blurs the model as noise would, but its errors do not average out.
+    blur = math.sqrt(gp.least_jitter(jax.dtypes.canonicalize_dtype(float))) * surrogate.spread
+    both_ways = (Z_95 * model, sampling, blur, _choice_of_breach(assessor, winner, scenarios))
+    gap = tuning.WIDEST_GAP * error_of_best - tuning.LIKELY_GAP * error
+    down = math.hypot(*both_ways, gap, widest - likely, unsearched)
     up = math.hypot(*both_ways, (tuning.LIKELY_GAP - tuning.LEAST_GAP) * error, likely)
     floor = tuning.SEARCH_ERROR * surrogate.spread
     return cost, (cost - down - floor, cost + up + floor)
@@ -76,6 +82,23 @@ def _price_of_margins(
         eased = replace(assessor, margin=margin).assess(winner.x, some, tuning.RACE, start)
         savings.append(float((kept - eased.objective).max(initial=0)))
     return savings[0], max(savings)
+
+
+def _choice_of_breach(assessor: Assessor, winner: Assessed, scenarios: Weighted) -> float:
+    """How much the cost depends on which limit gives way, where no ``y`` meets them all.
+
+    The policy tends to give up one. The ``y`` that breaks them equally lies about half way to
+    giving up another.
+    """
+    (xi, weights), y = scenarios, winner.y[0]
+    rows = np.flatnonzero(assessor.appraise(winner.x, y, xi).worst(0) > 0)
+    if not len(rows):
+        return 0.0
+    some, broken = xi.take(rows[:CASES]), weights[rows].sum()
+    cases = Recourse.crossing(assessor.problem, winner.x, some)
+    even, found = assessor.solve(cases, tuning.RACE, y[rows[:CASES]], priced=False)
+    change = assessor.appraise(winner.x, even, some).cost - winner.costs[0, rows[:CASES]]
+    return float(2 * broken * np.abs(change * found).mean())
 
 
 def _standard_error(values: np.ndarray) -> float:

@@ -114,7 +114,8 @@ class Pooled(Method):
         best = memory.leaders[0] if len(memory.leaders) else None
         # One of two sizes for the whole study, so that its programs are compiled once.
         capacity = PAGE if budget <= PAGE else gp.padded_size(2 * self.max_points, PAGE)
-        room = Room(best, self.max_points * (2 if final else 1), capacity)
+        most = self.max_points * (2 if final else 1)
+        room = Room(best, most, capacity, min(budget, 2 * self.max_points))
         surrogate, fitted = Surrogate.build(problem, observations, memory.fitted, room, final=final)
         return surrogate, memory._replace(fitted=fitted)
 

@@ -93,6 +93,9 @@ FEW_SCENARIOS = 8
 SEARCH = Effort(pool=256, rounds=3, steps=30, feasibility=QUICK)
 PRECISE = Effort(pool=256, rounds=16, steps=60, feasibility=THOROUGH)
 RACE = Effort(pool=512, rounds=5, steps=30, feasibility=THOROUGH)
+POLISH, POLISHED = Effort(pool=256, rounds=3, steps=250, feasibility=QUICK), 3
+"""A long ``y`` is first walked this far in so many scenarios. Some of its directions, such as the
+level at which a store idles, are so flat that shorter walks keep what they start from."""
 
 # Anchors.
 
@@ -118,6 +121,11 @@ REPLICATES = 3
 LEAST_GAP, LIKELY_GAP, WIDEST_GAP = -0.45, 0.3, 1.6
 """The model's cost of the policy less the true cost of the best ``y``, in measured errors of one
 run. It can be negative, since the search favours each ``y`` at which the model is too hopeful."""
+GAP_VARIABLES = 3
+"""With more variables in ``y``, the widest gap grows as their root: more errors compete."""
+UNSEARCHED, UNWALKED = 0.5, 2.0
+"""What a search could yet gain, for each unit that the policy's gained on the race's. A walk among
+kinks closes in only as the root of its steps."""
 LEAST_MISJUDGEMENT = 0.5
 """Good predictions of the latest runs narrow the interval no further: there are only a few."""
 SEARCH_ERROR = 1e-4
