@@ -119,6 +119,16 @@ def test_two_very_low_costs_in_one_case_are_believed_only_if_they_agree(second, 
     assert np.flatnonzero(screened.low).tolist() == doubted
 
 
+def test_among_many_glitches_two_that_agree_are_a_coincidence():
+    costs = [(k % 8, -1e6 if k < 9 else 20.0 + k) for k in range(80)]
+    runs = [
+        ovs.Run(k, {"tank": tank}, {"truck": k / 8}, {"need": 4.0}, cost, "ok")
+        for k, (tank, cost) in enumerate(costs)
+    ]
+    screened = extremes.screen(tanks(), Observations.of(tanks(), runs))
+    assert np.flatnonzero(screened.low).tolist() == list(range(9))
+
+
 def test_glitches_of_both_signs_in_a_noisy_simulator_are_set_aside():
     rng = np.random.default_rng(0)
 

@@ -8,6 +8,7 @@ scenario truly costs that much. A very low cost would stand for good, so a secon
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import combine, point_ids
@@ -20,6 +21,8 @@ ATTEMPTS = 4
 """Runs of a scenario at one ``x`` after which it is held to fail, or to cost a fortune."""
 AGREEING = 3.0
 """Two very low costs agree if their distances from the usual ones are within this factor."""
+COINCIDENCES = 0.05
+"""The most times in a study that glitches may be expected to bear one another out."""
 RUNS_NAMED = 8
 
 
@@ -51,16 +54,32 @@ def screen(problem: Problem, observations: Observations) -> Screened:
     marks = extreme(costs, float(np.ptp(problem.first_costs(x[ok]))))
     marks[_counts(given.x_ids, ok & (marks == 0)) == 0] = 0  # that is simply what this x costs
     high, low = marks > 0, marks < 0
-    agreed, cells = np.zeros_like(low), combine([given.x_ids, xi.ids])[low]
-    depths = np.log(np.abs(costs[low] - np.median(costs[ok & (marks == 0)])))
-    alike = (cells[:, None] == cells) & (np.abs(depths[:, None] - depths) <= np.log(AGREEING))
-    agreed[low] = alike.sum(axis=1) > 1
-    for groups in (xi.ids, combine([given.x_ids, point_ids(y)])):
-        agreed |= _counts(groups, low) > np.maximum(_counts(groups, ok) / 2, 1)
-    low &= ~agreed
+    low &= ~_borne_out(given, low, np.median(costs[ok & (marks == 0)]))
     status = np.select([high, low], [FAILED, OUTSIDE], given.status)
     usual = given._replace(cost=np.where(high | low, np.nan, given.cost), status=status)
     return Screened(given, usual, high, low)
+
+
+def _borne_out(given: Observations, low: np.ndarray, usual: float) -> np.ndarray:
+    """The ``low`` runs that have more company than the rate of lone ones explains.
+
+    That is runs of about the same cost at their ``x`` and scenario, or most of the runs in their
+    scenario, or most of those of their ``x`` and ``y``.
+    """
+    ok, (_, y, xi) = given.status == OK, given.points
+    cells, depths = combine([given.x_ids, xi.ids]), np.log(usual - given.cost[low])
+    alike = (cells[low, None] == cells[low]) & (abs(depths[:, None] - depths) <= np.log(AGREEING))
+    company, trials = [alike.sum(axis=1) - 1], [_counts(cells, ok)[low] - 1]
+    for groups in (xi.ids, combine([given.x_ids, point_ids(y)])):
+        lows, runs = _counts(groups, low)[low], _counts(groups, ok)[low]
+        company.append(np.where(lows > runs / 2, lows - 1, 0))
+        trials.append(runs - 1)
+    found = np.array(company, int)
+    lone = (found == 0).all(axis=0).sum()
+    expected = lone * special.bdtrc(found - 1, np.array(trials, int), lone / ok.sum())
+    borne_out = low.copy()
+    borne_out[low] = ((found > 0) & (expected <= COINCIDENCES)).any(axis=0)
+    return borne_out
 
 
 def _counts(groups: np.ndarray, flags: np.ndarray) -> np.ndarray:

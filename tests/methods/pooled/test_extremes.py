@@ -47,6 +47,16 @@ def test_a_penalised_region(penalty):
     assert_right(solve(depot(), simulate, budget=50)[1])
 
 
+def test_the_policy_keeps_further_from_a_larger_penalty():
+    def hired(penalty):
+        def simulate(x, y, xi):
+            return penalty if y["hired"] > 3 else delivery(x, y, xi)
+
+        return solve(depot(), simulate, budget=50)[1].policy({"orders": 14})["hired"]
+
+    assert 2 < hired(1e9) < hired(1e3) <= 3
+
+
 @pytest.mark.parametrize("wild", [1e8, -1e5])
 def test_one_wild_run(wild):
     calls = itertools.count()
