@@ -47,7 +47,7 @@ def screen(problem: Problem, observations: Observations) -> Screened:
     """Judge every run against all the others of the study."""
     given = observations._replace(cost=observations.cost.clip(-LARGEST_COST, LARGEST_COST))
     ok = given.status == OK
-    costs, (x, y, xi) = np.where(ok, given.cost, np.nan), given.points
+    costs, x = np.where(ok, given.cost, np.nan), given.points.x
     marks = extreme(costs)
     if not marks.any():
         return Screened(given, given, marks > 0, marks < 0)
