@@ -19,7 +19,9 @@ from ovsjax.surrogate.stack import Solution
 
 SHARPNESS = 200.0
 """The process's deviation, in widths of the zone where a run may go either way. Failure is taken
-to be nearly deterministic, and float32 could not resolve a sharper boundary."""
+to be nearly deterministic."""
+BLUNTER = (40.0, 8.0)
+"""Also tried in float32, whose sweeps break down once many runs crowd a sharp boundary."""
 SWEEPS, DAMPING = 30, 0.4
 """All runs are updated at once, which overshoots unless it is damped."""
 NEAREST = 10
@@ -43,6 +45,7 @@ def locate(
     failed: Operand,
     mask: Operand,
     accidents: float,
+    sharpness: float = SHARPNESS,
     *,
     kernel: gp.Kernel,
 ) -> Boundary:
@@ -54,12 +57,13 @@ def locate(
         failed: Whether each failed.
         mask: Which rows are runs.
         accidents: The chance that a run fails on the safe side too.
+        sharpness: See `SHARPNESS`.
         kernel: The correlation function.
     """
-    prior = SHARPNESS**2 * gp.kernel_matrix(params, inputs, inputs, kernel=kernel)
+    prior = sharpness**2 * gp.kernel_matrix(params, inputs, inputs, kernel=kernel)
     eye, zeros = jnp.eye(len(prior), dtype=prior.dtype), jnp.zeros_like(prior[0])
     share = ((failed & mask).sum() + 1) / (mask.sum() + 2)
-    level = SHARPNESS * special.ndtri(share.astype(prior.dtype))
+    level = sharpness * special.ndtri(share.astype(prior.dtype))
     sign, floor = jnp.where(failed, 1, -1), jnp.where(failed, accidents + 1e-4, 1e-4)
 
     def cavities(precision: Array, pull: Array) -> tuple[Array, Array, Array, Array]:
@@ -68,7 +72,7 @@ def locate(
         factor = jnp.linalg.cholesky(eye + root * prior * root[:, None])
         whitener = linalg.solve_triangular(factor, eye, lower=True) * root
         weights = pull - whitener.T @ (whitener @ (prior @ pull))
-        variance = jnp.maximum(SHARPNESS**2 - ((whitener @ prior) ** 2).sum(axis=0), 1e-2)
+        variance = jnp.maximum(sharpness**2 - ((whitener @ prior) ** 2).sum(axis=0), 1e-2)
         own = variance / jnp.maximum(1 - variance * precision, 1e-3)
         return whitener, weights, prior @ weights - own * weights, own
 
@@ -97,10 +101,10 @@ def locate(
         lengths=params.length_scales,
         shares=params.shares,
         level=level / unit,
-        scale=SHARPNESS / unit,
+        scale=sharpness / unit,
         trend_whitener=zeros[0],
-        weights=SHARPNESS**2 * weights / unit,
+        weights=sharpness**2 * weights / unit,
         trend_weights=zeros,
-        whitener=SHARPNESS * whitener,
+        whitener=sharpness * whitener,
     )
     return Boundary(solution, jnp.where(mask, jnp.log(tilted(mean, variance)[0]), 0).sum())

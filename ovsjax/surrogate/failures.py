@@ -82,11 +82,12 @@ def model_failures(
     data = (pad(inputs, size), pad(failed, size), np.arange(size) < len(failed))
     # A step makes a regression's length scales far shorter than those of the boundary itself.
     nearly_flat = np.full_like(fitted.lengths, 2 * math.sqrt(inputs.shape[1]))
+    blunter = boundary.BLUNTER if fitted.lengths.dtype == np.float32 else ()
     found = [
-        boundary.locate(
-            gp.Params(lengths, shares=fitted.shares), *data, failures.accidents, kernel=kernel
-        )
+        boundary.locate(params, *data, failures.accidents, sharpness, kernel=kernel)
         for lengths in (nearly_flat, 5 * fitted.lengths, 1.5 * fitted.lengths)
+        for params in [gp.Params(lengths, shares=fitted.shares)]
+        for sharpness in (boundary.SHARPNESS, *blunter)
     ]
     best = max(jax.device_get(found), key=lambda one: np.nan_to_num(one.score, nan=-np.inf))
     rate = float(failed.mean())

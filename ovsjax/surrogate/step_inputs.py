@@ -28,6 +28,9 @@ PRIOR_WIDTHS = (1.0, 1.0, 1.5, 0.3, 1.0, 0.02, 0.1)
 FIRST_GAIN = 0.7
 """A store's first guess: the largest flow fills it in about three steps."""
 SMALLEST_SIZE = 1e-3
+LEEWAY = 0.02
+"""How far outside its range a vector's value before the first step may lie. A fit with more room
+can gain by casting all first steps out of reach, and then predicts nothing of them."""
 
 
 class Steps(NamedTuple):
@@ -67,7 +70,7 @@ def step_inputs(parameters: Array, steps: Steps) -> Array:
 def _of_vector(parameters: Array, y: Array, rest: Array, steps: Steps) -> Array:
     wrap, opening, log_gain, log_loss, first, leak, inflow = parameters[:FIXED_PARAMETERS]
     powers, weights = jnp.split(parameters[FIXED_PARAMETERS:], [steps.sizes.shape[1]])
-    before = jnp.concatenate([wrap * y[:, -1:] + opening, y[:, :-1]], axis=1)
+    before = jnp.hstack([jnp.clip(wrap * y[:, -1:] + opening, -LEEWAY, 1 + LEEWAY), y[:, :-1]])
     flow = y - rest[:, None]
     gain = FIRST_GAIN * jnp.exp(log_gain + steps.sizes @ powers)[:, None]
     push = flow * jnp.where(flow > 0, 1, jnp.exp(log_loss)) + inflow + weights @ steps.profiles

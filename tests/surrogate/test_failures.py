@@ -41,3 +41,13 @@ def test_accidents_alone_give_no_region():
         means, failures = model(draw(rng, 120)[0], rng.random(120) < 0.2)
     assert means is None
     assert failures.accidents == pytest.approx(0.2, abs=0.08)
+
+
+def test_float32_keeps_a_boundary_that_many_runs_crowd():
+    rng = np.random.default_rng(0)
+    (runs, depth), (others, truth) = draw(rng, 120), draw(rng, 250)
+    near = np.append(depth[:30], rng.normal(0, 1e-4, 90))
+    runs = runs._replace(y=runs.y + (near - depth)[:, None])
+    with jax.enable_x64(False):
+        danger = model(runs, near > 0)[0].moments(others)[0][:, 0]
+    assert np.mean((danger > 0) == (truth > 0)) > 0.94
