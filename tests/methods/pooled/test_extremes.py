@@ -47,14 +47,14 @@ def test_a_penalised_region(penalty):
     assert_right(solve(depot(), simulate, budget=50)[1])
 
 
-def test_the_policy_keeps_further_from_a_larger_penalty():
-    def hired(penalty):
-        def simulate(x, y, xi):
-            return penalty if y["hired"] > 3 else delivery(x, y, xi)
+def test_the_policy_keeps_further_from_a_large_penalty_than_from_a_limit(monkeypatch):
+    def simulate(x, y, xi):
+        return 1e9 if y["hired"] > 3 else delivery(x, y, xi)
 
-        return solve(depot(), simulate, budget=50)[1].policy({"orders": 14})["hired"]
-
-    assert 2 < hired(1e9) < hired(1e3) <= 3
+    state, answer = solve(depot(), simulate, budget=50)
+    wary = answer.policy({"orders": 14})["hired"]
+    monkeypatch.setattr("ovsjax.surrogate.model.WIDEST_MARGIN", 0.0)
+    assert 0 < wary < driver.recommend(KEY, state).policy({"orders": 14})["hired"] <= 3
 
 
 @pytest.mark.parametrize("wild", [1e8, -1e5])

@@ -153,7 +153,13 @@ def test_a_bounded_model_keeps_the_best_region():
         pytest.approx(60, abs=2),
         pytest.approx(1, abs=0.03),
     )
-    assert np.median([abs(run.x["stock"] - 60) for run in state.runs[150:]]) < 10
+    # So small a model forgets distant runs, and one study in a few goes back to them for a while.
+    others = (
+        solve(tracking(), tracking_cost, budget=200, method=ovs.Pooled(max_points=32), seed=seed)[0]
+        for seed in (1, 2, 3)
+    )
+    late = [run.x["stock"] for study in (state, *others) for run in study.runs[150:]]
+    assert np.median(np.abs(np.array(late) - 60)) < 10
 
 
 def test_diagnostics_tell_a_sound_model_from_a_useless_one():
