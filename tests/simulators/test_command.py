@@ -143,11 +143,13 @@ def test_dask_workers_need_no_shared_disk(tmp_path):
     (base / "solve.py").write_text("print(int(open('offset.txt').read()) + {{ size }})")
     command = Command(["{python}", "-S", "solve.py"], base, templates="solve.py", files="*.txt")
     with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
-        result = ovs.minimize(
-            problem(),
-            command,
-            budget=9,
-            executor=client,
-            callback=lambda _: shutil.rmtree(base, ignore_errors=True),
-        )
+        submit = client.submit
+
+        def submit_with_the_files_gone(*arguments, **options):
+            shutil.rmtree(base, ignore_errors=True)
+            return submit(*arguments, **options)
+
+        client.submit = submit_with_the_files_gone
+        result = ovs.minimize(problem(), command, budget=9, executor=client)
+    assert not base.exists()
     assert [run.cost for run in result.runs] == [100 + run.x["size"] for run in result.runs]
