@@ -34,8 +34,6 @@ COMMON_ERROR = 0.25
 """The share of a shared model's error variance that all scenarios have in common."""
 OVERSTEP = 0.6
 """Deviations by which a search goes past its margin to failing runs only if it has no choice."""
-WIDEST_MARGIN = 5.0
-"""Beyond this, the model's normal tails say nothing."""
 ROWS = 1024
 """Questions appraised at a time, which bounds the memory."""
 
@@ -228,21 +226,8 @@ class Surrogate:
         pairs = zip(parts, (~costly, costly), strict=True)
         return [(part, np.flatnonzero(own)) for part, own in pairs if own.any()]
 
-    @cached_property
-    def penalty_margin(self) -> float:
-        """The deviations from a penalised region at which its expected cost is about one spread."""
-        penalties = self.observations.cost[self.suspects.set_aside].clip(-LARGEST, LARGEST)
-        excess = penalties - self.observations.cost[self.rows].max()
-        odds = np.median(excess) / self.spread if len(excess) else 0.0
-        return min(float(np.sqrt(2 * np.log(max(odds, 1)))), WIDEST_MARGIN)
-
-    def landscape(
-        self, cases: Recourse, caution: float, *, priced: bool = True, wary: bool = False
-    ) -> Landscape:
-        """What the second stage minimises: the cost within the limits, or else just the excess.
-
-        A ``wary`` search keeps at least the `penalty_margin`.
-        """
+    def landscape(self, cases: Recourse, caution: float, *, priced: bool = True) -> Landscape:
+        """What the second stage minimises: the cost within the limits, or else just the excess."""
         landscape: Landscape
         if self.single is None:
             spread = self.spread if priced else None
@@ -253,7 +238,6 @@ class Surrogate:
             weight = float(np.log1p(warp.bend * self.spread / warp.unit) / warp.bend)
         if self.failure is None:
             return landscape
-        caution = max(caution, self.penalty_margin) if wary else caution
         return GuardedLandscape(landscape, MeanLandscape(self.failure, cases), caution, weight)
 
     def appraise(self, points: Points, caution: float = 0.0) -> Appraisal:

@@ -80,7 +80,7 @@ def _solve(assessor: Assessor, x: np.ndarray, scenarios: Draws) -> inner.Solved:
     found = np.zeros(scenarios.count, bool)
     for part, rows in assessor.surrogate.regimes(scenarios):
         cases = Recourse.crossing(assessor.problem, x[None], scenarios.take(rows))
-        landscape = partial(part.landscape, caution=assessor.margin, wary=True)
+        landscape = partial(part.landscape, caution=assessor.margin)
         y[rows], found[rows] = inner.policy(landscape, cases, assessor.guesses)
     return inner.Solved(y, found)
 

@@ -47,14 +47,16 @@ def test_a_penalised_region(penalty):
     assert_right(solve(depot(), simulate, budget=50)[1])
 
 
-def test_the_policy_keeps_further_from_a_large_penalty_than_from_a_limit(monkeypatch):
+@pytest.mark.parametrize("seed", range(3))
+def test_a_distant_penalty_leaves_the_policy_good_and_the_interval_narrow(seed):
     def simulate(x, y, xi):
-        return 1e9 if y["hired"] > 3 else delivery(x, y, xi)
+        return 1e10 if x["vans"] + y["hired"] > 19 else delivery(x, y, xi)
 
-    state, answer = solve(depot(), simulate, budget=50)
-    wary = answer.policy({"orders": 14})["hired"]
-    monkeypatch.setattr("ovsjax.surrogate.model.WIDEST_MARGIN", 0.0)
-    assert 0 < wary < driver.recommend(KEY, state).policy({"orders": 14})["hired"] <= 3
+    _, answer = solve(depot(), simulate, budget=60, seed=seed)
+    vans, hired = answer.x["vans"], [y["hired"] for y in answer.policy({"orders": ORDERS})]
+    paid = vans + delivery(answer.x, {"hired": np.array(hired)}, {"orders": ORDERS}).mean()
+    assert paid <= 1.01 * truth(vans)
+    assert np.ptp(answer.interval) <= 0.05 * truth(vans)
 
 
 @pytest.mark.parametrize("wild", [1e8, -1e5])
