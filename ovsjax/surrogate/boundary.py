@@ -45,7 +45,7 @@ def locate(
     failed: Operand,
     mask: Operand,
     accidents: float,
-    sharpness: float = SHARPNESS,
+    sharpness: float,
     *,
     kernel: gp.Kernel,
 ) -> Boundary:

@@ -83,10 +83,13 @@ def model_failures(
     # A step makes a regression's length scales far shorter than those of the boundary itself.
     nearly_flat = np.full_like(fitted.lengths, 2 * math.sqrt(inputs.shape[1]))
     blunter = boundary.BLUNTER if fitted.lengths.dtype == np.float32 else ()
+    kernels = [
+        gp.Params(lengths, shares=fitted.shares)
+        for lengths in (nearly_flat, 5 * fitted.lengths, 1.5 * fitted.lengths)
+    ]
     found = [
         boundary.locate(params, *data, failures.accidents, sharpness, kernel=kernel)
-        for lengths in (nearly_flat, 5 * fitted.lengths, 1.5 * fitted.lengths)
-        for params in [gp.Params(lengths, shares=fitted.shares)]
+        for params in kernels
         for sharpness in (boundary.SHARPNESS, *blunter)
     ]
     best = max(jax.device_get(found), key=lambda one: np.nan_to_num(one.score, nan=-np.inf))

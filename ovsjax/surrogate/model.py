@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ovsjax.problem import Problem
+from ovsjax.problem.columns import distinct
 from ovsjax.problem.observations import FAILED, Observations, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
@@ -91,8 +92,8 @@ class Room(NamedTuple):
         order = rows[np.lexsort((-rows, ((x[rows] - centre) ** 2).sum(axis=1)))]
         near, rest = np.split(order, [int(NEAR_SHARE * self.most)])
         rest = rest[np.argsort(observations.ids[rest])]
-        _, first = np.unique(observations.x_ids[rest], return_index=True)
-        spread = rest[np.argsort(~np.isin(np.arange(len(rest)), first), kind="stable")]
+        first = distinct(observations.x_ids[rest])
+        spread = np.concatenate([rest[first], np.delete(rest, first)])
         return np.sort(np.concatenate([near, spread[: self.most - len(near)]]))
 
 

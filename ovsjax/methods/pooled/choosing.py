@@ -184,10 +184,12 @@ def _safest(assessor: Assessor, found: Assessed) -> Assessed:
         distances = np.abs(found.x[:, None] - observations.points.x[own]).max(axis=2)
         success, failure = (distances[:, runs[own]].min(axis=1, initial=2) for runs in (good, bad))
         tests.append((success < failure - 1e-9) | (success < 1e-9))
-    for passed in np.cumprod(tests, axis=0, dtype=bool)[::-1]:
-        if (trusted := passed & (found.shortfall <= found.shortfall.min())).any():
-            return found.take(trusted)
-    return found
+    kept, nearest = np.ones(len(found.x), bool), found.shortfall <= found.shortfall.min()
+    for passed in tests:  # each narrows the choice, until one would leave nothing
+        if not (kept & nearest & passed).any():
+            break
+        kept &= nearest & passed
+    return found.take(kept)
 
 
 def _race_scenarios(assessor: Assessor) -> Weighted:

@@ -90,6 +90,8 @@ def _choice_of_breach(assessor: Assessor, winner: Assessed, scenarios: Weighted)
     The policy tends to give up one. The ``y`` that breaks them equally lies about half way to
     giving up another.
     """
+    if not assessor.problem.limits:
+        return 0.0
     (xi, weights), y = scenarios, winner.y[0]
     rows = np.flatnonzero(assessor.appraise(winner.x, y, xi).worst(0) > 0)
     if not len(rows):
