@@ -33,6 +33,8 @@ LIMIT_CAP = 100.0
 """The largest multiplier of a limit. It gives way to declared constraints, which have more."""
 SWAPS = 192
 """Changes of one or two discrete variables that are screened in a round."""
+LEAST_BREACH = 1e-5
+"""Above float32's rounding. A change that leaves more ranks behind every change that does not."""
 SLIDE = 0.8
 """The share of its last move that a walk within fences repeats, while that leads downhill."""
 MOMENTUM, FORGETTING = 0.7, 0.9
@@ -141,7 +143,8 @@ def _best_swaps(
     if (joined := fences.joined(jnp.zeros_like(y[:, :1]))) is not None:
         polytope = joined[0]
         excess = polytope.excess(y)[..., None] + polytope.rows @ changes.T
-        score += 100 * jnp.where(polytope.equal[:, None], abs(excess), excess.clip(0)).sum(axis=1)
+        breach = jnp.where(polytope.equal[:, None], abs(excess), excess.clip(0)).sum(axis=1)
+        score += 100 * breach + 4 * (breach > LEAST_BREACH)  # more than two slopes of 1 can gain
     best = jax.lax.top_k(-score, TRIALS - GRADIENT_STEPS)[1]
     return y[:, None] + changes[best]
 
