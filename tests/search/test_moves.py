@@ -11,7 +11,7 @@ from ovsjax.search import moves
 
 @pytest.mark.parametrize("lacking", [1e-4, 1e-3, 0.1])
 def test_screened_swaps_mend_a_broken_limit_however_slight(lacking):
-    """Four hours are on, and the limit wants a little more. Every hour costs, the last ones most."""
+    """Four hours are on, and the limit wants a little more. Later hours cost more."""
     hours = 12
     geometry = moves.Geometry.of(Space({"on": ovs.Vector(ovs.Integer(0, 1), hours)}, "second"))
     y = 1.0 * (np.arange(hours) >= 8)
