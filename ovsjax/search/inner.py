@@ -4,7 +4,8 @@ Each case starts from the best of a shared pool. A long ``y`` then walks down th
 with a shrinking step. A short or discrete one improves a small population: by steps down the
 gradient, by differences of its members, which follow an edge, and by random steps. Gradient steps
 are projected onto the linearised constraints and limits, and so reach a vertex. The user's own test
-has the last word: a trial that it refuses is pulled back to the boundary by bisection.
+has the last word: a trial that it refuses is pulled back to the boundary by bisection. Many
+unordered choices are first swept by `exchanges`.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import EXHAUSTIVE, QUICK, Recourse
 from ovsjax.problem.regions import probes, retract, toward
 from ovsjax.problem.space import Space, strata
-from ovsjax.search import moves
+from ovsjax.search import exchanges, moves
 from ovsjax.search.moves import Fences, Geometry
 from ovsjax.surrogate.landscapes import Landscape
 from ovsjax.surrogate.paging import CASES, TRIALS, gather, pad, pages
@@ -38,6 +39,8 @@ CARE = 3
 """A thorough search works this many times longer at the edge of declared constraints."""
 RESTART = 12
 """After so many rounds, a search takes long steps again."""
+ROUNDS_PER_SWEEP = 4
+"""A sweep of exchanges is dearer than a round of the population, and gets further."""
 BLIND_ROUNDS = 8
 """The most by which the rounds are multiplied where constraints have no margins to follow."""
 
@@ -65,6 +68,13 @@ def is_long(space: Space) -> bool:
     """Whether a ``y`` of this space is searched by walking down the gradient."""
     vectors = [n for name, n in space.lengths.items() if space.ordered[space.columns[name]].all()]
     return space.ordered.sum() > LONG or max(vectors, default=0) >= SHORTEST_SCHEDULE
+
+
+def has_many_choices(space: Space) -> bool:
+    """Whether random steps seldom improve the unordered choices of a ``y`` of this space."""
+    free = ~space.ordered & (space.top > 0)
+    vectors = [free[space.columns[name]].sum() for name in space.lengths]
+    return free.sum() >= MANY_DISCRETE or max(vectors, default=0) >= SHORTEST_SCHEDULE
 
 
 def _rests(space: Space) -> np.ndarray:
@@ -158,6 +168,8 @@ class _Search:
                     self._walk(steps // 3, FIRST_STEP / 6)
             elif thorough and space.continuous >= SHORTEST_SCHEDULE:
                 self._walk(steps, FIRST_STEP)
+            if has_many_choices(space):
+                self._exchange(-(-self.effort.rounds // ROUNDS_PER_SWEEP))
             if not is_long(space) or space.continuous < space.dimensions:
                 blind = rule is not None and rule.blind
                 care = CARE if self.effort.feasibility > QUICK else 1
@@ -242,6 +254,23 @@ class _Search:
         if self.cases.projector is not None and len(out := np.flatnonzero(~self.cases.allows(y))):
             y[out] = self.cases.projector.project(y[out], out)
         return y
+
+    def _exchange(self, sweeps: int) -> None:
+        groups = exchanges.in_groups(self.space)
+        for _ in range(sweeps):
+            if self.landscape.focus(self.y[:, 0]):
+                self._rank_again()
+            before = self.y[:, 0]
+            for offsets in groups:
+                best, present = self.y[:, :1], self.values[:, 0]
+                trials = self.space.move(best, offsets)
+                flat, rows = trials.reshape(-1, trials.shape[-1]), self.rows.repeat(len(offsets))
+                allowed = self.cases.allows(flat, rows).reshape(trials.shape[:2])
+                merits = np.where(allowed, self.landscape.own(trials), np.inf)
+                trials = self.space.move(best, exchanges.together(offsets, merits, present))
+                self._try(trials, np.broadcast_to(best, trials.shape))
+            if (self.y[:, 0] == before).all():
+                break
 
     def _evolve(self, rounds: int) -> None:
         reach = np.full(self.cases.count, 0.1)

@@ -84,6 +84,46 @@ def test_on_and_off_picks_the_cheapest_hours():
     assert y @ prices == pytest.approx(np.sort(prices).cumsum()[SUPPLY.astype(int) - 1])
 
 
+class Tabled(Linear):
+    """Each hour has a price for each mode, and there is no slope."""
+
+    def shared(self, pool):
+        return self.own(np.tile(pool, (self.count, 1, 1)))
+
+    def own(self, y, exact=False):
+        hours, modes = self.prices.shape
+        return self.prices[np.arange(hours), np.rint(y * (modes - 1)).astype(int)].sum(axis=-1)
+
+    def slope(self, y, reach):
+        return Slope(np.zeros(y.shape))
+
+
+@pytest.mark.parametrize(("hours", "modes"), [(24, "ab"), (24, "abc"), (60, "abcde")])
+def test_a_quick_search_finds_each_hours_best_mode_among_those_allowed(hours, modes):
+    prices = np.random.default_rng(1).random((hours, len(modes)))
+    prices[0, 0] = -1
+    problem = ovs.Problem(
+        {"x": ovs.Integer(0, 0)},
+        {"mode": ovs.Vector(ovs.Choice(list(modes)), hours)},
+        ovs.Table({"supply": SUPPLY}),
+        second_feasible=lambda x, y, xi: (y["mode"][..., 0] != "a") | (xi["supply"] > 5),
+    )
+    cases = Recourse.crossing(problem, np.zeros((1, 1)), problem.scenarios.support()[0])
+    effort = inner.POLICY._replace(pool=32, rounds=1)
+    with jax.enable_x64(True):
+        y, _ = inner.solve(
+            np.random.default_rng(0),
+            lambda block: Tabled(prices, block),
+            cases,
+            np.zeros((0, hours)),
+            effort,
+        )
+    first = [prices[0, 1:].min(), -1, -1]
+    assert Tabled(prices, cases).own(y) == pytest.approx(
+        prices[1:].min(axis=1).sum() + np.array(first)
+    )
+
+
 def test_a_constraint_that_can_be_read_only_in_part_is_searched_as_a_blind_one():
     def rule(test):
         second = {"a": ovs.Real(0, 1), "b": ovs.Real(0, 1)}
