@@ -26,14 +26,14 @@ def together(offsets: np.ndarray, merits: np.ndarray, present: np.ndarray) -> np
     """For each case, `TRIALS` sums of the exchanges that help most: from the best one to all.
 
     Args:
-        offsets: One of `in_groups`.
+        offsets: One of `in_groups`, or any moves of which no two overlap in part.
         merits: After each of them alone, shape (cases, exchanges). Lower is better.
         present: Each case's merit before any.
 
     Returns:
         Offsets of shape (cases, trials, dimensions), with at most one exchange for a choice.
     """
-    columns = offsets.argmax(axis=1)
+    columns = (offsets != 0).argmax(axis=1)
     ranks = np.argsort(np.argsort(merits, axis=1, kind="stable"), axis=1)
     beaten = ((columns[:, None] == columns) & (ranks[:, None] < ranks[..., None])).any(axis=2)
     helps = (merits < present[:, None]) & ~beaten

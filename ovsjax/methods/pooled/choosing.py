@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ovsjax.methods.pooled import deciding, tuning
-from ovsjax.methods.pooled.outer import SHORTFALL_SLOPE, Assessed, Assessor, proven
+from ovsjax.methods.pooled import deciding, sweeping, tuning
+from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
 from ovsjax.methods.pooled.step import Memory
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import FAILED, OK
@@ -101,7 +101,13 @@ def _search(
     if assessor.surrogate.failure is not None:  # `_safest` will choose among those that were run
         x = np.concatenate([x, _latest(assessor, 2 * size)])
     found = assessor.assess(assessor.screen(x, THOROUGH), scenarios, effort)
-    for _ in range(0 if whole or not len(found.x) else generations):
+    generations *= not whole and len(found.x) > 0
+    steps = np.full(problem.first.dimensions, reach)
+    for _ in range(generations * sweeping.is_worthwhile(problem.first)):
+        leader = _nearly_feasible_first(assessor, found).take([0])
+        swept, steps = sweeping.sweep(assessor, leader, scenarios, effort, steps)
+        found = found.joined(swept)
+    for _ in range(generations):
         found = _nearly_feasible_first(assessor, found)
         x, start = _children(assessor, found, size, reach, scenarios[1] == 0)
         kept = assessor.screen(x, QUICK)
@@ -116,10 +122,8 @@ def _search(
 
 
 def _nearly_feasible_first(assessor: Assessor, found: Assessed) -> Assessed:
-    """Ranked with a mild price on a shortfall: the best ``x`` lies next to those that just miss."""
-    refund = assessor.stake * ((found.shortfall > 0) + (SHORTFALL_SLOPE - 1) * found.shortfall)
-    score = found.objective + found.penalty - refund + tuning.CAUTION * found.doubt
-    order = np.argsort(score, kind="stable")
+    """Each ``x`` once, in the order of `Assessor.merit`."""
+    order = np.argsort(assessor.merit(found), kind="stable")
     return found.take(order[distinct(point_ids(found.x[order]))])
 
 

@@ -207,6 +207,14 @@ class Assessor:
         objective = problem.first_costs(x) + second
         return Assessed(x, y, costs, doubts, excess, objective, doubt, shortfall, penalty)
 
+    def merit(self, found: Assessed) -> np.ndarray:
+        """What a search for ``x`` minimises.
+
+        A shortfall has only a mild price, since the best ``x`` lies next to those that just miss.
+        """
+        refund = self.stake * ((found.shortfall > 0) + (SHORTFALL_SLOPE - 1) * found.shortfall)
+        return found.objective + found.penalty - refund + tuning.CAUTION * found.doubt
+
     def appraise(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> Appraisal:
         """Of each ``x`` with its ``y`` in each scenario; the scenario changes fastest."""
         scenario = np.tile(np.arange(xi.count), len(x))

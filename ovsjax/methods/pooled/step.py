@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.pooled import acquisition, deciding, tuning
+from ovsjax.methods.pooled import acquisition, deciding, sweeping, tuning
 from ovsjax.methods.pooled.anchors import Anchors
 from ovsjax.methods.pooled.follow_ups import follow_up
 from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
@@ -123,7 +123,12 @@ def _compare(assessor: Assessor, known: np.ndarray, scenarios: Weighted) -> Asse
     x = assessor.screen(x, QUICK, lenient=True)
     if not len(x):
         x = viable_decisions(rng, problem, size)
-    return assessor.assess(x[:size], scenarios, tuning.STEP)
+    found = assessor.assess(x[:size], scenarios, tuning.STEP)
+    if not len(found.x) or not sweeping.is_worthwhile(problem.first):
+        return found
+    reach = np.full(x.shape[1], np.exp(rng.uniform(*np.log(tuning.STEP_REACH))))
+    best = found.take([int(np.argmin(assessor.merit(found)))])
+    return found.joined(sweeping.sweep(assessor, best, scenarios, tuning.STEP, reach)[0])
 
 
 def _remember(assessor: Assessor, memory: Memory, best: Assessed, scenarios: Weighted) -> Memory:

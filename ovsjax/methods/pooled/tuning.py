@@ -97,6 +97,16 @@ POLISH, POLISHED = Effort(pool=256, rounds=3, steps=250, feasibility=QUICK), 3
 """A long ``y`` is first walked this far in so many scenarios. Some of its directions, such as the
 level at which a store idles, are so flat that shorter walks keep what they start from."""
 
+# An x with many variables.
+
+FEWEST_SWEPT, MOST_SWEPT = 5, 32
+"""With fewer variables than the first, evolution alone finds the best ``x``. With more than the
+second, neighbours move as one, in runs that differ from sweep to sweep, which bounds the time."""
+LONGER, SHORTER = 1.3, 0.5
+"""What becomes of a variable's step after it has helped, and after it has not."""
+STEP_REACH = (0.02, 0.3)
+"""The range from which a step's one sweep draws its reach."""
+
 # Anchors.
 
 ANCHOR_QUANTILES = (0.25, 0.75)
