@@ -1,4 +1,4 @@
-"""Problems whose y is a schedule: a battery on a real year of weather, and an on/off pump."""
+"""Problems with schedules: a battery on a real year of weather, a pump, and hourly plans."""
 
 import statistics
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,8 @@ BUDGETS = {
     "battery-24-bill": (400,),
     "battery-168": (100,),
     "pump": (60,),
+    "modes": (60,),
+    "day-ahead": (60,),
 }
 METHOD = "pooled"
 SEEDS = range(5)

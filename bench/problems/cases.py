@@ -17,6 +17,8 @@ _BUILDERS: dict[str, tuple[str, str, *tuple[int, ...]]] = {
     "battery-24-bill": ("battery", "by_level", 24),
     "battery-168": ("battery", "by_level", 168),
     "pump": ("pump", "pump_schedule"),
+    "modes": ("plans", "modes"),
+    "day-ahead": ("plans", "day_ahead"),
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ovsjax.analysis import exact
-from ovsjax.analysis.effort import Effort, effort_for
+from ovsjax.analysis.effort import SHORT, Effort, effort_for
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.driver import State
 from ovsjax.driver.model import Model
@@ -31,8 +31,6 @@ LIMIT_ROUNDS, MOST_BREACHES = 3, 24
 SAMPLED_WAIVER = 0.8
 """If plans are compared on a sample, a fixed one uses this part of what ``reliability`` waives.
 The rest allows for the sampling error."""
-REACHES, TRIALS = (0.4, 0.15, 0.05), 32
-"""The longest step in each round of a search for ``x`` alone, and the steps in a round."""
 
 
 class Shortcut(NamedTuple):
@@ -108,8 +106,8 @@ def _plan_for_mean(
     rng: np.random.Generator, model: Model, contenders: np.ndarray, starts: Points
 ) -> np.ndarray | None:
     mean, effort = (mean_scenario(rng, model.problem), np.ones(1)), effort_for(model.problem)
-    if not effort.searches_jointly:
-        return _best_decision(rng, model, mean, contenders)
+    if not effort.searches_jointly or model.problem.first.dimensions > SHORT:
+        return model.best_in(rng, mean, contenders)
     plan = _search(rng, model, mean, mean[0], starts, effort)
     return None if plan is None else plan[0]
 
@@ -209,26 +207,6 @@ def _search(
     return best_rigid_plan(
         rng, model.problem, score, served, starts, brood=brood, generations=effort.generations
     )
-
-
-def _best_decision(
-    rng: np.random.Generator, model: Model, scenario: Weighted, starts: np.ndarray
-) -> np.ndarray | None:
-    """The best ``x`` in one scenario, with the model's own search for a long ``y`` at each."""
-    space, region = model.problem.first, model.problem.first_region
-    x = np.vstack([starts, region.sample(rng, TRIALS - len(starts))])
-    for reach in (*REACHES, None):
-        x = np.unique(x, axis=0)
-        objective, _, reliable = model.estimate(rng, x, scenario)
-        if not reliable.any():
-            return None
-        best = x[np.where(reliable, objective, np.inf).argmin()]
-        if reach:
-            steps = space.steps(rng, TRIALS - 1, reach / 8, reach)
-            moved = space.move(np.tile(best, (len(steps), 1)), steps)
-            moved, allowed = region.pull_in(moved, best)
-            x = np.vstack([best, moved[allowed]])
-    return np.asarray(best)
 
 
 def _shortcut(

@@ -88,6 +88,28 @@ def test_a_fixed_plan_keeps_the_limit_in_scenarios_that_its_sample_missed():
     assert fixed.loss == pytest.approx(0.5 * (10 - 5.5), abs=0.1)
 
 
+def test_the_plan_for_the_mean_orders_each_hours_mean_demand():
+    demand = np.random.default_rng(0).uniform(0.1, 0.9, (4, 20))
+
+    def cost(x, y, xi, out):
+        return out["idle"] + 10 * np.maximum(xi["demand"] - x["order"], 0).sum(-1)
+
+    problem = ovs.Problem(
+        {"order": ovs.Vector(ovs.Real(0, 1), 20)},
+        {"spare": ovs.Integer(0, 1)},
+        ovs.Table({"demand": demand}),
+        first_cost=lambda x: x["order"].sum(-1),
+        outputs=["idle"],
+        second_cost=cost,
+    )
+    result = ovs.minimize(problem, lambda x, y, xi: {"idle": y["spare"]}, budget=16, seed=0)
+    for_mean, _ = analyse(result).flexibility
+    mean = demand.mean(axis=0)
+    assert for_mean.x["order"] == pytest.approx(mean, abs=0.1)
+    short = 10 * np.maximum(demand - mean, 0).mean(axis=0)
+    assert for_mean.loss == pytest.approx((mean + short - demand.max(axis=0)).sum(), rel=0.25)
+
+
 def test_a_fixed_plan_may_break_the_limit_as_often_as_the_reliability_allows():
     fixed = analyse(studies.pipes(reliability=0.75)).flexibility.fixed_y
     assert (fixed.x, fixed.y) == ({"pipes": 2}, {"pumps": 1})

@@ -131,3 +131,18 @@ def test_the_pump_s_dynamic_program_keeps_every_limit_and_random_search_cannot_b
         tried, margins = case.evaluate(case.best, {"on": on}, scenario(case, row))
         allowed = (margins >= 0).all(axis=1) & (on.sum(axis=1) <= pump.MOST_HOURS_ON)
         assert costs[row] - 1e-9 <= tried[allowed].min() < 1.15 * costs[row]
+
+
+@pytest.mark.parametrize("name", ["modes", "day-ahead"])
+def test_no_other_x_and_no_other_y_beats_a_plan_s_optimum(name):
+    case, rng = cases.load(name), np.random.default_rng(0)
+    first, second = case.problem.first, case.problem.second
+    moved = first.move(first.encode([case.best]), first.steps(rng, 300, 0.001, 0.5))
+    assert min(map(case.objective, first.records(moved))) >= case.optimum - 1e-4
+    least = case.recourse(case, case.best).costs[0]
+    y, lowest = second.sample(rng, 1), np.inf
+    for _ in range(150):
+        trials = np.vstack([y, second.move(y, second.steps(rng, 200, 0.001, 0.5))])
+        costs, _ = case.evaluate(case.best, second.decode(trials), scenario(case, 0))
+        y, lowest = trials[[costs.argmin()]], costs.min()
+    assert least - 1e-9 <= lowest < 1.02 * least

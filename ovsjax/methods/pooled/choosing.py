@@ -35,7 +35,7 @@ def best_decisions(
         if assessor.problem.outputs.bounds:
             found, required = _search_within_limits(assessor, memory, sample)
         else:
-            found = _search(assessor, memory.leaders, sample, tuning.GENERATIONS)
+            found = search(assessor, memory.leaders, sample, tuning.GENERATIONS)
         if not len(found.x):
             continue
         if quick:
@@ -67,7 +67,7 @@ def _search_within_limits(
         keep = required if problem.reliability == 1 or attempt > 1 else required.take(slice(0))
         required = join([hardest, keep]).take(slice(2 * tuning.MOST_DECIDING))
         scenarios = deciding.with_required(sample, required)
-        found = _search(
+        found = search(
             assessor,
             leaders,
             scenarios,
@@ -80,14 +80,17 @@ def _search_within_limits(
     return found, required
 
 
-def _search(
+def search(
     assessor: Assessor,
     leaders: np.ndarray,
     scenarios: Weighted,
     generations: int,
     reach: float = 0.1,
 ) -> Assessed:
-    """Evolve ``x``, each child starting from its parents' ``y`` in every scenario."""
+    """Every ``x`` that was tried, best first: from ``leaders``, by any sweeps and by evolution.
+
+    Each child starts from its parents' ``y`` in every scenario, at first within about ``reach``.
+    """
     problem = assessor.problem
     effort = tuning.PRECISE if scenarios[0].count <= tuning.FEW_SCENARIOS else tuning.SEARCH
     cases = tuning.GENERATION_CASES // (1 + bool(problem.modelled) * (assessor.saving == 1))

@@ -12,7 +12,7 @@ import numpy as np
 from ovsjax.methods.answer import Bands, Rival
 from ovsjax.methods.base import Method, Situation
 from ovsjax.methods.pooled import Pooled, final, interval, tuning
-from ovsjax.methods.pooled.choosing import best_decisions
+from ovsjax.methods.pooled.choosing import best_decisions, search
 from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.scenarios.draws import Draws
@@ -55,6 +55,13 @@ class Model:
     def best_decision(self, rng: np.random.Generator) -> np.ndarray:
         """The ``x`` that the pooled method would recommend on these runs."""
         return self._method.recommend(rng, self._situation, self._memory).x
+
+    def best_in(
+        self, rng: np.random.Generator, scenarios: Weighted, starts: np.ndarray
+    ) -> np.ndarray | None:
+        """The best ``x`` if these were all the scenarios; ``None`` if none keeps the limits."""
+        found = search(self._assessor(rng), starts, scenarios, tuning.GENERATIONS)
+        return found.x[0] if len(found.x) and found.shortfall[0] <= 0 else None
 
     def leave_one_out(self) -> LeaveOneOut:
         """Each run, predicted from the others."""
