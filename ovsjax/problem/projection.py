@@ -125,6 +125,13 @@ class Projector:
                 break
         return found
 
+    def fit_reals(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """Like `project`, in one pass that keeps every discrete variable as it is."""
+        polytope, held = self.polytope(y, cases), self._space.discrete
+        tight = polytope._replace(bounds=polytope.bounds - INSETS[-1] * ~polytope.equal)
+        y = nearest_in(tight, y, (np.where(held, y, 0), np.where(held, y, 1)))
+        return self.balance(y, cases)
+
     def balance(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
         """``y`` moved as little as meets the equalities to rounding, where that can be done."""
         equal = self._constraints.equal

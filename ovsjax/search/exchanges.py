@@ -1,7 +1,7 @@
-"""Trial points for a ``y`` with many unordered choices, such as a plant's mode in each hour.
+"""Trial points among many discrete choices, such as a plant's mode in each hour.
 
-No gradient leads from one such value to another. So each is exchanged for every other in turn, and
-the exchanges that helped are then made together, which is exact where the choices do not interact.
+No gradient leads from one such value to another. So each is exchanged for others in turn, and the
+exchanges that helped are then made together, which is exact where the choices do not interact.
 """
 
 import numpy as np
@@ -13,13 +13,26 @@ GROUP = 96
 """Exchanges weighed at a time, which bounds the memory."""
 
 
-def in_groups(space: Space) -> list[np.ndarray]:
-    """Offsets for `Space.move`, one a row, that lead to each other value of each choice."""
-    others = np.where(space.ordered, 0, space.intervals * space.top).astype(int)
-    offsets = np.zeros((others.sum(), space.dimensions))
-    columns = np.arange(space.dimensions).repeat(others)
-    offsets[np.arange(len(columns)), columns] = np.concatenate([1 + np.arange(n) for n in others])
-    return np.split(offsets, range(GROUP, len(offsets), GROUP))
+def in_groups(space: Space, among: np.ndarray) -> list[np.ndarray]:
+    """Offsets for `exchanged`, one a row, for the discrete coordinates that ``among`` marks.
+
+    They lead to each other value of an unordered choice, and to both neighbours of an ordered one.
+    """
+    levels, unit = np.rint(space.intervals * space.top).astype(int) + 1, np.eye(space.dimensions)
+    offsets = [
+        shift * unit[column]
+        for column in np.flatnonzero(among)
+        for shift in range(1, levels[column])
+        if not space.ordered[column] or shift in (1, levels[column] - 1)
+    ]
+    rows = np.reshape(offsets, (-1, space.dimensions))
+    return np.split(rows, range(GROUP, len(rows), GROUP))
+
+
+def exchanged(space: Space, y: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """``y`` moved on by so many values in each coordinate, from the last round to the first."""
+    turned = np.rint(y * space.intervals + offsets) % (space.intervals + 1) / space.intervals
+    return np.where(offsets != 0, turned, y)
 
 
 def together(offsets: np.ndarray, merits: np.ndarray, present: np.ndarray) -> np.ndarray:

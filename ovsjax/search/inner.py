@@ -5,7 +5,7 @@ with a shrinking step. A short or discrete one improves a small population: by s
 gradient, by differences of its members, which follow an edge, and by random steps. Gradient steps
 are projected onto the linearised constraints and limits, and so reach a vertex. The user's own test
 has the last word: a trial that it refuses is pulled back to the boundary by bisection. Many
-unordered choices are first swept by `exchanges`.
+unordered choices, and switches that real variables are tied to, are first swept by `exchanges`.
 """
 
 from collections.abc import Callable
@@ -14,19 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax.gp import Operand
-from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import EXHAUSTIVE, QUICK, Recourse
-from ovsjax.problem.regions import probes, retract, toward
-from ovsjax.problem.space import Space, strata
+from ovsjax.problem.regions import toward
+from ovsjax.problem.space import FINE_STEP, Space
 from ovsjax.search import exchanges, moves
 from ovsjax.search.moves import Fences, Geometry
+from ovsjax.search.pools import make_pool, pull_in
 from ovsjax.surrogate.landscapes import Landscape
-from ovsjax.surrogate.paging import CASES, TRIALS, gather, pad, pages
+from ovsjax.surrogate.paging import CASES, TRIALS, pad
 
 POPULATION = TRIALS
-HALVINGS = 7
-"""Bisections toward a boundary: to within a hundredth of the step that crossed it."""
 LONG, SHORTEST_SCHEDULE, MANY_DISCRETE = 12, 4, 8
 """A ``y`` walks if it has more coordinates than the first, or a vector as long as the second. With
 as many discrete coordinates as the third, random steps give way to screened ones."""
@@ -77,6 +75,16 @@ def has_many_choices(space: Space) -> bool:
     return free.sum() >= MANY_DISCRETE or max(vectors, default=0) >= SHORTEST_SCHEDULE
 
 
+def _switches(cases: Recourse) -> np.ndarray:
+    """The coarse coordinates, if constraints may tie real ones to them, as output is to on and off.
+
+    Rounding a walk's end then gives a poor ``y``, and no step of one kind alone can mend it.
+    """
+    space = cases.space
+    tied = cases.projector is not None and not space.discrete.all()
+    return space.ordered & (space.resolution >= FINE_STEP) & tied
+
+
 def _rests(space: Space) -> np.ndarray:
     """Where each element of a vector is zero, if its range has both signs; NaN for the others."""
     rests = np.full(space.dimensions, np.nan)
@@ -85,20 +93,6 @@ def _rests(space: Space) -> np.ndarray:
         zero = list(space.elements.values())[columns[0]].place(0)
         rests[columns] = zero if 0 < zero < 1 else np.nan
     return rests
-
-
-def make_pool(rng: np.random.Generator, space: Space, size: int, guesses: np.ndarray) -> np.ndarray:
-    """All of a small space; otherwise the ``guesses``, their neighbours, and points anywhere."""
-    listing = space.listing(size)
-    if listing is not None:
-        return listing
-    guesses = guesses[distinct(point_ids(guesses))][: 3 * size // 8]
-    parts = [guesses]
-    if len(guesses):
-        starts = guesses[rng.integers(len(guesses), size=size // 2 - len(guesses) // 2)]
-        parts.append(space.move(starts, space.steps(rng, len(starts), 0.01, 0.3)))
-    pool = np.concatenate([*parts, probes(rng, space, size)])
-    return pool[distinct(point_ids(pool))][:size]
 
 
 def solve(
@@ -133,7 +127,8 @@ class _Search:
     """The search in one block of cases.
 
     ``y`` holds each case's best points, best first, and ``values`` their merits, which are infinite
-    for a point that is not feasible. ``centre`` is a point well inside each feasible set.
+    for a point that is not feasible. ``centre`` is a point well inside each feasible set, and
+    ``relaxed`` is where the last walk ended, before any rounding.
     """
 
     def __init__(
@@ -148,6 +143,7 @@ class _Search:
         self.complete = len(pool) == self.space.size
         self.y, self.values = np.zeros((cases.count, 0, pool.shape[1])), np.zeros((cases.count, 0))
         self._start(np.random.default_rng([seed, 0]), pool)
+        self.relaxed = self.y[:, 0]
 
     def run(self, start: np.ndarray | None) -> Solved:
         """Search from the pool's best and from each case's own ``start``."""
@@ -169,7 +165,9 @@ class _Search:
             elif thorough and space.continuous >= SHORTEST_SCHEDULE:
                 self._walk(steps, FIRST_STEP)
             if has_many_choices(space):
-                self._exchange(-(-self.effort.rounds // ROUNDS_PER_SWEEP))
+                self._exchange(~space.ordered)
+            if is_long(space) and (switches := _switches(self.cases)).any():
+                self._switch(switches)
             if not is_long(space) or space.continuous < space.dimensions:
                 blind = rule is not None and rule.blind
                 care = CARE if self.effort.feasibility > QUICK else 1
@@ -226,9 +224,19 @@ class _Search:
         )
 
     def _walk(
-        self, steps: int, first: float, rests: np.ndarray | float = np.nan, *, sliding: bool = True
+        self,
+        steps: int,
+        first: float,
+        rests: np.ndarray | float = np.nan,
+        *,
+        sliding: bool = True,
+        held: np.ndarray | None = None,
     ) -> None:
-        y = self.y[:, 0]
+        """From the best ``y``; or from the last walk's end, with the ``held`` values not NaN."""
+        y, geometry = self.y[:, 0], self.geometry
+        if held is not None:
+            y = np.where(np.isnan(held), self.relaxed, held)
+            geometry = geometry._replace(ordered=geometry.ordered & np.isnan(held[0]))
         averages: Operand = np.zeros((4, CASES, y.shape[1]))
         scale, pulls = None, np.geomspace(*RESTING, steps)
         # A longer walk ends in finer steps: a hundredth of the first after 40.
@@ -236,14 +244,15 @@ class _Search:
             if index in (steps // 3, 2 * steps // 3) and self.landscape.focus(self.space.round(y)):
                 self._rank_again()
             gradient, fences = self._linearise(y, float(step))
+            gradient = gradient * geometry.ordered
             if scale is None:  # so that float32 can square any gradient
                 scale = np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
             here = pad(y, CASES)
             slope = (gradient / scale).clip(-1e9, 1e9) + pulls[index] * np.nan_to_num(here - rests)
             moved, averages = moves.stride(
-                self.geometry, here, averages, slope, fences, float(step), sliding
+                geometry, here, averages, slope, fences, float(step), sliding
             )
-            y = np.asarray(moved, float)[: len(y)]
+            y = self.relaxed = np.asarray(moved, float)[: len(y)]
             if index >= steps - CHECKPOINTS:
                 trial = self._realised(y)
                 self._try(trial[:, None], toward(trial, self.centre, np.array(0.1))[:, None])
@@ -255,20 +264,34 @@ class _Search:
             y[out] = self.cases.projector.project(y[out], out)
         return y
 
-    def _exchange(self, sweeps: int) -> None:
-        groups = exchanges.in_groups(self.space)
-        for _ in range(sweeps):
+    def _switch(self, switches: np.ndarray) -> None:
+        """Walk again with each switch rounded up, to find the best reals, and sweep the switches."""
+        raised = np.ceil(self.relaxed * self.space.intervals - 0.01) / self.space.intervals
+        held = np.where(switches, raised, np.nan)
+        self._walk(self.effort.steps, FIRST_STEP, sliding=False, held=held)
+        self._exchange(switches, self.relaxed)
+
+    def _exchange(self, among: np.ndarray, reals: np.ndarray | None = None) -> None:
+        """Sweep the discrete coordinates ``among``. Any real ones stay, or follow ``reals``."""
+        space, projector = self.space, self.cases.projector
+
+        def moved(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            trials = exchanges.exchanged(space, self.y[:, :1], offsets)
+            flat, rows = trials.reshape(-1, space.dimensions), self.rows.repeat(trials.shape[1])
+            if reals is not None and projector is not None:
+                flat = projector.fit_reals(np.where(space.discrete, flat, reals[rows]), rows)
+            trials, allowed = flat.reshape(trials.shape), self.cases.allows(flat, rows)
+            merits = self.landscape.own(trials)
+            return trials, np.where(allowed.reshape(merits.shape), merits, np.inf)
+
+        groups = exchanges.in_groups(space, among)
+        for _ in range(-(-self.effort.rounds // ROUNDS_PER_SWEEP)):
             if self.landscape.focus(self.y[:, 0]):
                 self._rank_again()
             before = self.y[:, 0]
             for offsets in groups:
-                best, present = self.y[:, :1], self.values[:, 0]
-                trials = self.space.move(best, offsets)
-                flat, rows = trials.reshape(-1, trials.shape[-1]), self.rows.repeat(len(offsets))
-                allowed = self.cases.allows(flat, rows).reshape(trials.shape[:2])
-                merits = np.where(allowed, self.landscape.own(trials), np.inf)
-                trials = self.space.move(best, exchanges.together(offsets, merits, present))
-                self._try(trials, np.broadcast_to(best, trials.shape))
+                present = self.values if reals is None else moved(0 * offsets[:1])[1]
+                self._join(*moved(exchanges.together(offsets, moved(offsets)[1], present[:, 0])))
             if (self.y[:, 0] == before).all():
                 break
 
@@ -309,48 +332,3 @@ def _padded(polytope: Polytope | None, *, shared: bool = True) -> Polytope | Non
         return None
     rows = polytope.rows if shared and len(polytope.rows) == 1 else pad(polytope.rows, CASES)
     return Polytope(rows, pad(polytope.bounds, CASES), polytope.equal)
-
-
-def pull_in(
-    cases: Recourse, trials: np.ndarray, inside: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """``trials`` (cases, k, dimensions), each pulled toward ``inside`` until it is feasible.
-
-    Returns the points, and whether that succeeded.
-    """
-    count, k, dimensions = trials.shape
-    flat = trials.reshape(-1, dimensions)
-    if cases.problem.second_rule is None:
-        return trials, np.ones((count, k), bool)
-    if cases.projector is not None:
-        flat = cases.projector.balance(flat, np.arange(count).repeat(k))
-    pulled, allowed = retract(
-        cases.space,
-        lambda y, rows: cases.allows(y, rows // k),
-        flat,
-        inside.reshape(-1, dimensions),
-        HALVINGS,
-    )
-    return pulled.reshape(trials.shape), allowed.reshape(count, k)
-
-
-def alternatives(
-    rng: np.random.Generator, cases: Recourse, best: np.ndarray, pool: np.ndarray, k: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """``k`` points for each case, and which are feasible: its ``best``, then near and far ones."""
-    space, near = cases.space, k // 2
-    allowed = cases.allows_each(pool)
-    picks = np.argsort(rng.random(allowed.shape) - allowed, axis=1)
-    if len(pool) == space.size:
-        near = 0 if len(pool) < k else near
-    trials = [best[:, None], pool[picks[:, np.arange(k - 1 - near) % len(pool)]]]
-    if near:
-        lengths = 0.005 * 80 ** strata(rng, near)
-        geometry = Geometry.of(space)
-        steps = [
-            moves.neighbours(moves.new_key(rng), geometry, page, lengths)
-            for page in pages(best, CASES)
-        ]
-        trials.insert(1, space.snap(gather(steps, len(best))))
-    points = np.hstack(trials)
-    return pull_in(cases, points, np.broadcast_to(best[:, None], points.shape))

@@ -33,14 +33,14 @@ class Linear:
         return False
 
 
-def search(prices, second, **constraints):
+def search(prices, second, landscape=Linear, **constraints):
     problem = ovs.Problem(
         {"x": ovs.Integer(0, 0)}, second, ovs.Table({"supply": SUPPLY}), **constraints
     )
     cases = Recourse.crossing(problem, np.zeros((1, 1)), problem.scenarios.typical)
     with jax.enable_x64(True):
         y, found = inner.policy(
-            lambda block: Linear(prices, block), cases, np.zeros((0, len(prices)))
+            lambda block: landscape(prices, block), cases, np.zeros((0, len(prices)))
         )
     assert found.all()
     assert cases.allows(y).all()
@@ -82,6 +82,29 @@ def test_on_and_off_picks_the_cheapest_hours():
         second_feasible=lambda x, y, xi: y["on"].sum(axis=-1) == xi["supply"],
     )
     assert y @ prices == pytest.approx(np.sort(prices).cumsum()[SUPPLY.astype(int) - 1])
+
+
+def test_a_plant_runs_in_just_the_hours_whose_load_pays_for_being_on():
+    """Relaxed, it would be on by the share of its load in every hour."""
+    load = np.random.default_rng(2).permutation(np.linspace(0.32, 0.99, 12))
+
+    class Plant(Linear):
+        def shared(self, pool):
+            return self.own(np.tile(pool, (self.count, 1, 1)))
+
+        def own(self, y, exact=False):
+            return (0.6 * y[..., :12] + np.abs(y[..., 12:] - load)).sum(axis=-1)
+
+        def slope(self, y, reach):
+            return Slope(np.hstack([0.6 + 0 * y[:, :12], np.tanh((y[:, 12:] - load) / reach)]))
+
+    def tied(x, y, xi):
+        return np.all((y["output"] <= y["on"]) & (y["output"] >= 0.3 * y["on"]), axis=-1)
+
+    second = {"on": ovs.Vector(ovs.Integer(0, 1), 12), "output": ovs.Vector(ovs.Real(0, 1), 12)}
+    y = search(np.zeros(24), second, Plant, second_feasible=tied)
+    assert (y[:, :12] == (load > 0.6)).all()
+    assert y[0, 12:] == pytest.approx(load * (load > 0.6), abs=0.03)
 
 
 class Tabled(Linear):

@@ -14,7 +14,7 @@ from ovsjax.problem.columns import distinct, point_ids, question_ids
 from ovsjax.problem.observations import FAILED, OK, Observations, Points, join_points
 from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.search import inner
+from ovsjax.search import inner, pools
 from ovsjax.search.nearest import nearest_decisions
 from ovsjax.surrogate import paging
 from ovsjax.surrogate.landscapes import MeanLandscape
@@ -114,7 +114,7 @@ class Local:
     def _projected_pool(self, rng: np.random.Generator, cases: Recourse) -> np.ndarray:
         """Under equalities the scenarios may share no ``y``, so each gets a share of the pool."""
         space, share = self.problem.second, CANDIDATES // cases.count
-        near = inner.make_pool(rng, space, share // 2, self._good_y()[:32])
+        near = pools.make_pool(rng, space, share // 2, self._good_y()[:32])
         wanted = np.concatenate([near, space.sample(rng, share - len(near))])
         each = cases.take(np.arange(cases.count).repeat(share))
         pool, _ = each.nearest(rng, np.tile(wanted, (cases.count, 1)), QUICK)
@@ -127,7 +127,7 @@ class Local:
         if pool is None and cases.thin:
             pool = self._projected_pool(rng, cases)
         elif pool is None or len(pool) > CANDIDATES:
-            near = inner.make_pool(rng, space, CANDIDATES // 2, self._good_y()[:32])
+            near = pools.make_pool(rng, space, CANDIDATES // 2, self._good_y()[:32])
             more = 1 if self.problem.second_rule is None else 8
             far = space.sample(rng, more * CANDIDATES) if pool is None else rng.permutation(pool)
             pool = np.concatenate([near, far])

@@ -9,7 +9,7 @@ from ovsjax.problem.observations import PENDING, Points, join_points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.space import strata
-from ovsjax.search import inner
+from ovsjax.search import pools
 from ovsjax.surrogate.failures import alarm
 from ovsjax.surrogate.model import Appraisal
 from ovsjax.surrogate.paging import PAGE, pad
@@ -114,8 +114,8 @@ def _doubt(found: Appraisal, spread: float) -> np.ndarray:
 def _options(assessor: Assessor, cases: Recourse, k: int) -> tuple[Points, np.ndarray]:
     """In each case its best ``y`` and ``k - 1`` others, and which of those are feasible."""
     best, found = assessor.solve(cases, tuning.STEP)
-    pool = inner.make_pool(assessor.rng, cases.space, 128, assessor.guesses)
-    y, allowed = inner.alternatives(assessor.rng, cases, best, pool, k)
+    pool = pools.make_pool(assessor.rng, cases.space, 128, assessor.guesses)
+    y, allowed = pools.alternatives(assessor.rng, cases, best, pool, k)
     case = np.arange(cases.count).repeat(k)
     return Points(
         cases.x[case], y.reshape(len(case), -1), cases.xi.take(case)

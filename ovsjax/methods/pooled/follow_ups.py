@@ -8,7 +8,7 @@ from ovsjax.problem.observations import PENDING, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.search import inner
+from ovsjax.search import pools
 
 SHORT_TABLE = 32
 """Every row of a table this short is run once. Of a longer one, those with an outlying value."""
@@ -40,8 +40,8 @@ def follow_up(assessor: Assessor, ranked: Assessed, scenarios: Weighted) -> Poin
         return Points.empty(assessor.problem)
     cases = Recourse(assessor.problem, x, xi)
     best, found = assessor.solve(cases, tuning.STEP)
-    pool = inner.make_pool(rng, cases.space, 128, assessor.guesses)
-    y, allowed = inner.alternatives(rng, cases, best, pool, tuning.OPTIONS)
+    pool = pools.make_pool(rng, cases.space, 128, assessor.guesses)
+    y, allowed = pools.alternatives(rng, cases, best, pool, tuning.OPTIONS)
     options = Points(x.repeat(y.shape[1], axis=0), y[0], xi.take([0] * y.shape[1]))
     rows = np.flatnonzero(allowed[0] & found & ~assessor.surrogate.observations.has(options.ids()))
     if len(rows) and assessor.surrogate.is_costly(xi)[0]:

@@ -56,8 +56,8 @@ def _single_moves(rng: np.random.Generator, space: Space, reach: np.ndarray) -> 
     cuts = np.sort(rng.permutation(np.arange(1, len(columns)))[: tuning.MOST_SWEPT - 1])
     ways = np.array([np.isin(np.arange(space.dimensions), run) for run in np.split(columns, cuts)])
     steps = ways * np.maximum(reach, space.resolution)
-    others = rng.permutation(np.vstack(exchanges.in_groups(space)))[: 2 * tuning.MOST_SWEPT]
-    return np.vstack([steps, -steps, others])
+    others = rng.permutation(np.vstack(exchanges.in_groups(space, ~space.ordered)))
+    return np.vstack([steps, -steps, others[: 2 * tuning.MOST_SWEPT]])
 
 
 def _swaps(rng: np.random.Generator, space: Space, x: np.ndarray) -> np.ndarray:
