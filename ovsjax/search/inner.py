@@ -265,7 +265,7 @@ class _Search:
         return y
 
     def _switch(self, switches: np.ndarray) -> None:
-        """Walk again with each switch rounded up, to find the best reals, and sweep the switches."""
+        """Find the best reals with each switch rounded up, and then sweep the switches."""
         raised = np.ceil(self.relaxed * self.space.intervals - 0.01) / self.space.intervals
         held = np.where(switches, raised, np.nan)
         self._walk(self.effort.steps, FIRST_STEP, sliding=False, held=held)
