@@ -57,6 +57,21 @@ class Polytope(NamedTuple):
         return 1 / ((size * size.sum(axis=1, keepdims=True)).sum(axis=2) + 1e-9)
 
 
+class _Repeated(Polytope):
+    """Each case's ``rows`` serve several points in a row, and so make matrix products."""
+
+    def excess(self, y: Any) -> Any:
+        products = y.reshape(len(self.rows), -1, y.shape[1]) @ self.rows.swapaxes(1, 2)
+        return products.reshape(self.bounds.shape) - self.bounds
+
+    def push(self, multipliers: Any) -> Any:
+        sums = multipliers.reshape(len(self.rows), -1, multipliers.shape[1]) @ self.rows
+        return sums.reshape(len(multipliers), -1)
+
+    def rates(self) -> Any:
+        return super().rates().repeat(len(self.bounds) // len(self.rows), axis=0)
+
+
 def dual_ascent(
     polytope: Polytope, target: Any, box: tuple[Any, Any], rates: Any, cap: Any, state: Any
 ) -> Any:
@@ -125,12 +140,21 @@ class Projector:
                 break
         return found
 
-    def fit_reals(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
-        """Like `project`, in one pass that keeps every discrete variable as it is."""
-        polytope, held = self.polytope(y, cases), self._space.discrete
-        tight = polytope._replace(bounds=polytope.bounds - INSETS[-1] * ~polytope.equal)
-        y = nearest_in(tight, y, (np.where(held, y, 0), np.where(held, y, 1)))
-        return self.balance(y, cases)
+    def fit_reals(self, trials: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """`project` for each case's ``trials`` (cases, k, dimensions), with discrete values kept.
+
+        It makes one pass, with the constraints linearised at each case's one point ``near``.
+        """
+        (count, k, width), held = trials.shape, self._space.discrete
+        rows, bounds, equal = self.polytope(near, np.arange(count))
+        polytope = _Repeated(rows, (bounds - INSETS[-1] * ~equal).repeat(k, axis=0), equal)
+        y = trials.reshape(-1, width)
+        y = nearest_in(polytope, y, (np.where(held, y, 0), np.where(held, y, 1)))
+        if equal.any():
+            pieces = -(-y.size * len(equal) // NUMBERS)
+            for part in np.array_split(np.arange(len(y)), min(pieces, len(y))):
+                y[part] = self.balance(y[part], part // k)
+        return y.reshape(trials.shape)
 
     def balance(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
         """``y`` moved as little as meets the equalities to rounding, where that can be done."""

@@ -277,10 +277,11 @@ class _Search:
 
         def moved(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             trials = exchanges.exchanged(space, self.y[:, :1], offsets)
-            flat, rows = trials.reshape(-1, space.dimensions), self.rows.repeat(trials.shape[1])
             if reals is not None and projector is not None:
-                flat = projector.fit_reals(np.where(space.discrete, flat, reals[rows]), rows)
-            trials, allowed = flat.reshape(trials.shape), self.cases.allows(flat, rows)
+                aims = np.where(space.discrete, trials, reals[:, None])
+                trials = projector.fit_reals(aims, self.y[:, 0])
+            rows = self.rows.repeat(trials.shape[1])
+            allowed = self.cases.allows(trials.reshape(len(rows), -1), rows)
             merits = self.landscape.own(trials)
             return trials, np.where(allowed.reshape(merits.shape), merits, np.inf)
 
