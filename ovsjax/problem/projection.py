@@ -13,6 +13,8 @@ ITERATIONS = 150
 """The most steps of `dual_ascent`. Bounds on a long vector's running sums need about this many."""
 NEWTON_STEPS = 8
 """Times that a curved constraint is linearised afresh."""
+SWITCHINGS = 40
+"""The most rounds of mending discrete variables. Each settles about a third of what is left."""
 DIFFERENCE = 1e-6
 """The step in unit coordinates that gives the slope of a curved constraint."""
 INSETS = (0.01, 1e-4, 1e-8)
@@ -145,11 +147,10 @@ class Projector:
 
         It makes one pass, with the constraints linearised at each case's one point ``near``.
         """
-        (count, k, width), held = trials.shape, self._space.discrete
+        count, k, width = trials.shape
         rows, bounds, equal = self.polytope(near, np.arange(count))
         polytope = _Repeated(rows, (bounds - INSETS[-1] * ~equal).repeat(k, axis=0), equal)
-        y = trials.reshape(-1, width)
-        y = nearest_in(polytope, y, (np.where(held, y, 0), np.where(held, y, 1)))
+        y = self._reals_in(polytope, trials.reshape(-1, width))
         if equal.any():
             pieces = -(-y.size * len(equal) // NUMBERS)
             for part in np.array_split(np.arange(len(y)), min(pieces, len(y))):
@@ -164,7 +165,10 @@ class Projector:
         for _ in range(1 if self._constraints.linear else NEWTON_STEPS):
             rows, bounds, _ = self.polytope(y, cases)
             plane = Polytope(rows[:, equal], bounds[:, equal], equal[equal])
-            y = self._on_plane(plane, self._stepped(plane, y, ~self._real_rows(plane)))
+            y, real = self._stepped(plane, y, ~self._real_rows(plane)), ~self._space.discrete
+            if not real.all():  # a discrete variable may pin a real one to its end
+                y = self._on_plane(plane, y, real & (y > 0) & (y < 1))
+            y = self._on_plane(plane, y, np.tile(real, (len(y), 1)))
         return y
 
     def _project(self, y: np.ndarray, cases: np.ndarray, inset: float) -> np.ndarray:
@@ -175,9 +179,37 @@ class Projector:
             y = nearest_in(tight, y, (np.where(fixed, y, 0), np.where(fixed, y, space.top)))
         if space.discrete.any():
             y = self._stepped(polytope, space.round(y), ~self._real_rows(polytope))
-            box = np.where(space.discrete, y, 0), np.where(space.discrete, y, 1)
-            y = y if space.discrete.all() else nearest_in(tight, y, box)
+            if not space.discrete.all():
+                y = self._reals_in(tight, y)
+                y = self._switched(tight, y) if inset == INSETS[-1] else y
         return self.balance(y, cases)
+
+    def _reals_in(self, polytope: Polytope, y: np.ndarray) -> np.ndarray:
+        """A real that is all but at an end goes there: a unit that is off must give exactly 0."""
+        held = self._space.discrete
+        y = nearest_in(polytope, y, (np.where(held, y, 0), np.where(held, y, 1)))
+        return np.where(np.minimum(y, 1 - y) < 2 * INSETS[-1], np.rint(y), y)
+
+    def _switched(self, polytope: Polytope, y: np.ndarray) -> np.ndarray:
+        """Step the discrete variables that keep the real ones from meeting the conditions.
+
+        Rounding may leave too few units on to meet a demand. Each round moves a random half of the
+        variables that broken conditions press on, since moving all would overshoot for ever.
+        """
+        space, rows, y = self._space, np.arange(len(y)), y.copy()
+        for chosen in np.random.default_rng(0).random((SWITCHINGS, space.dimensions)) < 0.5:
+            own = polytope.take(rows)
+            excess = own.excess(y[rows])
+            pressure = own.push(np.where(own.equal, excess, np.maximum(excess, 0)))
+            steps = space.snap(y[rows] - np.sign(pressure) * space.resolution) - y[rows]
+            pressure = np.abs(pressure) * (steps != 0) * space.ordered
+            least = np.maximum(0.05 * pressure.max(axis=1, keepdims=True), INSETS[1])
+            pressed = (pressure > least).any(axis=1)
+            rows, steps = rows[pressed], (steps * (pressure > least) * chosen)[pressed]
+            if not len(rows):
+                break
+            y[rows] = self._reals_in(polytope.take(rows), space.snap(y[rows] + steps))
+        return y
 
     def _real_rows(self, polytope: Polytope) -> np.ndarray:
         """Whether each condition depends on a continuous variable."""
@@ -212,12 +244,12 @@ class Projector:
                 y[rows, columns[move]] += steps[move]
         return space.snap(y)
 
-    def _on_plane(self, plane: Polytope, y: np.ndarray) -> np.ndarray:
-        """``y`` moved onto the equalities of ``plane`` by least-norm steps in its real variables.
+    def _on_plane(self, plane: Polytope, y: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """``y`` moved onto the equalities of ``plane`` by least-norm steps in its ``free`` entries.
 
         A variable that reaches an end of its range is held there in later steps.
         """
-        y, free = y.copy(), np.tile(~self._space.discrete, (len(y), 1))
+        y, free = y.copy(), free.copy()
         rows = np.arange(len(y) if free.any() else 0)
         for _ in range(2 * NEWTON_STEPS):
             rows = rows[np.abs(plane.take(rows).excess(y[rows])).max(axis=1, initial=0) > 1e-13]

@@ -50,6 +50,28 @@ def test_an_equality_is_met_to_rounding(parts):
     assert np.ptp(y["a"]) > 1
 
 
+def test_units_are_switched_on_and_off_until_they_can_meet_each_hours_demand():
+    demand = np.random.default_rng(0).uniform(0.25, 1.9, (4, 24))
+    least = {"coal": 0.5, "gas": 0.2}
+    second = {name: ovs.Vector(ovs.Real(0, 1), 24) for name in least}
+    second |= {f"{name}_on": ovs.Vector(ovs.Integer(0, 1), 24) for name in least}
+
+    def tied(x, y, xi):
+        coal, gas = ((y[n] <= y[f"{n}_on"]) & (y[n] >= least[n] * y[f"{n}_on"]) for n in least)
+        return np.all(coal & gas, axis=-1)
+
+    problem = ovs.Problem(
+        {"size": ovs.Real(1, 2)},
+        second,
+        ovs.Table({"demand": demand}),
+        second_feasible=tied,
+        second_equal=lambda x, y, xi: [y["coal"] + y["gas"] - xi["demand"]],
+    )
+    x, y, xi = drawn(problem)
+    assert tied(x, y, xi).all()
+    assert y["coal"] + y["gas"] == pytest.approx(xi["demand"], abs=1e-9)
+
+
 def test_a_curved_equality_in_the_first_stage():
     problem = ovs.Problem(
         PAIR, LEVEL, ovs.Table({"need": [1]}), first_equal=lambda x: [x["a"] * x["b"] - 12]
