@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.harness.records import UNSTAMPED
 from bench.harness.tables import Summary
 
 BUDGETS = (600, 1000, 2000)
@@ -19,7 +18,7 @@ class Column:
     """A method, its ``options`` here, and the name of that ``setting`` in published.csv.
 
     It has its table's ``replications`` unless it names its own. Below ``least_budget`` it has no
-    answer. An ``archived`` column holds the rows of an earlier commit, and is never run.
+    answer.
     """
 
     title: str
@@ -28,7 +27,6 @@ class Column:
     setting: str = ""
     replications: int | None = None
     least_budget: int = 0
-    archived: bool = False
 
     def method(self, problem: str, budget: int) -> str:
         """The method with its options. The paper sets those of GPS by problem and by budget."""
@@ -58,7 +56,6 @@ def _algorithm_1(option: str, least_budget: int = 0) -> Column:
 ALGORITHM_1 = Column("Algorithm 1", "global-local")
 COMPARED = (
     Column("Pooled", "pooled"),
-    Column(f"Pooled at {UNSTAMPED}", f"pooled-at-{UNSTAMPED}", archived=True),
     ALGORITHM_1,
     Column("DLH-GPS", "dlh-gps"),
     Column("Random SAA, N2=10", "random-saa", "", "N1=10 N2=10"),
@@ -88,7 +85,7 @@ TABLES = (
     Table(11, "Supply chain, SD 20: G by n0", "supply-chain-sd20", "G", BY_START, REDUCED),
 )
 PROBLEMS = tuple(dict.fromkeys(table.problem for table in TABLES))
-METHODS = tuple(dict.fromkeys(column.name for column in COMPARED if not column.archived))
+METHODS = tuple(dict.fromkeys(column.name for column in COMPARED))
 
 
 def published(table: Table, column: Column, budget: int) -> Summary | None:
