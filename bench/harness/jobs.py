@@ -4,7 +4,7 @@ import argparse
 import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bench.harness import machine
@@ -66,6 +66,7 @@ def crossed(budgets: Budgets, methods: Iterable[str], seeds: range, *extras: str
 def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -> None:
     """Run this shard's jobs that are not stored yet, seed by seed, and store each row at once.
 
+    A stored row stays, since another table may need scores that this job does not make.
     A study that raises does not stop the others, but the command then fails.
     """
     records = Records(options.out)
@@ -83,7 +84,8 @@ def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -
         study = {"problem": job.problem, "method": job.method, "seed": job.seed, "commit": commit}
         try:
             for row in runner(job):
-                records.append(study | row)
+                if not replace(job, budgets=(row["budget"],)).is_stored(records):
+                    records.append(study | row)
         except Exception:
             traceback.print_exc()
             failures += 1

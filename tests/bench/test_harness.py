@@ -56,6 +56,17 @@ def test_shards_split_the_work_and_only_what_is_missing_is_run_again(tmp_path):
     assert ran == [1, 3, 0, 2, 3]
 
 
+def test_a_longer_study_leaves_a_stored_row_and_its_policy_alone(tmp_path):
+    Records(tmp_path).append(row(0) | {"x": [1], "policy": 0.5})
+
+    def runner(job):
+        return [row(0) | {"budget": size, "x": [2]} for size in job.budgets]
+
+    jobs.run_jobs([Job("linear", "pooled", 0, (200, 400))], runner, options(tmp_path))
+    short, long = (Records(tmp_path).cell("linear", "pooled", size, [0])[0] for size in (200, 400))
+    assert (short["x"], short["policy"], long["x"]) == ([1], 0.5, [2])
+
+
 def test_a_failed_study_fails_the_command_but_not_the_others(tmp_path):
     def runner(job):
         yield {"budget": 200, "decision": 1 / job.seed}
