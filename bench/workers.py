@@ -22,6 +22,7 @@ from typing import Any
 
 import ovsjax as ovs
 from bench import problems
+from bench.harness import machine
 from bench.harness.records import RESULTS
 from bench.harness.tables import Summary, markdown
 from ovsjax.catalog import Example
@@ -131,6 +132,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     setup = Setup(options.budget, options.sleep, options.seeds)
     record = {
         "problem": PROBLEM,
+        "commit": machine.commit(),
         **asdict(setup),
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores",
         "methods": {method: measure(method, setup) for method in options.methods},
