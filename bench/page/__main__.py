@@ -11,7 +11,7 @@ import jinja2
 
 from bench import folders, kills, limits, schedules, speed, stopping, suite, workers
 from bench.harness import jobs, machine, outputs, scoring, studies
-from bench.harness.records import RESULTS, UNSTAMPED, Records
+from bench.harness.records import RESULTS, Records
 from bench.page import figures
 from bench.paper import report
 from bench.peers import comparison
@@ -36,7 +36,7 @@ def render(folder: Path = RESULTS) -> dict[str, str]:
             "has_paths": figures.sample_paths(records) is not None,
         },
     }
-    shared = {"machines": machine.noted(folder, records.commits()), "unstamped": UNSTAMPED}
+    shared = {"machines": machine.noted(folder, records.commits())}
     return {
         name: TEMPLATES.get_template(f"{name}.jinja").render(shared | values)
         for name, values in contents.items()

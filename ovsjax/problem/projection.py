@@ -14,7 +14,7 @@ ITERATIONS = 150
 NEWTON_STEPS = 8
 """Times that a curved constraint is linearised afresh."""
 SWITCHINGS = 40
-"""The most rounds of mending discrete variables. Each settles about a third of what is left."""
+"""The most rounds of mending discrete variables."""
 DIFFERENCE = 1e-6
 """The step in unit coordinates that gives the slope of a curved constraint."""
 INSETS = (0.01, 1e-4, 1e-8)

@@ -29,6 +29,7 @@ class Space:
         columns: Where each variable lies in a point: a column, or a slice for a vector.
         size: The number of points, or ``None`` if there is a continuous variable.
         resolution: The step of each column in unit coordinates, or 0 if it is continuous.
+        coarse: Whether each column is ordered, with steps too long to count as continuous.
         width: The number of `features`.
     """
 
@@ -54,7 +55,8 @@ class Space:
         self.intervals = np.maximum(self._levels - 1, 1)
         self.top = (self._levels != 1).astype(float)
         self.resolution = np.where(self.discrete, 1 / self.intervals, 0.0)
-        self.continuous = int((self.ordered & (self.resolution < FINE_STEP)).sum())
+        self.coarse = self.ordered & (self.resolution >= FINE_STEP)
+        self.continuous = int((self.ordered & ~self.coarse).sum())
         self.width = self.features(np.zeros((1, self.dimensions))).shape[1]
 
     def _add(self, name: str, variable: Variable | Vector) -> None:

@@ -17,7 +17,7 @@ from ovsjax.gp import Operand
 from ovsjax.problem.projection import Polytope
 from ovsjax.problem.recourse import EXHAUSTIVE, QUICK, Recourse
 from ovsjax.problem.regions import toward
-from ovsjax.problem.space import FINE_STEP, Space
+from ovsjax.problem.space import Space
 from ovsjax.search import exchanges, moves
 from ovsjax.search.moves import Fences, Geometry
 from ovsjax.search.pools import make_pool, pull_in
@@ -82,7 +82,7 @@ def _switches(cases: Recourse) -> np.ndarray:
     """
     space = cases.space
     tied = cases.projector is not None and not space.discrete.all()
-    return space.ordered & (space.resolution >= FINE_STEP) & tied
+    return space.coarse & tied
 
 
 def _rests(space: Space) -> np.ndarray:

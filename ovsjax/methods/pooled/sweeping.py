@@ -12,7 +12,7 @@ from ovsjax.methods.pooled.outer import Assessed, Assessor
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.recourse import QUICK
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.problem.space import FINE_STEP, Space
+from ovsjax.problem.space import Space
 from ovsjax.search import exchanges
 from ovsjax.search.inner import Effort
 
@@ -62,8 +62,7 @@ def _single_moves(rng: np.random.Generator, space: Space, reach: np.ndarray) -> 
 
 def _swaps(rng: np.random.Generator, space: Space, x: np.ndarray) -> np.ndarray:
     """Offsets that raise one coarse variable and lower another, as a budget or a demand needs."""
-    coarse = space.ordered & (space.resolution >= FINE_STEP)
-    pairs = np.argwhere(np.outer(coarse & (x < space.top), coarse & (x > 0)))
+    pairs = np.argwhere(np.outer(space.coarse & (x < space.top), space.coarse & (x > 0)))
     pairs = rng.permutation(pairs[pairs[:, 0] != pairs[:, 1]])[: 2 * tuning.MOST_SWEPT]
     steps = np.diag(space.resolution)
     return steps[pairs[:, 0]] - steps[pairs[:, 1]]
