@@ -10,7 +10,7 @@ from bench.problems.case import Case, Columns, Outcomes, best_of
 from ovsjax.problem import Distributions, Problem, Real
 from ovsjax.problem.runs import Values
 
-TRUTH_SCENARIOS = 1024
+TRUTH_SCENARIOS, SCORED_SCENARIOS = 1024, 256
 # A line search narrows its grid to the best point's neighbours in each round: by 3, with 7 points.
 # The inner one is finer, so that its error does not mislead the outer one.
 GRID, OUTER_ROUNDS, INNER_ROUNDS = 7, 8, 11
@@ -43,6 +43,7 @@ def reactor() -> Case:
         problem=problem,
         outputs=_react,
         scenarios=_sobol(marginals),
+        scored=slice(SCORED_SCENARIOS),
         recourse=_narrowing_search,
         best={"volume": 7.721, "area": 12.0},
         scales={"conversion": 0.1, "impurity": 0.04, "spare_cooling": 200},
@@ -93,6 +94,7 @@ def pipeline() -> Case:
         problem=problem,
         outputs=_compress,
         scenarios=_sobol(marginals),
+        scored=slice(SCORED_SCENARIOS),
         recourse=_narrowing_search,
         best={"diameter": 0.9, "rating_mw": 7.995},
         scales={"delivery_bar": 10, "gas_c": 15, "power_mw": 4},

@@ -1,9 +1,8 @@
 """The two problems on third-party simulators, answered from their stored tables."""
 
 from bench.problems import lookup, water
-from bench.problems.case import Case, Outcomes, best_of
+from bench.problems.case import Case
 from examples import feeder
-from ovsjax.problem.runs import Values
 
 
 def power_feeder() -> Case:
@@ -11,8 +10,6 @@ def power_feeder() -> Case:
     return Case(
         problem=feeder.problem,
         outputs=lookup.Lookup("feeder", feeder.problem, "load"),
-        scenarios=lookup.rows(feeder.problem),
-        recourse=_listed_search,
         best={"capacitor_kvar": 1200, "generator_kw": 500},
         scales={"lowest_voltage": 0.03, "highest_voltage": 0.03, "substation_mva": 1},
     )
@@ -24,15 +21,6 @@ def water_network() -> Case:
     return Case(
         problem=problem,
         outputs=lookup.Lookup("water", problem, "demand"),
-        scenarios=lookup.rows(problem),
-        recourse=_listed_search,
         best={"tank_ft": 51, "main_inches": 14},
         scales={"lowest_psi": 10, "tank_rise_ft": 15},
     )
-
-
-def _listed_search(case: Case, x: Values) -> Outcomes:
-    space = case.problem.second
-    settings = lookup.every(space)
-    best = best_of(case, x, space.decode(settings[:, None]))
-    return case.outcomes(x, space.decode(settings[best]))
