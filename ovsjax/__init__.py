@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         Table,
         Vector,
     )
-    from ovsjax.simulators.command import Command
+    from ovsjax.simulators.commands.command import Command
     from ovsjax.simulators.context import current_run
     from ovsjax.study import Result, Study, Validation, maximize, minimize, validate
 
@@ -69,7 +69,7 @@ _HOMES = {
     "methods.global_local": "GlobalLocal",
     "methods.pooled": "Pooled",
     "problem": "CVaR Choice Distributions Grid Integer Problem Real Run Sampler Table Vector",
-    "simulators.command": "Command",
+    "simulators.commands.command": "Command",
     "simulators.context": "current_run",
     "study": "Result Study Validation maximize minimize validate",
 }

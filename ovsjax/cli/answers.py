@@ -17,7 +17,7 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem.columns import Columns, to_records
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.source import Scenarios
-from ovsjax.storage.export import guard, spread
+from ovsjax.storage.exchange.export import guard, spread
 from ovsjax.studyfile import StudyFile
 from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.names import element_labels

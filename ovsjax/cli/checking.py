@@ -12,11 +12,11 @@ from ovsjax.cli.output import REFUSED, Listing, Reply
 from ovsjax.cli.studies import open_study
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
-from ovsjax.simulators import folders
-from ovsjax.simulators.command import Answer, Command
+from ovsjax.simulators.commands.command import Answer, Command
 from ovsjax.simulators.context import RunInfo, current_run
 from ovsjax.simulators.outcome import Outcome, RunFailedError, Simulator
-from ovsjax.simulators.transcript import decode
+from ovsjax.simulators.processes.transcript import decode
+from ovsjax.simulators.workspace import folders
 from ovsjax.studyfile import StudyFile
 
 if TYPE_CHECKING:

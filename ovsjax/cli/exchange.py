@@ -14,9 +14,10 @@ from ovsjax.cli.studies import open_study, started_study
 from ovsjax.cli.told import Told, read_table, read_words, require_outputs
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
-from ovsjax.simulators import batch, folders
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands import batch
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import failure, judge
+from ovsjax.simulators.workspace import folders
 from ovsjax.storage.store import Store
 from ovsjax.studyfile import StudyFile
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ovsjax.cli.cache import keep_compiled_code
 from ovsjax.execution.cluster import dask_executor
-from ovsjax.storage.protect import refuse_overwrite
+from ovsjax.storage.sqlite.protect import refuse_overwrite
 from ovsjax.storage.store import Contents, Store
 from ovsjax.studyfile import StudyFile
 

@@ -11,7 +11,13 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Outcome, failure, judge
 from ovsjax.simulators.printed import NotFoundError, whole_number
-from ovsjax.storage.export import OUTPUT_PREFIX, OWN_WORDS, output_value, own_column, unguard
+from ovsjax.storage.exchange.export import (
+    OUTPUT_PREFIX,
+    OWN_WORDS,
+    output_value,
+    own_column,
+    unguard,
+)
 from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.names import stem
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import psutil
 
-from ovsjax.simulators import watchdog
-from ovsjax.simulators.processes import kill_tree
+from ovsjax.simulators.processes import watchdog
+from ovsjax.simulators.processes.killing import kill_tree
 
 # How long a simulator may outlive a driver that was killed outright.
 CHECK_SECONDS = 0.25

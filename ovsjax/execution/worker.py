@@ -12,10 +12,10 @@ import loky
 from ovsjax.errors import OvsError
 from ovsjax.execution import orphans
 from ovsjax.execution.shipping import Parcel
-from ovsjax.simulators import watchdog
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome, Question, attempt, failure
-from ovsjax.simulators.processes import SHUTDOWN_SIGNALS, kill_tree
+from ovsjax.simulators.processes import watchdog
+from ovsjax.simulators.processes.killing import SHUTDOWN_SIGNALS, kill_tree
 
 # SIGKILL mostly means that the run took too much memory, but a scheduler may be going through all
 # of a job's processes. The driver would then be dead by this time, with no failure recorded.

@@ -17,7 +17,7 @@ from ovsjax.problem.runs import Run, Values
 from ovsjax.problem.values import as_number, as_outputs, is_missing
 from ovsjax.simulators.awaiting import wait_for
 from ovsjax.simulators.context import RunInfo, running
-from ovsjax.simulators.processes import SHUTDOWN_SIGNALS, ended_from_outside
+from ovsjax.simulators.processes.killing import SHUTDOWN_SIGNALS, ended_from_outside
 from ovsjax.tables.names import Inputs
 
 Simulator = Callable[[Values, Values, Values], Any]

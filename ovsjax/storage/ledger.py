@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 from ovsjax import display
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
-from ovsjax.storage import database
-from ovsjax.storage.records import Origin, Transaction
-from ovsjax.storage.rescue import Rescue
+from ovsjax.storage.sqlite import database
+from ovsjax.storage.sqlite.records import Origin, Transaction
+from ovsjax.storage.sqlite.rescue import Rescue
+from ovsjax.storage.sqlite.waiting import patiently
 from ovsjax.storage.store import Store, is_started, lay_out
-from ovsjax.storage.waiting import patiently
 
 T = TypeVar("T")
 

@@ -10,11 +10,12 @@ from typing import Any, Self, TypeVar
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
-from ovsjax.storage import database, locks, matching
-from ovsjax.storage.records import Origin, Transaction
-from ovsjax.storage.rescue import JOBS, Rescue
-from ovsjax.storage.terms import Terms
-from ovsjax.storage.waiting import patiently
+from ovsjax.storage.identity import matching
+from ovsjax.storage.identity.terms import Terms
+from ovsjax.storage.sqlite import database, locks
+from ovsjax.storage.sqlite.records import Origin, Transaction
+from ovsjax.storage.sqlite.rescue import JOBS, Rescue
+from ovsjax.storage.sqlite.waiting import patiently
 
 T = TypeVar("T")
 

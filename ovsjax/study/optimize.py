@@ -12,7 +12,7 @@ from ovsjax.errors import OvsError
 from ovsjax.execution.pool import Pool, prepare
 from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Simulator
-from ovsjax.storage.export import write_csv
+from ovsjax.storage.exchange.export import write_csv
 from ovsjax.storage.ledger import StoredLedger
 from ovsjax.study.loop import Callback, Loop
 from ovsjax.study.result import Result

@@ -12,8 +12,8 @@ from ovsjax.driver import Recommendation, State
 from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.driver.recommendation import Policy
 from ovsjax.problem.runs import Run, Values
-from ovsjax.storage.export import write_csv
-from ovsjax.storage.protect import refuse_overwrite
+from ovsjax.storage.exchange.export import write_csv
+from ovsjax.storage.sqlite.protect import refuse_overwrite
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -18,12 +18,13 @@ from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.observations import PENDING
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome
-from ovsjax.storage import answers, database, matching
-from ovsjax.storage.history import read_history
+from ovsjax.storage.exchange.history import read_history
+from ovsjax.storage.identity import answers, matching
+from ovsjax.storage.identity.terms import Stamp, Terms
 from ovsjax.storage.ledger import Ledger, StoredLedger
-from ovsjax.storage.records import Origin, Transaction
+from ovsjax.storage.sqlite import database
+from ovsjax.storage.sqlite.records import Origin, Transaction
 from ovsjax.storage.store import Store
-from ovsjax.storage.terms import Stamp, Terms
 from ovsjax.study.result import Result
 from ovsjax.study.streams import Stream, run_info, seeds
 

@@ -11,10 +11,10 @@ from ovsjax.execution.pool import MAX_FIRST_FAILURES, Pool
 from ovsjax.problem import Problem, Run
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome
-from ovsjax.storage.records import Transaction
-from ovsjax.storage.rescue import Rescue
+from ovsjax.storage.sqlite.records import Transaction
+from ovsjax.storage.sqlite.rescue import Rescue
+from ovsjax.storage.sqlite.waiting import patiently
 from ovsjax.storage.store import Store
-from ovsjax.storage.waiting import patiently
 from ovsjax.study.progress import progress_bar
 
 

@@ -15,9 +15,9 @@ from ovsjax.execution.pool import Pool, all_failed, prepare
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.simulators.outcome import Simulator
-from ovsjax.storage import answers
+from ovsjax.storage.identity import answers
+from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.store import Store
-from ovsjax.storage.terms import Terms
 from ovsjax.study import intervals
 from ovsjax.study.findings import Validation
 from ovsjax.study.intervals import Control, Estimate

@@ -12,11 +12,11 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
-from ovsjax.simulators.arguments import PLACEHOLDER
 from ovsjax.simulators.awaiting import wait_for
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands.arguments import PLACEHOLDER
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import Question, Simulator
-from ovsjax.simulators.overlap import watching_for_overlap
+from ovsjax.simulators.workspace.overlap import watching_for_overlap
 from ovsjax.studyfile.functions import NamedFunction, source_files
 from ovsjax.studyfile.section import Section
 from ovsjax.tables.names import Inputs

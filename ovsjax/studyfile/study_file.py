@@ -7,7 +7,7 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import Simulator
 from ovsjax.studyfile.definition import build_problem
 from ovsjax.studyfile.functions import source_files

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import ovsjax as ovs
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import attempt
 

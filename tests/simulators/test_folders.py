@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from ovsjax.simulators import bundle, folders
-from ovsjax.simulators.command import STDOUT_FILE, Command
+from ovsjax.simulators.commands.command import STDOUT_FILE, Command
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import attempt
+from ovsjax.simulators.workspace import bundle, folders
 
 QUESTION = ({"size": 3}, {"use": 1}, {"demand": 1.5})
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import attempt
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses a POSIX shell and signals")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses a POSIX sh
 QUESTION = ({"size": 3}, {"use": 1}, {"demand": 1.5})
 DRIVER = """
 import resource, sys
-from ovsjax.simulators.command import Command
+from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import attempt
 resource.setrlimit(resource.RLIMIT_FSIZE, (1024, 1024))
 for script, outputs in {}:

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from ovsjax.simulators.context import running
-from ovsjax.simulators.overlap import watching_for_overlap
+from ovsjax.simulators.workspace.overlap import watching_for_overlap
 
 RUNS = 12  # enough for a busy machine to miss some of them
 

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ovsjax.simulators import transcript
 from ovsjax.simulators.printed import NotFoundError, last_value, number_after
-from ovsjax.simulators.transcript import Transcript
+from ovsjax.simulators.processes import transcript
+from ovsjax.simulators.processes.transcript import Transcript
 
 
 def heard(text, *labels):

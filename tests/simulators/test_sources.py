@@ -2,8 +2,8 @@ import pytest
 
 from ovsjax.errors import OvsError
 from ovsjax.simulators.printed import NotFoundError
+from ovsjax.simulators.processes.transcript import Transcript
 from ovsjax.simulators.sources import Source
-from ovsjax.simulators.transcript import Transcript
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
-from ovsjax.storage import database
-from ovsjax.storage.records import Transaction
+from ovsjax.storage.sqlite import database
+from ovsjax.storage.sqlite.records import Transaction
 from ovsjax.storage.store import Store
 from tests import toy
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ovsjax as ovs
-from ovsjax.storage.export import guard, unguard, write_csv
-from ovsjax.storage.history import read_history
+from ovsjax.storage.exchange.export import guard, unguard, write_csv
+from ovsjax.storage.exchange.history import read_history
 from tests import toy
 
 AWKWARD = ovs.Problem(

@@ -10,8 +10,8 @@ from contextlib import closing
 import pytest
 
 import ovsjax as ovs
-from ovsjax.storage import database, waiting
-from ovsjax.storage.records import Transaction
+from ovsjax.storage.sqlite import database, waiting
+from ovsjax.storage.sqlite.records import Transaction
 from ovsjax.storage.store import Store
 from tests import toy
 

@@ -6,19 +6,19 @@ import sys
 import pytest
 
 import ovsjax as ovs
-from ovsjax.storage.locks import sole_use
+from ovsjax.storage.sqlite.locks import sole_use
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="checks Linux's locks")
 
 TRY = """
 import pathlib, sys
-from ovsjax.storage.locks import sole_use
+from ovsjax.storage.sqlite.locks import sole_use
 with sole_use(pathlib.Path(sys.argv[1]), "run"): pass
 """
 
 FORK_AND_DIE = """
 import os, pathlib, sys
-from ovsjax.storage.locks import sole_use
+from ovsjax.storage.sqlite.locks import sole_use
 with sole_use(pathlib.Path(sys.argv[1]), "run"):
     if os.fork() == 0:
         print(flush=True)

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import ovsjax as ovs
-from ovsjax.storage.protect import refuse_overwrite
+from ovsjax.storage.sqlite.protect import refuse_overwrite
 from tests import toy
 
 

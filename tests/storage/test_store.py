@@ -47,7 +47,7 @@ def test_an_interrupted_study_ends_like_an_unbroken_one(store, method):
 
 KILLED = """
 import os, signal, sys
-from ovsjax.storage.records import Transaction
+from ovsjax.storage.sqlite.records import Transaction
 from tests import toy
 
 settle = Transaction.settle
@@ -106,7 +106,8 @@ def test_status_is_read_without_jax(store):
     assert (status.runs, status.answer, status.budget) == (result.runs, result.summary(), 40)
     assert execute(store, "PRAGMA journal_mode") == [("delete",)]
     code = (
-        "import sys; import ovsjax.storage.export; from ovsjax.storage.store import Store\n"
+        "import sys; import ovsjax.storage.exchange.export\n"
+        "from ovsjax.storage.store import Store\n"
         "Store(sys.argv[1]).status(); assert not {'jax', 'scipy.stats'} & sys.modules.keys()"
     )
     assert python(code, store) == 0

@@ -15,15 +15,17 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import to_records
 from ovsjax.problem.runs import Values
-from ovsjax.simulators import arguments, folders, watchdog
-from ovsjax.simulators.bundle import Bundle
+from ovsjax.simulators.commands import arguments
 from ovsjax.simulators.context import ID_VARIABLE, SEED_VARIABLE, RunInfo, add_note, find_run
-from ovsjax.simulators.deck import Deck, locate
-from ovsjax.simulators.launch import Ending, launch
 from ovsjax.simulators.outcome import Question, RunFailedError
-from ovsjax.simulators.overlap import watching_for_overlap
+from ovsjax.simulators.processes import watchdog
+from ovsjax.simulators.processes.launch import Ending, launch
 from ovsjax.simulators.reading import read_answer
 from ovsjax.simulators.sources import Source
+from ovsjax.simulators.workspace import folders
+from ovsjax.simulators.workspace.bundle import Bundle
+from ovsjax.simulators.workspace.deck import Deck, locate
+from ovsjax.simulators.workspace.overlap import watching_for_overlap
 from ovsjax.tables.names import Inputs, with_lists
 
 REQUEST_FILE = "ovsjax-input.json"

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ovsjax.errors import OvsError
-from ovsjax.storage import database
+from ovsjax.storage.sqlite import database
 
 if sys.platform == "win32":
     import msvcrt

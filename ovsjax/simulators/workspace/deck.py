@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.simulators.bundle import Bundle
-from ovsjax.simulators.folders import Stock, expand
 from ovsjax.simulators.templates import Template
+from ovsjax.simulators.workspace.bundle import Bundle
+from ovsjax.simulators.workspace.folders import Stock, expand
 
 
 class Deck:

@@ -109,7 +109,7 @@ def _watch(owners_mark: str, path: list[str]) -> None:
             kind, target, watched = json.loads(line)
             (targets[kind].add if watched else targets[kind].discard)(target)
     sys.path[:] = path
-    from ovsjax.simulators.processes import kill_marked, kill_tree
+    from ovsjax.simulators.processes.killing import kill_marked, kill_tree
 
     for pid in targets["process"]:
         kill_tree(int(pid))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ovsjax.problem import Choice, Problem
 from ovsjax.problem.runs import Values
-from ovsjax.storage.export import guard, output_value, unguard
+from ovsjax.storage.exchange.export import guard, output_value, unguard
 from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.decoding import log
 from ovsjax.tables.names import element_labels

@@ -13,7 +13,7 @@ from ovsjax.capacity import MAX_MODELLED
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
 from ovsjax.problem.runs import Values
-from ovsjax.storage.protect import refuse_overwrite
+from ovsjax.storage.sqlite.protect import refuse_overwrite
 from ovsjax.tables.names import element_labels, stem
 from ovsjax.tables.numerals import is_missing, is_number
 

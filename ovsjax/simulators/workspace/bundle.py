@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ovsjax.simulators import watchdog
+from ovsjax.simulators.processes import watchdog
 
 # The bundle passes through the memory of the driver, the scheduler and each worker.
 MAX_BUNDLE_BYTES = 2**28

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ovsjax.errors import OvsError
-from ovsjax.storage import database
+from ovsjax.storage.sqlite import database
 
 # Beside a store: SQLite's journal, the locks, and results that wait to be written.
 _COMPANIONS = ("-journal", "-run.lock", "-validation.lock", "-run.rescue", "-validation.rescue")

@@ -16,9 +16,9 @@ from ovsjax.problem.space import Space
 from ovsjax.problem.values import as_number, as_outputs, is_missing
 from ovsjax.problem.variables import Variable
 from ovsjax.simulators.outcome import failure
-from ovsjax.storage.export import OUTPUT_PREFIX, OWN_WORDS, column_names, own_column
-from ovsjax.storage.history_file import ABSENT, file_rows
-from ovsjax.storage.rounding import restored, restored_scenarios
+from ovsjax.storage.exchange.export import OUTPUT_PREFIX, OWN_WORDS, column_names, own_column
+from ovsjax.storage.exchange.history_file import ABSENT, file_rows
+from ovsjax.storage.exchange.rounding import restored, restored_scenarios
 from ovsjax.tables.frames import as_array, frame_columns
 from ovsjax.tables.names import find_lists, find_name
 

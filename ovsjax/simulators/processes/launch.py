@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ovsjax.simulators import watchdog
 from ovsjax.simulators.outcome import RunFailedError
-from ovsjax.simulators.processes import kill_tree
-from ovsjax.simulators.transcript import CHUNK_BYTES, Transcript
+from ovsjax.simulators.processes import watchdog
+from ovsjax.simulators.processes.killing import kill_tree
+from ovsjax.simulators.processes.transcript import CHUNK_BYTES, Transcript
 
 # How soon a run ends although a child left in the background holds its pipes open.
 POLL_SECONDS = 0.05

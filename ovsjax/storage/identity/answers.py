@@ -6,8 +6,8 @@ from typing import Any
 
 from ovsjax.problem import Run
 from ovsjax.problem.runs import Values
-from ovsjax.storage.records import Transaction
-from ovsjax.storage.terms import Terms
+from ovsjax.storage.identity.terms import Terms
+from ovsjax.storage.sqlite.records import Transaction
 
 Summary = dict[str, Any]
 

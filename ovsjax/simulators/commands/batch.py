@@ -7,12 +7,12 @@ from pathlib import Path
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
-from ovsjax.simulators import folders
-from ovsjax.simulators.command import REQUEST_FILE, STDERR_FILE, STDOUT_FILE, Command
+from ovsjax.simulators.commands.command import REQUEST_FILE, STDERR_FILE, STDOUT_FILE, Command
 from ovsjax.simulators.context import ID_VARIABLE, SEED_VARIABLE, RunInfo
-from ovsjax.simulators.launch import Ending
 from ovsjax.simulators.outcome import Outcome, RunFailedError, failure, failure_from, judge
-from ovsjax.simulators.transcript import Transcript
+from ovsjax.simulators.processes.launch import Ending
+from ovsjax.simulators.processes.transcript import Transcript
+from ovsjax.simulators.workspace import folders
 
 JOB_FILE = "ovsjax-job.sh"
 STATUS_FILE = "ovsjax-status.txt"

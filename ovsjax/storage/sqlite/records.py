@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ovsjax.problem.runs import Run
 from ovsjax.simulators.outcome import Outcome
-from ovsjax.storage import database
+from ovsjax.storage.sqlite import database
 
 Origin = Literal["history", "driver", "ask"]
 """Who answers a run. A driver's pending runs die with it; those handed out by ``ask`` stay out."""

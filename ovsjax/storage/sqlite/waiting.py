@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from ovsjax import display
-from ovsjax.storage.database import LockedError, UnavailableError
+from ovsjax.storage.sqlite.database import LockedError, UnavailableError
 
 T = TypeVar("T")
 

@@ -1,0 +1,1 @@
+"""Starting a program, capturing what it prints, and ending it with all its children."""

@@ -1,0 +1,1 @@
+"""The folder in which a program runs, and the files that it is given."""
