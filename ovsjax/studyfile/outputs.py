@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ovsjax.errors import OvsError
-from ovsjax.simulators.sources import SOURCE_KEYS, Source
+from ovsjax.simulators.reading.sources import SOURCE_KEYS, Source
 from ovsjax.studyfile.expressions import Expression
 from ovsjax.studyfile.formulas import Scope
 from ovsjax.studyfile.section import Section

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ovsjax.simulators.printed import NotFoundError, last_value, number_after
 from ovsjax.simulators.processes import transcript
 from ovsjax.simulators.processes.transcript import Transcript
+from ovsjax.simulators.reading.printed import NotFoundError, last_value, number_after
 
 
 def heard(text, *labels):

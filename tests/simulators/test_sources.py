@@ -1,9 +1,9 @@
 import pytest
 
 from ovsjax.errors import OvsError
-from ovsjax.simulators.printed import NotFoundError
 from ovsjax.simulators.processes.transcript import Transcript
-from ovsjax.simulators.sources import Source
+from ovsjax.simulators.reading.printed import NotFoundError
+from ovsjax.simulators.reading.sources import Source
 
 
 @pytest.fixture

@@ -20,8 +20,8 @@ from ovsjax.simulators.context import ID_VARIABLE, SEED_VARIABLE, RunInfo, add_n
 from ovsjax.simulators.outcome import Question, RunFailedError
 from ovsjax.simulators.processes import watchdog
 from ovsjax.simulators.processes.launch import Ending, launch
-from ovsjax.simulators.reading import read_answer
-from ovsjax.simulators.sources import Source
+from ovsjax.simulators.reading.answer import read_answer
+from ovsjax.simulators.reading.sources import Source
 from ovsjax.simulators.workspace import folders
 from ovsjax.simulators.workspace.bundle import Bundle
 from ovsjax.simulators.workspace.deck import Deck, locate

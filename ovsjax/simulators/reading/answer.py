@@ -8,10 +8,10 @@ from typing import Any
 
 from ovsjax.errors import did_you_mean
 from ovsjax.simulators.outcome import RunFailedError
-from ovsjax.simulators.printed import NotFoundError, whole_number
 from ovsjax.simulators.processes.killing import describe_exit, ended_from_outside
 from ovsjax.simulators.processes.launch import Ending
-from ovsjax.simulators.sources import Source, read_last_line
+from ovsjax.simulators.reading.printed import NotFoundError, whole_number
+from ovsjax.simulators.reading.sources import Source, read_last_line
 from ovsjax.simulators.workspace.folders import why_cut_off
 
 # Enough for the last frames of a traceback and its message.

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.simulators.printed import NotFoundError, last_value, number_after, whole_number
 from ovsjax.simulators.processes.transcript import Transcript, decode
-from ovsjax.simulators.result_tables import read_column
+from ovsjax.simulators.reading.printed import NotFoundError, last_value, number_after, whole_number
+from ovsjax.simulators.reading.result_tables import read_column
 from ovsjax.tables import find_name
 from ovsjax.tables.decoding import read_bytes
 

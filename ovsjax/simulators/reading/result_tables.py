@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from ovsjax.errors import did_you_mean
-from ovsjax.simulators.printed import NotFoundError, whole_number
+from ovsjax.simulators.reading.printed import NotFoundError, whole_number
 from ovsjax.tables import find_name
 
 # None stands for runs of white space. A comma comes late, since it may be the decimal mark.
