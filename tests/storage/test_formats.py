@@ -14,6 +14,8 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
+from ovsjax.storage.identity import answers
+from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.sqlite import database
 from ovsjax.storage.sqlite.records import Transaction
 from ovsjax.storage.store import Store
@@ -59,21 +61,69 @@ from ovsjax.storage.store import Store
 
 with Store(sys.argv[1]).transaction(write=True) as stored:
     stored.put("spills into the file before the commit", "x" * 5_000_000)
-    assert stored.format == 2
+    assert stored.format == 3
     os.kill(os.getpid(), signal.SIGKILL)
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
-def test_a_kill_during_the_upgrade_leaves_the_old_store(tmp_path):
-    store = copy("format-1.db", tmp_path)
+@pytest.mark.parametrize("name", ["format-1.db", "format-2.db"])
+def test_a_kill_during_the_upgrade_leaves_the_old_store(tmp_path, name):
+    store = copy(name, tmp_path)
     contents, old = store.read_bytes(), Store(store).status()
     assert subprocess.run([sys.executable, "-c", KILLED, store]).returncode == -signal.SIGKILL
     assert store.read_bytes() != contents
     assert Store(store).status() == old
     assert store.read_bytes() == contents
     Store(store).write(Transaction.touch)
-    assert (query(store, "PRAGMA user_version"), Store(store).status()) == ([(2,)], old)
+    assert (query(store, "PRAGMA user_version"), Store(store).status()) == ([(3,)], old)
+    toy.study(store=tmp_path / "new.db")
+    layout = "SELECT sql FROM sqlite_master ORDER BY name"
+    assert query(store, layout) == query(tmp_path / "new.db", layout)
+
+
+KILLED_AT_BIRTH = """
+import os, signal, sys
+from pathlib import Path
+from ovsjax.storage.sqlite import database, records
+
+with database.transaction(Path(sys.argv[1]), write=True, create=True) as connection:
+    records.Transaction(connection, None).put("spills before the commit", "x" * 5_000_000)
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_store_that_was_killed_before_it_had_a_header_is_started_again(tmp_path):
+    store = tmp_path / "study.db"
+    subprocess.run([sys.executable, "-c", KILLED_AT_BIRTH, store])
+    assert store.read_bytes()[:100] == bytes(100)
+    without_journal = shutil.copy(store, tmp_path / "zeros.db")
+    with pytest.raises(ovs.OvsError, match="not an ovsjax store"):
+        toy.study(store=without_journal)
+    assert len(toy.study(store=store).ask(2)) == len(Store(store).status().runs) == 2
+
+
+def test_every_transaction_asks_the_drive_to_flush_its_cache(tmp_path):
+    with database.transaction(tmp_path / "a.db", write=True, create=True) as connection:
+        assert connection.execute("PRAGMA fullfsync").fetchone() == (1,)
+
+
+def test_findings_are_kept_by_key_and_hold_only_under_their_prices(tmp_path):
+    store = Store(copy("format-2.db", tmp_path))
+
+    def found(price):
+        runs, terms = store.status(battery(price)).runs, Terms(battery(price))
+        return store.read(lambda s: answers.current_findings(s, "comparison", terms, runs))
+
+    assert found(1.0) == {}
+    runs = store.status().runs
+    with store.transaction(write=True) as stored:
+        for key, cost in [("a", 1), ("b", 2), ("a", 3)]:
+            answers.put_finding(stored, "comparison", key, {"cost": cost}, Terms(battery()), runs)
+        answers.put_finding(stored, "validation", "c", {}, Terms(battery()), runs)
+    assert list(found(1.0).items()) == [("b", {"cost": 2}), ("a", {"cost": 3})]
+    assert found(2.0) == {}
 
 
 def battery(price=1.0):

@@ -174,7 +174,7 @@ def scramble(path):
     [
         (lambda path: path.write_text("stock,cost\n"), "not an ovsjax store"),
         (make_foreign, "not an ovsjax store"),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "newer"),
+        (lambda path: execute(path, "PRAGMA user_version = 99"), "newer"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (scramble, "damaged"),
         (lambda path: execute(path, "DELETE FROM runs WHERE id = 1"), "damaged"),

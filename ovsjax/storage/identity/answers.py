@@ -34,6 +34,36 @@ def put_validation(
         stored.put("answer", answer | {"validation": latest})
 
 
+def put_finding(
+    stored: Transaction, kind: str, key: str, summary: Summary, terms: Terms, runs: Sequence[Run]
+) -> None:
+    """Keep the summary of a measurement of one or more policies, such as a paired comparison.
+
+    Its runs are kept apart, by their inputs (`Transaction.put_validation`), so that policies which
+    ask the same question share them.
+
+    Args:
+        stored: A transaction that may write.
+        kind: What was measured, such as ``"validation"`` or ``"comparison"``.
+        key: Any text that identifies the policies. It replaces an earlier summary with that key.
+        summary: Plain data.
+        terms: The prices and limits under which it was measured.
+        runs: The study's runs at the time, with their costs under those terms.
+    """
+    stored.put_finding(kind, key, {"stamp": terms.stamp(runs), "summary": summary})
+
+
+def current_findings(
+    stored: Transaction, kind: str, terms: Terms, runs: Sequence[Run]
+) -> dict[str, Summary]:
+    """The summaries of `put_finding` that hold under these terms, by key, with the latest last."""
+    return {
+        key: record["summary"]
+        for key, record in stored.findings(kind).items()
+        if terms.hold_for(record["stamp"], runs)
+    }
+
+
 def latest_validation(
     records: Sequence[dict[str, Any]], x: Values, terms: Terms, runs: Sequence[Run]
 ) -> Summary | None:

@@ -14,7 +14,7 @@ from pathlib import Path, PurePath
 
 from ovsjax.errors import OvsError
 
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = b"OVSJ"
 
 # SQLite is deaf to Ctrl-C while it waits for a lock, so each wait is short and callers try again.
@@ -24,6 +24,9 @@ _SQLITE_MAGIC = b"SQLite format 3\0"
 _HEADER_LENGTH = 100
 _VERSION_FIELD = slice(60, 64)
 _APPLICATION_FIELD = slice(68, 72)
+# https://sqlite.org/fileformat.html#the_rollback_journal
+_JOURNAL_MAGIC = bytes.fromhex("d9d505f920a163d7")
+_FORMER_PAGES_FIELD = slice(16, 20)
 
 _FORMAT_1 = (
     f"PRAGMA application_id = {int.from_bytes(APPLICATION_ID)}",
@@ -40,9 +43,15 @@ _FORMAT_2 = (
     "ALTER TABLE runs ADD COLUMN outputs TEXT",
     "ALTER TABLE validation ADD COLUMN outputs TEXT",
 )
+_FORMAT_3 = (
+    "ALTER TABLE runs ADD COLUMN fidelity TEXT",
+    """CREATE TABLE findings (
+        kind TEXT NOT NULL, key TEXT NOT NULL, record TEXT NOT NULL, PRIMARY KEY (kind, key))""",
+    "CREATE TABLE saved_answers (fingerprint TEXT PRIMARY KEY, data BLOB NOT NULL)",
+)
 # Each entry makes its format from the one before. A new store takes every step, so that it has
 # the very layout of an upgraded one.
-_STEPS = (_FORMAT_1, _FORMAT_2)
+_STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 
 # POSIX drops all of a process's locks on a file when it closes any handle on that file. So threads
 # take turns, or one that reads the header would unlock another's transaction.
@@ -75,6 +84,11 @@ def check_header(path: Path) -> None:
     try:
         with turn(path), path.open("rb") as file:
             header = file.read(_HEADER_LENGTH)
+            if not any(header):
+                if _is_being_created(path):
+                    return
+                file.raw.seek(0)  # Its creator may have committed since the first read.
+                header = file.raw.read(_HEADER_LENGTH)
     except FileNotFoundError:
         return
     except OSError as error:
@@ -92,6 +106,20 @@ def check_header(path: Path) -> None:
             f"The store {path} has format {version}, from a newer ovsjax; this one reads up to "
             f"format {FORMAT}. It was left as it is. Upgrade ovsjax."
         )
+
+
+def _is_being_created(path: Path) -> bool:
+    """Whether a journal says that the file was empty before a transaction that has not ended.
+
+    SQLite writes the header last, so a large first transaction that is killed leaves zeros there.
+    Opening such a file rolls it back to nothing.
+    """
+    try:
+        with open(f"{path}-journal", "rb") as journal:
+            start = journal.read(_FORMER_PAGES_FIELD.stop)
+    except OSError:
+        return False
+    return start.startswith(_JOURNAL_MAGIC) and start[_FORMER_PAGES_FIELD] == bytes(4)
 
 
 def is_store(path: Path) -> bool:
@@ -158,6 +186,8 @@ def transaction(path: Path, *, write: bool, create: bool = False) -> Iterator[sq
         ):
             # EXTRA also syncs the folder once the journal is deleted, which is the commit.
             connection.execute("PRAGMA synchronous = EXTRA")
+            # On macOS a plain fsync leaves the data in the drive's cache. Elsewhere it is ignored.
+            connection.execute("PRAGMA fullfsync = ON")
             # Every lock is taken here, so that no later statement has to wait.
             connection.execute("BEGIN EXCLUSIVE" if write else "BEGIN")
             is_blank(connection)

@@ -13,6 +13,9 @@ from ovsjax.storage.sqlite import database
 Origin = Literal["history", "driver", "ask"]
 """Who answers a run. A driver's pending runs die with it; those handed out by ``ask`` stay out."""
 
+# Enough to go back and forth between a few prices. A fitted model can take megabytes.
+MAX_SAVED_ANSWERS = 8
+
 _REQUIRED = object()
 
 
@@ -63,7 +66,7 @@ class Transaction:
         for run in runs:
             question = [json.dumps(part) for part in (run.x, run.y, run.xi)]
             self._write(
-                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
                 *(run.id, *question, run.cost, run.status, run.reason, origin),
                 _optional_json(run.outputs),
             )
@@ -103,6 +106,40 @@ class Transaction:
             f"INSERT OR {'IGNORE' if outcome.value is None else 'REPLACE'} INTO validation "
             "VALUES (?, ?, ?, ?)",
             *(question, outcome.cost, outcome.reason, _optional_json(outcome.outputs)),
+        )
+
+    def findings(self, kind: str) -> dict[str, Any]:
+        """The records of one ``kind`` by their keys, with the most recently written last."""
+        if self.format < 3:
+            return {}
+        rows = self._read("SELECT key, record FROM findings WHERE kind = ? ORDER BY rowid", (kind,))
+        return {key: self._parse(record) for key, record in rows}
+
+    def put_finding(self, kind: str, key: str, record: Any) -> None:
+        """Keep plain data about a policy, in place of any with the same ``kind`` and ``key``.
+
+        Args:
+            kind: What was measured, such as ``"validation"`` or ``"comparison"``.
+            key: Any text that identifies the policy or policies that were measured.
+            record: Anything that JSON can hold.
+        """
+        self._write("REPLACE INTO findings VALUES (?, ?, ?)", kind, key, json.dumps(record))
+
+    def saved_answer(self, fingerprint: str) -> bytes | None:
+        """The arrays of the answer that was saved under this fingerprint, if there is one."""
+        if self.format < 3:
+            return None
+        query = "SELECT data FROM saved_answers WHERE fingerprint = ?"
+        row = self._read(query, (fingerprint,)).fetchone()
+        return row[0] if row else None
+
+    def put_saved_answer(self, fingerprint: str, data: bytes) -> None:
+        """Keep the arrays of an answer, and drop the oldest beyond `MAX_SAVED_ANSWERS`."""
+        self._write("REPLACE INTO saved_answers VALUES (?, ?)", fingerprint, data)
+        self._write(
+            "DELETE FROM saved_answers WHERE rowid NOT IN "
+            "(SELECT rowid FROM saved_answers ORDER BY rowid DESC LIMIT ?)",
+            MAX_SAVED_ANSWERS,
         )
 
     def touch(self) -> None:
