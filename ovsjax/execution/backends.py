@@ -117,7 +117,10 @@ class Borrowed:
         if self._load is None:
             on_dask = self._client is not None
             self._load = cluster.share(self._client, self._cargo.parcel) if on_dask else self._cargo
-        return self._executor.submit(run_simulator, Task(question, info, self._timeout), self._load)
+        task = Task(question, info, self._timeout)
+        if self._client is not None:
+            return cluster.submit(self._executor, run_simulator, task, self._load)
+        return self._executor.submit(run_simulator, task, self._load)
 
     def close(self) -> None:
         """End the processes that kept the time-out. The executor is its owner's to shut down."""

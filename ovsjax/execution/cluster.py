@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -69,6 +69,21 @@ def share(client: Any, parcel: Parcel) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         return client.submit(_simulator, parcel, pure=False)
+
+
+def submit(executor: Any, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """``executor.submit`` on Dask, which forgets the task as soon as its result is here.
+
+    A result that Dask still holds is computed again if its worker dies. The executor's own
+    ``submit`` leaves the release to the garbage collector, which may come hours later.
+    """
+    if executor._shutdown:
+        raise RuntimeError("cannot schedule new futures after shutdown")
+    task = executor._client.submit(function, *arguments, **executor._kwargs)
+    executor._futures.add(task)
+    future = executor._wrap_future(task)
+    future.add_done_callback(lambda _: task.release())
+    return future
 
 
 def run_everywhere(client: Any, function: Callable[..., None], *arguments: Any) -> None:

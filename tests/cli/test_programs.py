@@ -182,7 +182,7 @@ def test_runs_that_clash_in_a_shared_folder_are_reported_with_the_file(cli, stud
 
 
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
-def test_a_shutdown_leaves_the_run_to_be_made_again(cli, study, name):
+def test_a_shutdown_leaves_the_run_to_be_made_again(cli, study, name, default_signals):
     study.with_name("solve.sh").write_text(f"kill -{name[3:]} $PPID; sleep 300")
     stopped = cli("run", study)
     assert stopped.code == 128 + getattr(signal, name)

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import socket
@@ -41,6 +42,16 @@ def test_a_study_outlives_a_worker_killed_in_a_run(address, tmp_path):
     workers = {int(path.stem) for path in tmp_path.glob("*.pid")}
     assert len(workers) >= 2
     assert os.getpid() not in workers
+
+
+def test_dask_forgets_each_recorded_run_so_a_dying_worker_cannot_repeat_it(address):
+    gc.disable()  # The collector would release them too, in its own time.
+    try:
+        with dask_executor(address) as executor:
+            toy.minimize(executor=executor, budget=10)
+            toy.eventually(lambda: not executor._client.who_has(), seconds=20)
+    finally:
+        gc.enable()
 
 
 def test_a_time_out_works_on_a_dask_worker(address):

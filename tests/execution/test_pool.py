@@ -157,7 +157,7 @@ outcomes(hangs_with_children(pathlib.Path(sys.argv[1])), 1, workers=2)
 
 
 @pytest.mark.parametrize("end", ["SIGINT", "SIGKILL"])
-def test_runs_in_flight_end_with_their_driver(tmp_path, end):
+def test_runs_in_flight_end_with_their_driver(tmp_path, end, default_signals):
     pids = tmp_path / "pids"
     root = Path(__file__).parents[2]
     command = [sys.executable, "-c", DRIVER, pids]

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 
 
 @pytest.fixture(autouse=True)
-def no_pause(monkeypatch):
+def no_pause(monkeypatch, default_signals):
     monkeypatch.setattr("ovsjax.execution.pool.RETRY_PAUSE_SECONDS", 0)
 
 

@@ -48,7 +48,7 @@ def test_which_folders_are_kept(base, keep, names):
 @pytest.mark.parametrize("files", [["models"], ["."], ["models/*", "models/out.csv"]])
 def test_an_old_result_is_never_read(base, files):
     (base / "models/out.csv").write_text("p\n99\n")
-    for number in range(2 * folders.MAX_COPIED_FILES):
+    for number in range(40):
         (base / f"models/{number}.lib").touch()
     outcome = attempt(
         command(base, "", files=files, outputs={"p": {"file": "models/out.csv"}}), QUESTION
@@ -77,9 +77,50 @@ def test_a_large_file_is_linked_and_a_change_to_it_is_noted(base):
     assert f"{mesh} changed during a run" in note
 
 
-def test_files_outside_the_base_are_found(base):
+@pytest.mark.parametrize("copied", [3, 1000])
+def test_a_full_folder_is_still_the_runs_own(base, monkeypatch, copied):
+    monkeypatch.setattr(folders, "MAX_COPIED_FILES", copied)
+    (base / "mesh/deep").mkdir(parents=True)
+    for number in range(60):
+        (base / f"mesh/deep/{number}").write_text("5" * number)
+    code = """if True:
+        open("mesh/deep/new", "w"), open("mesh/deep/59", "w")
+        print(open("mesh/deep/../../models/deck.txt").read())"""
+    outcome = attempt(command(base, code, files=["mesh"], templates=["models/deck.txt"]), QUESTION)
+    assert (outcome.cost, (base / "mesh/deep/new").exists()) == (3, False)
+    changed = (base / "mesh/deep/59").read_text() == ""
+    assert changed == (copied == 3) == any("59 changed" in note for note in outcome.notes)
+
+
+def test_only_a_stores_own_companions_are_left_out(base):
+    wanted = ["fluent-journal", "notes", "notes-journal", "a.db", "other-run.lock"]
+    for name in wanted:
+        (base / "models" / name).write_text("text")
+    (base / "models/a.db-journal").write_bytes(bytes(512))
+    (base / "models/a.db-run.lock").touch()
+    code = "import json, os; print(json.dumps({'names': os.listdir('models')}))"
+    assert set(command(base, code)(*QUESTION)["names"]) == {*wanted, "small.lib", "deck.txt"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links")
+def test_links_that_lead_round_in_a_circle_are_followed_once(base):
+    (base / "other").mkdir()
+    (base / "models/there").symlink_to(base / "other")
+    (base / "other/back").symlink_to(base / "models")
+    assert set(folders.expand({"models": base / "models"})) == {
+        "models/small.lib",
+        "models/deck.txt",
+        "models/there",
+    }
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_files_outside_the_base_are_found(base, linked):
     (base.parent / "tariff.txt").write_text("4")
     (base.parent / "solve.py").write_text("print(open('tariff.txt').read())")
+    if linked:
+        (link := base / "models/elsewhere").symlink_to(base, target_is_directory=True)
+        base = link
     assert Command([sys.executable, "../solve.py"], base, files=["../tariff.txt"])(*QUESTION) == 4
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ovsjax.errors import OvsError
+from ovsjax.simulators.workspace.folders import path_from
 from ovsjax.tables import find_name
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -64,7 +65,7 @@ def named_files(argv: Sequence[str], base: Path) -> dict[str, Path]:
 def anchored(argv: Sequence[str], base: Path) -> list[str]:
     """``argv`` with paths such as ``../bin/solver`` made to work from any folder."""
     return [
-        os.path.normpath(base / word)
+        str(path_from(base, word))
         if word.startswith(("../", "..\\")) and os.path.exists(base / word)
         else word
         for word in argv

@@ -35,6 +35,7 @@ STDERR_FILE = "ovsjax-stderr.txt"
 PathLike = str | os.PathLike[str]
 Answer = float | dict[str, Any]
 
+_CHANGES_NOTED = 5
 _OUTSIDE_A_STUDY = RunInfo(id=0, seed=0)
 _MEND_OVERLAP = (
     'Give each run its own folder, with folder = "own" under [simulator] or in Command, '
@@ -221,10 +222,12 @@ class Command:
         """Run the program in a folder that has its inputs. A folder to ``keep`` gets its logs."""
         linked = self.deck.stock.linked_stamps()
         ending = self._launch(folder, question, info)
-        for path, _ in self.deck.stock.linked_stamps().items() - linked.items():
+        changed = dict(self.deck.stock.linked_stamps().items() - linked.items())
+        for path in sorted(changed)[:_CHANGES_NOTED]:
             add_note(
-                f"{path} changed during a run. It is too large to copy, so all runs share it, and "
-                "one may have read what another wrote. Have the program write to its own folder."
+                f"{path} changed during a run. There is too much to copy, so all runs share that "
+                "file, and one may have read what another wrote. Restore it, and have the program "
+                "write to a file of another name."
             )
         answer = None
         try:

@@ -9,7 +9,7 @@ from typing import Any
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.simulators.templates import Template
 from ovsjax.simulators.workspace.bundle import Bundle
-from ovsjax.simulators.workspace.folders import Stock, expand
+from ovsjax.simulators.workspace.folders import Stock, expand, path_from
 
 
 class Deck:
@@ -43,10 +43,7 @@ class Deck:
             for path in self._files.values():
                 if carried and not path.exists():
                     raise OvsError(f"{path} is too large to send, and this worker cannot see it")
-            # A file that stayed behind is reserved, so that the folder above it is not a link.
-            sent = (
-                Stock.plan({".": carried}, {*self._reserved, *self._files}).items if carried else ()
-            )
+            sent = Stock.plan({".": carried}, self._reserved).items if carried else ()
             self._stocks[carried] = Stock(sent + Stock.plan(self._files, self._reserved).items)
         return self._stocks[carried]
 
@@ -68,13 +65,13 @@ def locate(base: Path, written: Sequence[str], what: str) -> dict[str, Path]:
     """
     found: dict[str, Path] = {}
     for text in written:
-        path = Path(os.path.normpath(base / Path(text).expanduser()))
+        path = path_from(base, Path(text).expanduser())
         matches = [path] if path.exists() else sorted(glob.glob(text, root_dir=base))
         if not matches:
             beside = os.listdir(path.parent) if path.parent.is_dir() else []
             hint = did_you_mean(path.name, sorted(beside)) if beside else "Check the path."
             raise OvsError(f"{path}, listed in {what}, does not exist. {hint}")
-        for match in (Path(os.path.normpath(base / each)) for each in matches):
+        for match in (path_from(base, each) for each in matches):
             name = match.relative_to(base).as_posix() if match.is_relative_to(base) else match.name
             if found.setdefault(name, match) != match:
                 raise OvsError(f"{found[name]} and {match} would both be {name} in a run's folder.")

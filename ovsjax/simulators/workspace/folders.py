@@ -16,14 +16,15 @@ from typing import Literal, NamedTuple, Self
 RUNS_FOLDER = "ovsjax-runs"
 
 # A copy is safe from a program that writes to its input, and a link is quick. This much can be
-# copied and removed again in a few milliseconds; the rest is linked.
-MAX_COPIED_FILES = 24
-MAX_COPIED_BYTES = 2**20
+# copied and removed again in a fraction of a second; the rest is linked, file by file.
+MAX_COPIED_FILES = 1000
+MAX_COPIED_BYTES = 2**24
 
-# A store's journal and locks come and go.
-_LEFT_OUT = re.compile(
-    rf"{RUNS_FOLDER}|__pycache__|\.git|.*(-journal|-(run|validation)\.(lock|rescue))"
-)
+_LEFT_OUT = (RUNS_FOLDER, "__pycache__", ".git")
+# A store's journal, locks and rescue files come and go beside it.
+_COMPANION = re.compile(r"(.+)-(journal|(?:run|validation)\.(?:lock|rescue))")
+# SQLite's journal starts with these bytes, or with zeros until it is first synced.
+_JOURNAL_STARTS = (bytes.fromhex("d9d505f920a163d7"), bytes(8), b"")
 _PROBE_BYTES = 2**14
 
 
@@ -45,29 +46,23 @@ class Stock:
     def plan(cls, files: Mapping[str, Path], reserved: Collection[str]) -> Self:
         """Choose between copy and link for each of ``files``, given by name in the run's folder.
 
-        ``reserved`` are the paths of templates and result files. Nothing is put there, and no
-        folder above them is a link, so a run cannot meet another's result or write to an original.
+        ``reserved`` are the paths of templates and result files, and nothing is put there. A folder
+        is never linked: a new file in it would land among the user's own, and ``..`` would lead out
+        of the run's folder to the unfilled templates.
         """
+        written = {name.casefold() for name in reserved}
         items: list[Item] = []
         room_files, room_bytes = MAX_COPIED_FILES, MAX_COPIED_BYTES
-        written = {name.casefold() for name in reserved}
-        waiting = sorted(_outermost(files).items(), key=_small_first)
-        for name, source in waiting:
+        for name, source in sorted(expand(files).items(), key=_small_first):
             if name.casefold() in written:
-                continue
-            if source.is_dir():
-                inside = sorted(_children(name, source), key=_small_first)
-                needed = name == "." or any(w.startswith(f"{name.casefold()}/") for w in written)
-                if needed or len(inside) < room_files:
-                    items.append(Item(name, source, "mkdir"))
-                    waiting += inside
-                    room_files -= 1
-                    continue
+                items.append(Item(Path(name).parent.as_posix(), source.parent, "mkdir"))
+            elif source.is_dir():
+                items.append(Item(name, source, "mkdir"))
             elif room_files > 0 and (size := source.stat().st_size) <= room_bytes:
                 items.append(Item(name, source, "copy"))
                 room_files, room_bytes = room_files - 1, room_bytes - size
-                continue
-            items.append(Item(name, source, "link"))
+            else:
+                items.append(Item(name, source, "link"))
         return cls(tuple(items))
 
     def put_in(self, folder: Path) -> None:
@@ -83,11 +78,9 @@ class Stock:
             elif how == "link":
                 _link(source, target)
 
-    def linked_stamps(self) -> dict[Path, int]:
-        """The time of change of each linked file and folder, which a run must leave alone."""
-        return {
-            item.source: item.source.stat().st_mtime_ns for item in self.items if item.how == "link"
-        }
+    def linked_stamps(self) -> dict[Path, tuple[int, int] | None]:
+        """The time of change and the size of each linked file, which a run must leave alone."""
+        return {item.source: _stamp(item.source) for item in self.items if item.how == "link"}
 
 
 def expand(files: Mapping[str, Path]) -> dict[str, Path]:
@@ -100,6 +93,21 @@ def expand(files: Mapping[str, Path]) -> dict[str, Path]:
         if not inside:
             found[name] = source
     return found
+
+
+def path_from(base: Path, text: str | os.PathLike[str]) -> Path:
+    """``base / text`` with no ``..`` in it, where ``base`` may be a link.
+
+    The system takes ``..`` from where a link leads, and a shell's ``cd`` from where it lies. The
+    first is tried first.
+    """
+    written = Path(os.path.normpath(base / text))
+    if os.pardir not in Path(text).parts or not os.path.exists(base / text):
+        return written
+    if written.exists() and written.samefile(base / text):
+        return written
+    path = base / text
+    return path.resolve() if path.name == os.pardir else path.parent.resolve() / path.name
 
 
 def folder_name(run_id: int) -> str:
@@ -164,25 +172,38 @@ def why_cut_off(folder: Path, names: Collection[str]) -> str | None:
     return None
 
 
-def _outermost(files: Mapping[str, Path]) -> dict[str, Path]:
-    """``files`` without those that a listed folder already brings along."""
-    return {
-        name: source
-        for name, source in files.items()
-        if not any(
-            files.get(parent.as_posix(), Path()) / Path(name).relative_to(parent) == source
-            for parent in Path(name).parents
-        )
-    }
-
-
 def _children(name: str, folder: Path) -> Iterator[tuple[str, Path]]:
     for child in folder.iterdir():
-        circular = child.is_symlink() and folder.resolve().is_relative_to(child.resolve())
-        if (child.is_file() or child.is_dir()) and not (
-            circular or _LEFT_OUT.fullmatch(child.name)
-        ):
+        # Links may lead back to any folder on the way here, by way of other links.
+        circular = child.is_symlink() and any(
+            above.resolve().is_relative_to(child.resolve())
+            for above in [folder, *folder.parents][: max(len(Path(name).parts), 1)]
+        )
+        left_out = circular or child.name in _LEFT_OUT or _belongs_to_a_store(child)
+        if not left_out and (child.is_file() or child.is_dir()):
             yield (Path(name) / child.name).as_posix(), child
+
+
+def _belongs_to_a_store(path: Path) -> bool:
+    """Whether this is a file that comes and goes beside a store, and not just named like one."""
+    found = _COMPANION.fullmatch(path.name)
+    if found is None or not path.is_file() or not path.with_name(found[1]).is_file():
+        return False
+    if found[2] != "journal":
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(8) in _JOURNAL_STARTS
+    except FileNotFoundError:
+        return True
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_mtime_ns, found.st_size
 
 
 def _small_first(entry: tuple[str, Path]) -> tuple[bool, int, str]:
@@ -192,18 +213,11 @@ def _small_first(entry: tuple[str, Path]) -> tuple[bool, int, str]:
 
 def _link(source: Path, target: Path) -> None:
     try:
-        target.symlink_to(source, target_is_directory=source.is_dir())
+        target.symlink_to(source)
     except FileExistsError:
         raise
     except OSError:  # Windows grants symbolic links to few users.
-        if source.is_dir():
-            shutil.copytree(source, target, copy_function=_hard_link)
-        else:
-            _hard_link(str(source), str(target))
-
-
-def _hard_link(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
+        try:
+            os.link(source, target)
+        except OSError:
+            shutil.copy2(source, target)
