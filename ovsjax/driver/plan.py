@@ -57,6 +57,12 @@ class Plan(NamedTuple):
         """The questions still queued once ``runs`` have been asked."""
         return self.queue.take(slice(runs - int(self.start), None))
 
+    def keeping(self, runs: int, kept: np.ndarray) -> "Plan":
+        """This plan with only those of the `waiting` questions that ``kept`` marks."""
+        if kept.all():
+            return self
+        return self._replace(queue=self.waiting(runs).take(kept), start=np.array(runs))
+
 
 def to_bytes(plan: Plan, method: Method) -> bytes:
     """``plan`` as an ``.npz`` archive of plain arrays."""
@@ -80,6 +86,10 @@ def from_bytes(data: bytes, blank: Plan, method: Method) -> Plan | None:
         stored = {n.replace(*RENAMED): a for n, a in zip(labels.tolist(), arrays, strict=True)}
     except (ValueError, OSError, KeyError, EOFError, zipfile.BadZipFile):
         return None
+    for name in names:  # Questions that were stored without a level are of the dearest.
+        owner = name.removesuffix(".level")
+        if owner != name and f"{owner}.xi.ids" in stored:
+            stored.setdefault(name, np.zeros(len(stored[f"{owner}.xi.ids"]), int))
     leaves = [stored.get(name, default) for name, default in zip(names, defaults, strict=True)]
     outline = [name for name in names if not name.startswith(f"{method.name}.memory")]
     if not stored.keys() >= set(outline) or any(

@@ -17,11 +17,12 @@ from ovsjax.driver.plan import Plan
 from ovsjax.driver.recommendation import Milestone, Recommendation, present
 from ovsjax.errors import OvsError
 from ovsjax.methods import resolve
-from ovsjax.methods.base import Method, Situation
+from ovsjax.methods.base import Method, Situation, special_features
 from ovsjax.methods.pooled.queries import predict_outputs
 from ovsjax.problem import Problem, Run, checks
+from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
-from ovsjax.problem.recourse import viable_decisions
+from ovsjax.problem.recourse import Recourse, viable_decisions
 from ovsjax.problem.runs import Values
 from ovsjax.search.designs import random_points
 
@@ -42,7 +43,7 @@ class State:
     Attributes:
         problem: What is optimised.
         method: The method's settings.
-        budget: The most runs to ask for, history apart.
+        budget: The most runs to ask for, history apart. With fidelities, in runs of the dearest.
         runs: Every `Run` in the order of its id: history first, and pending runs too.
         tolerance: The share of the objective within which the study stops early, or ``None``.
         free: Internal: the number of runs from history.
@@ -69,20 +70,22 @@ class State:
         return self.problem.sign < 0
 
     @property
-    def spent(self) -> int:
-        """Runs asked so far, history apart."""
-        return len(self.runs) - self.free
+    def spent(self) -> Any:
+        """Runs asked so far, history apart: an ``int``, or with fidelities their total cost."""
+        return self.problem.cost_of(self.observations.points.level[self.free :])
 
     @property
     def stop_reason(self) -> str | None:
         """``"exhausted"`` if nothing is left to ask, ``"converged"``, ``"budget"`` or ``None``."""
         if (self.observations.status == PENDING).any():
             return None
-        if self.plan.dry or _covered(self):
+        if _covered(self):
             return "exhausted"
+        if self.plan.dry:  # With fidelities, it may be that no question fits what is left.
+            return "budget" if self.problem.levels and _left(self) < 1 else "exhausted"
         if _converged(self):
             return "converged"
-        return "budget" if self.spent >= self.budget else None
+        return None if _can_pay(self) else "budget"
 
     @property
     def done(self) -> bool:
@@ -100,7 +103,8 @@ class State:
     @property
     def situation(self) -> Situation:
         """All that the method may look at."""
-        return Situation(self.problem, self.budget + self.free, self.observations)
+        history = self.problem.cost_of(self.observations.points.level[: self.free])
+        return Situation(self.problem, self.budget + history, self.observations)
 
 
 def init(
@@ -118,7 +122,8 @@ def init(
     Args:
         key: A PRNG key.
         problem: What to optimise.
-        budget: The most runs to ask for.
+        budget: The most runs to ask for; with fidelities, their cost in runs of the dearest level.
+            It may be 0 if there is history.
         method: A method's name, or its settings.
         history: Finished runs, which are free.
         maximize: Whether the figures are profits.
@@ -145,7 +150,8 @@ def init(
         tolerance=tolerance,
     )
     if state.universe is None or not state.universe.points.size:
-        state.method.check(state.problem, state.budget + state.free)
+        dearest = int((state.observations.points.level == 0).sum())
+        state.method.check(state.problem, state.budget + dearest)
         state.problem.first_costs(viable_decisions(_generator(key), state.problem, 16))
     return state
 
@@ -165,16 +171,18 @@ def ask(key: jax.Array, state: State, n: int = 1) -> tuple[State, list[Run]]:
     Raises:
         OvsError: If ``n`` is not a whole number of at least 0, or a formula of the problem raises.
     """
-    wanted = min(checks.whole(n, "n", least=0), state.budget - state.spent)
+    wanted = checks.whole(n, "n", least=0)
     given: list[Run] = []
     rng = None
-    while len(given) < wanted and not state.plan.dry and not _converged(state):
+    while len(given) < wanted and _can_pay(state) and not (state.plan.dry or _converged(state)):
+        count = min(wanted - len(given), int(_left(state) / state.problem.level_costs[-1]) or 1)
+        state = _within_budget(state)
         if not state.queue.runs:
             rng = rng or _generator(key)
-            state = _plan(rng, state, wanted - len(given))
+            state = _plan(rng, state, count)
         if not state.queue.runs or _converged(state):
             break
-        state, runs = _hand_out(state, wanted - len(given))
+        state, runs = _hand_out(state, count)
         given += runs
     return state, given
 
@@ -244,7 +252,7 @@ def recommend(key: jax.Array, state: State) -> Recommendation:
             answer = state.method.recommend(_generator(key), state.situation, state.plan.memory)
     runs, xs, costs = state.plan.trace
     trace = zip(
-        [*(runs - state.free).tolist(), state.spent],
+        [*(runs - state.free).tolist(), len(state.runs) - state.free],
         problem.first.records(np.vstack([xs, answer.x])),
         (problem.sign * np.append(costs, answer.cost)).tolist(),
         strict=True,
@@ -273,19 +281,32 @@ def restore(
     """The state with these runs. Without a usable snapshot the method starts afresh from them."""
     if not isinstance(problem, Problem):
         raise OvsError(f"problem must be a Problem, not {type(problem).__name__}.")
-    budget = checks.whole(budget, "budget", least=1, most=MAX_BUDGET)
+    if problem.levels and not runs and checks.number(budget, "budget") < 1:
+        raise OvsError(
+            f"A budget of {budget} is too small for one run at the dearest fidelity, "
+            f"{problem.levels[0]!r}. The budget counts such runs."
+        )
+    budget = checks.whole(budget, "budget", least=0 if runs else 1, most=MAX_BUDGET)
     problem, method = problem.as_profit() if maximize else problem, resolve(method)
     if tolerance is not None and not 0 < checks.number(tolerance, "tolerance") < 1:
         raise OvsError(f"tolerance must be above 0 and below 1, not {tolerance}: 0.01 means 1 %.")
     runs = [_rederived(problem, run) for run in runs]
     blank = Plan.blank(problem, method)
     plan = plans.from_bytes(snapshot, blank, method) if snapshot else None
-    if plan is None or plan.start > len(runs):
+    if (
+        plan is None
+        or plan.start > len(runs)
+        or not _still_allowed(problem, plan.waiting(len(runs)))
+    ):
         plan = blank
+    if problem.levels:  # The budget, or a level's cost, may have changed.
+        plan = plan._replace(dry=blank.dry)
     free = sum(run.from_history for run in runs)
     observations = Observations.of(problem, runs)
-    universe = list_questions(problem, budget + free)
-    if universe is None or not universe.points.size:
+    past, asked = np.split(observations.points.level, [free])
+    dearest = budget + int((past == 0).sum()) - problem.cost_of(asked[asked > 0])
+    universe = list_questions(problem, int(dearest))
+    if universe is None or not universe.points.size or special_features(problem):
         method.check_features(problem, tolerance)
     queue = _queued(problem, observations, plan)
     return State(
@@ -296,6 +317,48 @@ def restore(
 def _generator(key: jax.Array) -> np.random.Generator:
     """The host's random stream for ``key``: the user's samplers and constraints speak NumPy."""
     return np.random.default_rng(np.asarray(jax.random.key_data(key)).ravel())
+
+
+def _left(state: State) -> float:
+    """What is left of the budget, with the runs that are out paid for."""
+    return round(state.budget - state.spent, DECIMALS)
+
+
+def _can_pay(state: State) -> bool:
+    """Whether the budget has room for a run at the cheapest level."""
+    return bool(_affordable(state, np.array([len(state.problem.level_costs) - 1]))[0])
+
+
+def _affordable(state: State, level: np.ndarray) -> np.ndarray:
+    """Which runs at these levels the budget pays for, if each that does not fit is skipped."""
+    left, fits = _left(state), np.zeros(len(level), bool)
+    for row, cost in enumerate(state.problem.level_costs[level].tolist()):
+        fits[row] = round(left - cost, DECIMALS) >= 0
+        left -= cost * fits[row]
+    return fits
+
+
+def _within_budget(state: State) -> State:
+    """``state`` without the queued runs that are too dear for what is left.
+
+    Runs of one cost need only be counted, and stay queued in case the budget is raised.
+    """
+    if not state.problem.levels:
+        return state
+    asked = len(state.runs)
+    plan = state.plan.keeping(asked, _affordable(state, state.plan.waiting(asked).level))
+    if plan is state.plan:
+        return state
+    return replace(state, plan=plan, queue=_queued(state.problem, state.observations, plan))
+
+
+def _still_allowed(problem: Problem, points: Points) -> bool:
+    """Whether questions that were planned earlier meet the problem's present constraints."""
+    return bool(
+        (points.level < len(problem.level_costs)).all()
+        and problem.first_region.allows(points.x).all()
+        and Recourse(problem, points.x, points.xi).allows(points.y).all()
+    )
 
 
 def _converged(state: State) -> bool:
@@ -346,13 +409,18 @@ def _plan(rng: np.random.Generator, state: State, n: int) -> State:
 def _worth_asking(state: State, points: Points) -> Points:
     if state.universe is not None:
         points = points.take(np.isin(points.ids(), state.universe.ids))
-    return points if state.problem.noisy else state.observations.unasked(points)
+    points = points if state.problem.noisy else state.observations.unasked(points)
+    return points.take(_affordable(state, points.level)) if state.problem.levels else points
 
 
 def _queued(problem: Problem, observations: Observations, plan: Plan) -> _Queue:
-    x, y, xi = plan.waiting(observations.size)
+    x, y, xi, level = plan.waiting(observations.size)
     questions = zip(problem.first.records(x), problem.second.records(y), xi.records(), strict=True)
-    runs = tuple(Run(observations.size + i, *question) for i, question in enumerate(questions))
+    names = problem.levels or (None,)
+    runs = tuple(
+        Run(observations.size + i, *question, fidelity=names[level[i]])
+        for i, question in enumerate(questions)
+    )
     return _Queue(runs, observations.extended(Observations.of(problem, runs, xi)))
 
 
@@ -365,7 +433,7 @@ def _hand_out(state: State, n: int) -> tuple[State, list[Run]]:
         queue=_Queue(state.queue.runs[n:], ahead),
     )
     # Copies, so that a simulator that edits its arguments changes no record.
-    return state, [Run(run.id, _copied(run.x), _copied(run.y), _copied(run.xi)) for run in runs]
+    return state, [replace(r, x=_copied(r.x), y=_copied(r.y), xi=_copied(r.xi)) for r in runs]
 
 
 def _copied(values: Values) -> Values:

@@ -47,7 +47,7 @@ class Policy:
         Raises:
             OvsError: If a feature is missing, or the declared constraints allow no ``y``.
         """
-        draws, single = self._problem.scenarios.read(scenario)
+        draws, single = self._problem.read_scenario(scenario)
         records = self._problem.second.records(self.feasible_decisions(draws).y)
         return records[0] if single else records
 
@@ -148,7 +148,7 @@ class Recommendation:
             OvsError: As the policy does, or if too few runs have succeeded for a model.
         """
         assert self._predictor is not None
-        draws, single = self._predictor.problem.scenarios.read(scenario)
+        draws, single = self._predictor.problem.read_scenario(scenario)
         bands = self.bands(self.policy.feasible_decisions(draws).y, draws) if draws.count else {}
         rows = [
             {n: tuple(band[row].tolist()) for n, band in bands.items()}

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.methods.answer import Answer
 from ovsjax.problem import Problem, checks
+from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import OK, Observations, Points
 
 PRECISIONS = ("auto", "float32", "float64")
@@ -29,16 +30,37 @@ def _blas() -> ThreadpoolController:
 
 
 class Situation(NamedTuple):
-    """All that a method may look at. ``budget`` counts the free runs of history too."""
+    """All that a method may look at.
+
+    ``budget``, `spent` and `remaining` are in runs of the dearest level, and are ``int`` without
+    fidelities. The first two count the free runs of history too.
+    """
 
     problem: Problem
-    budget: int
+    budget: float
     observations: Observations
 
     @property
-    def remaining(self) -> int:
-        """Runs that may still be asked."""
-        return self.budget - self.observations.size
+    def spent(self) -> float:
+        """The cost of all runs so far, with those that are still out."""
+        return self.problem.cost_of(self.observations.points.level)
+
+    @property
+    def remaining(self) -> float:
+        """What may still be spent."""
+        return round(self.budget - self.spent, DECIMALS)
+
+
+def special_features(problem: Problem) -> list[str]:
+    """What a method must be able to do for ``problem``, even if every question is simulated."""
+    needs = {
+        "keep a limit on a mean": any(bound.mean_over for bound in problem.outputs.bounds),
+        "choose y from the observed columns alone": problem.observed is not None,
+        "solve a problem with one stage": not problem.second.dimensions,
+        "solve a problem without scenarios": not problem.scenarios.names,
+        "use fidelities": bool(problem.levels),
+    }
+    return [what for what, needed in needs.items() if needed]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +105,12 @@ class Method(ABC):
         """Refuse a problem, or a budget with history counted in, that can give no answer."""
 
     def check_features(self, problem: Problem, tolerance: float | None) -> None:
-        """Refuse limits and a tolerance, which a method that keeps them overrides."""
-        if problem.outputs.bounds or tolerance is not None:
-            what = "keep limits" if problem.outputs.bounds else "stop at a tolerance"
-            raise OvsError(f"The method {self.name!r} cannot {what}. Use method='pooled'.")
+        """Refuse limits, a tolerance and `special_features`. A method with them overrides this."""
+        needs = special_features(problem)
+        needs += ["keep limits"] if problem.outputs.bounds else []
+        needs += ["stop at a tolerance"] if tolerance is not None else []
+        if needs:
+            raise OvsError(f"The method {self.name!r} cannot {needs[0]}. Use method='pooled'.")
 
     def can_answer(self, observations: Observations) -> bool:
         """Whether there is a run that `recommend` can rest on."""

@@ -1,6 +1,8 @@
 """Variables, scenarios and constraints, and the map between the user's values and arrays."""
 
 from ovsjax.problem.definition import Problem
+from ovsjax.problem.limits import Limit
+from ovsjax.problem.plans import Plan
 from ovsjax.problem.risk import CVaR
 from ovsjax.problem.runs import Run
 from ovsjax.problem.scenarios.distributions import Distributions
@@ -14,6 +16,8 @@ __all__ = [
     "Distributions",
     "Grid",
     "Integer",
+    "Limit",
+    "Plan",
     "Problem",
     "Real",
     "Run",

@@ -23,8 +23,13 @@ POINT_RESOLUTION = 2.0**42 + 1
 _ODD = 0x9E3779B97F4A7C15  # SplitMix64's increment
 
 
-def to_records(columns: Columns) -> list[Values]:
-    """One dict of plain Python values a row, with a list for each profile or vector."""
+def to_records(columns: Columns, count: int = 0) -> list[Values]:
+    """One dict of plain Python values a row, with a list for each profile or vector.
+
+    If there are no columns, there are ``count`` empty dicts.
+    """
+    if not columns:
+        return [{} for _ in range(count)]
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 

@@ -10,15 +10,25 @@ import numpy as np
 from ovsjax.capacity import MAX_INPUTS
 from ovsjax.errors import OvsError
 from ovsjax.problem import checks, settling
+from ovsjax.problem.columns import distinct
 from ovsjax.problem.constraints import Arguments, Constraints
+from ovsjax.problem.fidelities import DECIMALS, rank_levels
 from ovsjax.problem.formulas import TRIAL_ROWS, Formula
+from ovsjax.problem.observing import OnObserved, observed_columns
 from ovsjax.problem.outputs import COST, Outputs
+from ovsjax.problem.plans import Plan
 from ovsjax.problem.regions import Region
 from ovsjax.problem.risk import CVaR
 from ovsjax.problem.runs import Run
+from ovsjax.problem.scenarios.absent import NoScenarios
+from ovsjax.problem.scenarios.conditional import conditional
+from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.problem.space import Space
 from ovsjax.problem.variables import Variable, Vector
+
+BASELINE_TRIALS = 32
+"""Scenarios on which a baseline's ``y`` is tried, so that a slip in it costs no run."""
 
 
 class Problem:
@@ -30,8 +40,9 @@ class Problem:
 
     Args:
         first: The variables of ``x``, decided now, by name.
-        second: The variables of ``y``, decided once the scenario ``xi`` is known.
-        scenarios: A `Distributions`, `Table` or `Sampler`.
+        second: The variables of ``y``, decided once the scenario ``xi`` is known. Without them
+            the problem has one stage, and ``y`` is ``{}``.
+        scenarios: A `Distributions`, `Table` or `Sampler`. A ``noisy`` problem may have none.
         first_cost: ``first_cost(x)``, known without simulating. Zero by default.
         first_feasible: ``first_feasible(x)``, true where ``x`` is allowed.
         second_feasible: ``second_feasible(x, y, xi)``, true where ``y`` is allowed.
@@ -40,15 +51,29 @@ class Problem:
         outputs: The names of the simulator's outputs that ``second_cost`` reads.
         second_cost: ``second_cost(x, y, xi, out)``, a run's cost from its outputs. Without it, the
             cost is the number that the simulator returns, or its output ``"cost"``.
-        limits: ``{output: (low, high)}``. An end is a number, ``None``, or a formula of
-            ``(x, y, xi)``. A limit on a list holds for every element.
-        reliability: The least share of scenarios in which the policy must meet all limits.
+        limits: A `Limit` or a pair ``(low, high)`` by output. An end is a number, ``None``, or a
+            formula of ``(x, y, xi)``. A limit on a list holds for every element.
+        reliability: The least share of scenarios in which the policy must meet all limits, other
+            than those on a mean over scenarios.
         noisy: Whether the simulator has randomness of its own.
         risk: ``None`` for the mean over scenarios, or a `CVaR`.
+        observed: The scenario columns that are known when ``y`` is chosen; by default all. The
+            policy, ``second_feasible`` and ``second_equal`` get no others.
+        baseline: A `Plan` of today's practice, to compare the answer with.
+        fidelities: What a run costs at each level of the simulator, by name. The dearest level is
+            the truth, and a budget counts its runs.
+        title: A heading for the report.
+        units: The unit of a variable, a column, an output or ``"cost"``, by name, for display.
+
+    Attributes:
+        observed: Those columns as a tuple, which may be empty, or ``None`` if all are observed.
+        levels: The names of the fidelities, dearest first. There are none by default.
+        level_costs: The cost of a run at each level, as a share of the dearest; by default ``[1]``.
 
     Raises:
         OvsError: If a name is used twice, a formula raises or returns the wrong kind of value, a
-            limit's low is above its high, no ``x`` is feasible, or there are too many inputs.
+            limit's low is above its high, no ``x`` is feasible, there are too many inputs, or a
+            constraint on ``y`` needs a column that is not observed.
 
     Example:
         >>> import ovsjax as ovs
@@ -71,8 +96,8 @@ class Problem:
     def __init__(
         self,
         first: Mapping[str, Variable | Vector],
-        second: Mapping[str, Variable | Vector],
-        scenarios: Scenarios,
+        second: Mapping[str, Variable | Vector] | None = None,
+        scenarios: Scenarios | None = None,
         *,
         first_cost: Callable[..., Any] | None = None,
         first_feasible: Callable[..., Any] | None = None,
@@ -85,8 +110,21 @@ class Problem:
         reliability: float = 1.0,
         noisy: bool = False,
         risk: CVaR | None = None,
+        observed: Iterable[str] | None = None,
+        baseline: Plan | None = None,
+        fidelities: Mapping[str, float] | None = None,
+        title: str | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
-        self.first, self.second = Space(first, "first"), Space(second, "second")
+        self.first = Space(first, "first")
+        self.second = Space({} if second is None else second, "second")
+        if scenarios is None:
+            if not noisy:
+                raise OvsError(
+                    "The problem has no scenarios. Give some, or set noisy=True if the simulator "
+                    "draws its own random inputs."
+                )
+            scenarios = NoScenarios()
         if not isinstance(scenarios, Scenarios):
             raise OvsError(
                 "scenarios must be Distributions(...), Table(...) or Sampler(...), "
@@ -104,6 +142,13 @@ class Problem:
         if self.first.lengths or self.second.lengths:
             scenarios = scenarios.with_profiles()
         self.scenarios, self.noisy, self.risk = scenarios, bool(noisy), risk
+        self.levels, self.level_costs = rank_levels(fidelities)
+        self.fidelities = None if fidelities is None else dict(fidelities)
+        self.title, self.units = _labels(title, units)
+        self.observed = observed_columns(scenarios, observed)
+        self.conditional = None if self.observed is None else conditional(scenarios, self.observed)
+        second_feasible = self._on_observed(second_feasible, "second_feasible")
+        second_equal = self._on_observed(second_equal, "second_equal")
         self.first_cost, self.first_feasible = first_cost, first_feasible
         self.second_cost, self.second_feasible = second_cost, second_feasible
         self.first_equal, self.second_equal = first_equal, second_equal
@@ -115,7 +160,8 @@ class Problem:
         self.first_region = Region(self.first, first_rule)
         x = self.first.decode(self.first_region.sample(rng, TRIAL_ROWS))
         y = self.second.decode(self.second.sample(rng, TRIAL_ROWS))
-        xi = scenarios.sample(rng, TRIAL_ROWS).columns
+        trial = scenarios.sample(rng, TRIAL_ROWS)
+        xi = trial.columns
         self._cost = (
             None if first_cost is None else Formula(first_cost, "first_cost", "number", (x,))
         )
@@ -126,6 +172,23 @@ class Problem:
         self.outputs = Outputs(outputs, second_cost, limits, (x, y, xi))
         self.modelled, self.limits = self.outputs.names, self.outputs.limits
         self._check_names([name for name in self.modelled if name != COST])
+        self.baseline = baseline
+        if baseline is not None:
+            self._check_baseline(baseline, trial)
+
+    def _on_observed(self, function: Any, name: str) -> Any:
+        if self.observed is None or not callable(function):
+            return function
+        return OnObserved(function, self.observed, name)
+
+    def _check_baseline(self, baseline: Plan, trial: Draws) -> None:
+        if not isinstance(baseline, Plan):
+            raise OvsError(f"baseline must be a Plan(x, y), not {baseline!r}.")
+        try:
+            baseline.first(self)
+            baseline.values(self, trial.take(distinct(trial.ids)[:BASELINE_TRIALS]))
+        except OvsError as error:
+            raise OvsError(f"In the baseline: {error}") from error.__cause__
 
     @property
     def stage_names(self) -> tuple[str, ...]:
@@ -165,6 +228,36 @@ class Problem:
         """Whether a metamodel meets noise: the simulator's own, or columns that it cannot see."""
         return self.noisy or self.scenarios.hidden
 
+    def given(self, xi: Draws, count: int) -> tuple[Draws, np.ndarray]:
+        """Complete scenarios from the distribution given the observed columns of each of ``xi``.
+
+        No other column of ``xi`` is read, and the same observed values always give the same result.
+        If everything is observed, each scenario is repeated.
+
+        Returns:
+            ``count`` scenarios for the first row, then for the second, and so on; and their
+            weights, of shape (rows, count), which sum to 1 in each row. Some may be 0.
+        """
+        if self.conditional is not None:
+            return self.conditional(xi, count)
+        return xi.take(np.arange(xi.count).repeat(count)), np.full((xi.count, count), 1 / count)
+
+    def read_scenario(self, scenario: Any) -> tuple[Draws, bool]:
+        """What a policy may know of the user's scenario or table, and whether it is a single one.
+
+        With ``observed``, just those columns are needed. The others get typical values given them,
+        whatever ``scenario`` holds.
+        """
+        draws, single = self.scenarios.read(scenario, self.observed)
+        return draws if self.observed is None else self.given(draws, 1)[0], single
+
+    def cost_of(self, level: np.ndarray) -> float:
+        """What runs at these levels cost together, in runs of the dearest.
+
+        Without fidelities it is their number, as an ``int``.
+        """
+        return round(float(self.level_costs[level].sum()), DECIMALS) if self.levels else len(level)
+
     def as_profit(self) -> "Problem":
         """The same problem with ``first_cost`` and the simulator's answers read as profits."""
         flipped = copy.copy(self)
@@ -193,7 +286,10 @@ class Problem:
         return settling.settle(self.outputs, run, value, reason)
 
     def broken(self, runs: Sequence[Run]) -> dict[str, np.ndarray]:
-        """For each limit, whether each of these successful ``runs`` breaks it."""
+        """For each limit, whether each of these successful ``runs`` lies past it.
+
+        For a limit on a mean, that is no breach yet.
+        """
         if not runs or not self.limits:
             return {name: np.zeros(len(runs), bool) for name in self.limits}
         outputs = self.outputs.columns([run.outputs or {} for run in runs])
@@ -234,3 +330,14 @@ def _constraints(
     if feasible is None and equal is None:
         return None
     return Constraints(space, feasible, equal, arguments)
+
+
+def _labels(title: Any, units: Any) -> tuple[str | None, dict[str, str]]:
+    if title is not None and not isinstance(title, str):
+        raise OvsError(f"title must be text, not {title!r}.")
+    units = {} if units is None else units
+    if not isinstance(units, Mapping) or not all(
+        isinstance(text, str) for pair in units.items() for text in pair
+    ):
+        raise OvsError(f"units must be a dict of text, such as {{'cost': 'EUR'}}; found {units!r}.")
+    return title, dict(units)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import Columns
+from ovsjax.problem.observing import UnobservedError
 from ovsjax.problem.runs import Values
 from ovsjax.tables import AnyCase
 
@@ -112,6 +113,8 @@ class Formula:
             value = self.function(*row)
             if (checked := self._checked(value)) is not None:
                 return checked
+        except UnobservedError:
+            raise
         except Exception as error:
             raise OvsError(f"{self.name} raised {error!r} for {_show(row)}.") from error
         wanted = _WANTED.get(self._kind, "numbers")

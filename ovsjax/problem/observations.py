@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax.problem import Problem, Run
-from ovsjax.problem.columns import distinct, point_ids, question_ids
+from ovsjax.problem.columns import combine, distinct, point_ids, question_ids
+from ovsjax.problem.fidelities import levels_of
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
 
@@ -16,12 +17,25 @@ FARTHEST = 1.5
 STATUS_CODES = {"pending": PENDING, "ok": OK, "failed": FAILED}
 
 
-class Points(NamedTuple):
-    """Questions for the simulator: ``x`` and ``y`` in unit coordinates, and a scenario each."""
-
+class _Questions(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     xi: Draws
+    level: np.ndarray
+
+
+class Points(_Questions):
+    """Questions for the simulator: ``x`` and ``y`` in unit coordinates, and a scenario each.
+
+    ``level`` is each one's place in the problem's ``levels``. By default it is 0, the dearest.
+    """
+
+    __slots__ = ()
+
+    def __new__(
+        cls, x: np.ndarray, y: np.ndarray, xi: Draws, level: np.ndarray | None = None
+    ) -> "Points":
+        return super().__new__(cls, x, y, xi, np.zeros(len(x), int) if level is None else level)
 
     @classmethod
     def empty(cls, problem: Problem) -> "Points":
@@ -35,18 +49,21 @@ class Points(NamedTuple):
         return len(self.x)
 
     def ids(self) -> np.ndarray:
-        """A hash of each question."""
-        return question_ids(point_ids(self.x), point_ids(self.y), self.xi.ids)
+        """A hash of each question. The dearest level adds nothing to it."""
+        ids = question_ids(point_ids(self.x), point_ids(self.y), self.xi.ids)
+        if not self.level.any():
+            return ids
+        return np.where(self.level == 0, ids, combine([ids, self.level.astype(np.uint64)]))
 
     def take(self, index: np.ndarray | slice) -> "Points":
         """The questions at ``index``."""
-        return Points(self.x[index], self.y[index], self.xi.take(index))
+        return Points(self.x[index], self.y[index], self.xi.take(index), self.level[index])
 
 
 def join_points(parts: Sequence[Points]) -> Points:
     """The batches one after another."""
-    x, y, xi = zip(*parts, strict=True)
-    return Points(np.concatenate(x), np.concatenate(y), join(xi))
+    x, y, xi, level = zip(*parts, strict=True)
+    return Points(np.concatenate(x), np.concatenate(y), join(xi), np.concatenate(level))
 
 
 class Observations(NamedTuple):
@@ -80,8 +97,9 @@ class Observations(NamedTuple):
             status[np.array(free)[~inside]] = OUTSIDE
         lost = ~(np.abs(np.hstack([x, y]) - 0.5) <= FARTHEST).all(axis=1)
         x[lost], y[lost], cost[lost] = 0, 0, np.nan
-        points = Points(x, y, xi or problem.scenarios.from_records([run.xi for run in runs]))
-        held = Points(x.clip(0, 1), y.clip(0, 1), points.xi)
+        xi = xi or problem.scenarios.from_records([run.xi for run in runs])
+        points = Points(x, y, xi, levels_of(problem.levels, runs))
+        held = points._replace(x=x.clip(0, 1), y=y.clip(0, 1))
         ids, x_ids = (hashes + (status == OUTSIDE) for hashes in (held.ids(), point_ids(held.x)))
         outputs = np.fromiter((run.outputs for run in runs), object, len(runs))
         return cls(points, ids, x_ids, problem.sign * cost, status, outputs)

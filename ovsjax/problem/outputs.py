@@ -2,9 +2,10 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,39 +14,13 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import checks
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.formulas import Formula, count_rows, read_only
+from ovsjax.problem.limits import Bound as Bound
+from ovsjax.problem.limits import Inputs as Inputs
+from ovsjax.problem.limits import bounds_of
 from ovsjax.problem.runs import Values
 
 COST = "cost"
 """The output that is the cost when there is no formula for it."""
-
-Inputs = tuple[Columns, Columns, Columns]
-"""The values of ``x``, ``y`` and the scenario, a row a run."""
-
-
-class Bound(NamedTuple):
-    """One end of a limit: ``side`` is 1 if the output must stay below ``end``, and -1 if above."""
-
-    output: str
-    side: int
-    end: float | Formula
-
-    def level(self, inputs: Inputs) -> np.ndarray:
-        """Where the end lies in each row, shape (rows, 1) or (rows, elements)."""
-        if isinstance(self.end, Formula):
-            return self.end(*inputs)
-        return np.full((count_rows(inputs), 1), self.end)
-
-    def excess(self, inputs: Inputs, values: np.ndarray) -> np.ndarray:
-        """How far each element of the output lies past the end, shape (rows, elements)."""
-        matrix, level = values.reshape(len(values), -1), self.level(inputs)
-        if matrix.shape[1] == 1:
-            return (self.side * (matrix - level)).max(axis=1, keepdims=True)
-        if level.shape[1] not in (1, matrix.shape[1]):
-            raise OvsError(
-                f"The limit on {self.output!r} has {level.shape[1]} values, and the output "
-                f"{matrix.shape[1]}. Give one value, or one for each element."
-            )
-        return self.side * (matrix - level)
 
 
 class Outputs:
@@ -67,7 +42,7 @@ class Outputs:
         if limits is not None and not isinstance(limits, Mapping):
             raise OvsError(f"limits must be a dict such as {{'pressure': (70, None)}}: {limits!r}.")
         self.limits = dict(limits or {})
-        self.bounds = tuple(b for item in self.limits.items() for b in _bounds(*item, trial))
+        self.bounds = tuple(b for item in self.limits.items() for b in bounds_of(*item, trial))
         names = [*listed, *self.limits]
         if names and second_cost is None:
             names.append(COST)
@@ -84,7 +59,7 @@ class Outputs:
         return outputs[COST] if self._formula is None else self._formula(*inputs, outputs)
 
     def broken(self, inputs: Inputs, outputs: Columns) -> dict[str, np.ndarray]:
-        """For each limit, whether each row breaks it."""
+        """For each limit, whether each row lies past it. For a mean, that is no breach yet."""
         broken = {name: np.zeros(count_rows(inputs), bool) for name in self.limits}
         for bound in self.bounds:
             broken[bound.output] |= (bound.excess(inputs, outputs[bound.output]) > 0).any(axis=1)
@@ -110,6 +85,35 @@ class Outputs:
             return {n: np.array([r[n] for r in returned], float) for n in self.names or (COST,)}
         except ValueError:
             raise OvsError("A list output must have the same length in every run.") from None
+
+    def arrays(self, inputs: Inputs, returned: Sequence[Values | None]) -> Columns:
+        """The arrays of `for_model`, without their bounds."""
+        return self.for_model(inputs, returned)[0]
+
+    def for_model(
+        self, inputs: Inputs, returned: Sequence[Values | None]
+    ) -> tuple[Columns, tuple[Bound, ...]]:
+        """What a model should learn from these runs, and the bounds that apply to it.
+
+        Args:
+            inputs: The values of ``x``, ``y`` and the scenario, a row a run.
+            returned: Each run's outputs, or ``None``. Failed and pending runs may be among them.
+
+        Returns:
+            Arrays by name, of shape (runs,) or (runs, elements), and a `Bound` for each of
+            ``bounds``, in the same order, whose ``output`` names one of the arrays. An array is NaN
+            where a run did not return that output, and keeps infinities.
+        """
+        arrays = {}
+        for name in self.names or (COST,):
+            cells = [_numbers((each or {}).get(name)) for each in returned]
+            shapes = Counter(cell.shape for cell in cells if cell is not None)
+            shape = max(shapes, key=shapes.__getitem__, default=())
+            arrays[name] = np.full((len(cells), *shape), np.nan)
+            for row, cell in enumerate(cells):
+                if cell is not None and cell.shape == shape:
+                    arrays[name][row] = cell
+        return arrays, self.bounds
 
     def _may_be_list(self, name: str) -> bool:
         return name != COST or self._formula is not None
@@ -141,6 +145,16 @@ class Outputs:
             raise OvsError("second_cost needs outputs: list the names that it reads in outputs.")
 
 
+def _numbers(value: Any) -> np.ndarray | None:
+    try:
+        array = np.array(value)
+    except ValueError:
+        return None
+    if array.dtype.kind not in "biuf" or not array.size:
+        return None
+    return array.astype(float).ravel() if array.ndim else array.astype(float)
+
+
 def _finite(value: float) -> bool:
     return abs(value) < 10**309 and math.isfinite(value)
 
@@ -162,22 +176,3 @@ def _listed(outputs: Iterable[str] | str | None) -> list[str]:
             raise OvsError(f"The name {name!r} is used twice in outputs. List it once.")
         seen.add(name)
     return names
-
-
-def _bounds(name: str, ends: Any, trial: Inputs) -> Iterator[Bound]:
-    checks.name(name, "Each limit")
-    if isinstance(ends, str) or not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
-        raise OvsError(
-            f"The limit on {name!r} must be a pair (low, high), with None for an open end; "
-            f"found {ends!r}."
-        )
-    bounds = []
-    for side, word, end in zip((-1, 1), ("low", "high"), ends, strict=True):
-        what = f"The {word} end of the limit on {name!r}"
-        if callable(end):
-            bounds.append(Bound(name, side, Formula(end, what, "numbers", trial)))
-        elif end is not None and not (isinstance(end, float) and end == side * math.inf):
-            bounds.append(Bound(name, side, float(checks.number(end, what))))
-    if len(bounds) == 2 and (bounds[0].level(trial) > bounds[1].level(trial)).any(axis=1).all():
-        raise OvsError(f"The limit on {name!r} has its low above its high: {tuple(ends)}.")
-    yield from bounds

@@ -25,6 +25,8 @@ class Run:
         from_history: Whether it was given as history, and so does not count against the budget.
         outputs: All that the simulator returned, also if the run failed for want of one output.
             It is ``None`` in a study whose simulator returns one number.
+        fidelity: The level at which it is run, if the problem has ``fidelities``. ``None`` counts
+            as the dearest.
 
     Example:
         >>> earlier = Run(0, {"stock": 2}, {"rush": 0}, {"demand": 1}, cost=0.0, status="ok")
@@ -41,3 +43,4 @@ class Run:
     reason: str | None = None
     from_history: bool = False
     outputs: Values | None = None
+    fidelity: str | None = None

@@ -22,6 +22,8 @@ FINE_STEP = 0.05
 class Space:
     """Named variables. Points are rows of unit coordinates, one column an element.
 
+    The second stage of a one-stage problem has no variables, and so one point: ``{}``.
+
     Attributes:
         variables: As the user gave them, by their ``names``.
         elements: A variable for each column, by its label: ``size``, ``level[0]``, ``level[1]``.
@@ -34,7 +36,7 @@ class Space:
     """
 
     def __init__(self, variables: Mapping[str, Variable | Vector], stage: str) -> None:
-        if not isinstance(variables, Mapping) or not variables:
+        if not isinstance(variables, Mapping) or (stage == "first" and not variables):
             raise OvsError(
                 f"{stage} must be a dict of at least one variable, such as "
                 f"{{'size': Integer(0, 10)}}; found {variables!r}."
@@ -49,7 +51,7 @@ class Space:
         self.labels, self.dimensions = tuple(self.elements), len(self.elements)
         sizes = [v.size for v in self.elements.values()]
         self.size = None if None in sizes else math.prod(s for s in sizes if s)
-        self.ordered = np.array([v.ordered for v in self.elements.values()])
+        self.ordered = np.array([v.ordered for v in self.elements.values()], bool)
         self._levels = np.array([size or 0 for size in sizes], float)
         self.discrete = self._levels > 0
         self.intervals = np.maximum(self._levels - 1, 1)
@@ -102,7 +104,7 @@ class Space:
 
     def records(self, unit: np.ndarray) -> list[Values]:
         """The user's values, a dict a point."""
-        return to_records(self.decode(unit))
+        return to_records(self.decode(unit), len(unit))
 
     def encode(self, records: Sequence[Mapping[str, Any]], *, outside: bool = False) -> np.ndarray:
         """Unit coordinates of the user's values.
@@ -143,13 +145,43 @@ class Space:
 
     def check(self, record: Mapping[str, Any]) -> Values:
         """``record`` as plain values of the right types, in the order of the variables."""
-        for name in record:
-            if name not in self.variables:
-                hint = did_you_mean(name, self.names)
-                raise OvsError(f"{name!r} is not a {self.stage}-stage variable. {hint}")
+        self._refuse_unknown(record)
         values = self.records(self.encode([record]))[0]
         reals = [name for name, kind in self._kinds.items() if isinstance(kind, Real)]
         return values | {name: np.asarray(record[name], float).tolist() for name in reals}
+
+    def stated(self, record: Mapping[str, Any]) -> Values:
+        """Like `check`, but a value may lie outside its range or off its grid.
+
+        One value stands for all elements of a vector.
+        """
+        self._refuse_unknown(record)
+        lone = {
+            n: [v] * self.lengths[n]
+            for n, v in record.items()
+            if n in self.lengths and np.isscalar(v)
+        }
+        cells = [self._stated(*cell) for cell in self._cells({**record, **lone})]
+        return {name: cells[at] for name, at in self.columns.items()}
+
+    def _stated(self, label: str, value: Any) -> Any:
+        variable = self.elements[label]
+        value = value.item() if getattr(value, "shape", None) == () else value
+        if not variable.ordered and not isinstance(value, str):
+            raise OvsError(f"{label} must be text, as in {variable!r}, not {value!r}.")
+        if variable.ordered and not isinstance(value, bool):
+            value = checks.number(value, label)
+        value = int(value) if isinstance(value, bool) and variable.encode(value) is None else value
+        if isinstance(variable, Real):
+            return float(value)
+        unit = variable.encode(value)
+        return value if unit is None else variable.decode(np.array([unit])).tolist()[0]
+
+    def _refuse_unknown(self, record: Mapping[str, Any]) -> None:
+        for name in record:
+            if name not in self.variables:
+                hint = did_you_mean(name, self.names) if self.names else "There are none."
+                raise OvsError(f"{name!r} is not a {self.stage}-stage variable. {hint}")
 
     def features(self, unit: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
         """What a model sees: the ordered coordinates, then each unordered choice one-hot.
@@ -223,6 +255,8 @@ class Space:
         Each changes a random subset of the variables, and a discrete one by a value at least.
         """
         shape = (n, self.dimensions)
+        if not self.dimensions:
+            return np.zeros(shape)
         lengths = smallest * (largest / smallest) ** strata(rng, n)
         offsets = rng.standard_normal(shape) * np.maximum(lengths[:, None], self.resolution)
         offsets = np.copysign(np.maximum(np.abs(offsets), self.resolution), offsets)

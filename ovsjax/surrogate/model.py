@@ -180,7 +180,7 @@ class Surrogate:
         """Whether each of the model's runs broke a limit."""
         if not self.problem.outputs.bounds:
             return np.zeros(len(self.rows), bool)
-        x, y, xi = self.observations.points.take(self.rows)
+        x, y, xi, _ = self.observations.points.take(self.rows)
         numbers = np.hstack([self.suspects.outputs[name][self.rows] for name in self.model.slots])
         cases, rows = Recourse(self.problem, x.clip(0, 1), xi), np.arange(len(x))
         inputs = self.pricing.inputs(cases, y.clip(0, 1), rows)

@@ -53,7 +53,7 @@ class StepEmulator:
         self._layout, self._runs_per_call = layout, max(STEPS_PER_CALL // layout.length, 1)
         order = _by_priority(points, layout.length)
         run, step = np.divmod(np.sort(order[:most]), layout.length)
-        steps = layout.steps(*points)
+        steps = layout.steps(*points[:3])
         task = _task(layout, jax.tree.map(lambda part: part[run], steps), step, values[run, step])
         process = trainer.process(f"{name}/steps", task, points.size)
         trained, self._warp = process.trained, process.warp
@@ -78,7 +78,7 @@ class StepEmulator:
         self.explained = 1 - self.error**2 / (values.var() or 1.0)
 
     def _pages(self, points: Points) -> list[Steps]:
-        steps, size = self._layout.steps(*points), self._runs_per_call
+        steps, size = self._layout.steps(*points[:3]), self._runs_per_call
         starts = range(0, points.size, size)
         return [Steps(*(pad(part[at : at + size], size) for part in steps)) for at in starts]
 

@@ -66,7 +66,7 @@ def _borne_out(given: Observations, low: np.ndarray, usual: float) -> np.ndarray
     That is runs of about the same cost at their ``x`` and scenario, or most of the runs in their
     scenario, or most of those of their ``x`` and ``y``.
     """
-    ok, (_, y, xi) = given.status == OK, given.points
+    ok, (_, y, xi, _) = given.status == OK, given.points
     cells, depths = combine([given.x_ids, xi.ids]), np.log(usual - given.cost[low])
     alike = (cells[low, None] == cells[low]) & (abs(depths[:, None] - depths) <= np.log(AGREEING))
     company, trials = [alike.sum(axis=1) - 1], [_counts(cells, ok)[low] - 1]

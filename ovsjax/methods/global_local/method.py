@@ -213,7 +213,7 @@ class GlobalLocal(Method):
         problem, _, observations = situation
         if not len(memory.sites.x):
             memory, _ = self._open(rng, situation, *self._initial(rng, situation, memory))
-        memory, _ = self._advance(rng, situation, memory, situation.budget, insist=False)
+        memory, _ = self._advance(rng, situation, memory, int(situation.budget), insist=False)
         if not len(memory.sites.ranking()):  # the budget ended before any search could stop
             screened = extremes.screen(problem, observations)
             for site in np.flatnonzero(memory.sites.active):

@@ -82,7 +82,7 @@ class Pooled(Method):
         anchors = memory.anchors.prepared(rng, problem, observations)
         memory = memory._replace(anchors=anchors)
         usual = _design_size(problem) // (2 if anchors.xi.count else 1)
-        design = self.initial or min(usual, max(budget // 2, tuning.FEWEST_RUNS))
+        design = self.initial or min(usual, max(int(budget) // 2, tuning.FEWEST_RUNS))
         back = int(np.isfinite(observations.cost).sum())
         out = int((observations.status == PENDING).sum())
         if back + out < design or back < max(design // 2, tuning.FEWEST_RUNS):
@@ -115,7 +115,7 @@ class Pooled(Method):
         # One of two sizes for the whole study, so that its programs are compiled once.
         capacity = PAGE if budget <= PAGE else gp.padded_size(2 * self.max_points, PAGE)
         most = self.max_points * (2 if final else 1)
-        room = Room(best, most, capacity, min(budget, 2 * self.max_points))
+        room = Room(best, most, capacity, min(int(budget), 2 * self.max_points))
         surrogate, fitted = Surrogate.build(problem, observations, memory.fitted, room, final=final)
         return surrogate, memory._replace(fitted=fitted)
 

@@ -46,7 +46,7 @@ class Memory(NamedTuple):
     @classmethod
     def blank(cls, problem: Problem) -> "Memory":
         """Before any run."""
-        x, y, xi = Points.empty(problem)
+        x, y, xi, _ = Points.empty(problem)
         ruled_out, anchors = RuledOut.none(problem), Anchors.none(problem)
         gaps = np.full(tuning.GAP_STEPS, np.inf)
         return cls(Fits.none(), x, np.array(np.nan), y, ruled_out, anchors, xi, gaps)

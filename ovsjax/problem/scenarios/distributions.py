@@ -45,12 +45,12 @@ class Distributions(Scenarios):
                 f"such as {{'demand': stats.norm(150, 20)}}; found {distributions!r}."
             )
         self.distributions = dict(distributions)
-        self._marginals = {
+        self.marginals = {
             checks.name(name, "Each distribution"): Marginal(name, distribution)
             for name, distribution in self.distributions.items()
         }
         pilot = self._columns(self._sobol(np.random.default_rng(0), PILOT_SIZE))
-        ends = {n: m.quantiles(np.arange(2.0)) for n, m in self._marginals.items() if m.discrete}
+        ends = {n: m.quantiles(np.arange(2.0)) for n, m in self.marginals.items() if m.discrete}
         super().__init__(clean_columns(pilot, "Distributions"), None, rare=ends)
 
     def __repr__(self) -> str:
@@ -63,7 +63,7 @@ class Distributions(Scenarios):
         return self.at(rng, self._sobol(rng, n))
 
     def at(self, rng: np.random.Generator, quantiles: np.ndarray) -> Draws:
-        return self._draws(self._columns(quantiles))
+        return self.draws(self._columns(quantiles))
 
     def support(self) -> Weighted | None:
         return self._support
@@ -75,12 +75,12 @@ class Distributions(Scenarios):
         return sobol.random_base2(max(n - 1, 0).bit_length())[:n]
 
     def _columns(self, quantiles: np.ndarray) -> Columns:
-        named = zip(self._marginals.items(), quantiles.T, strict=True)
+        named = zip(self.marginals.items(), quantiles.T, strict=True)
         return {name: marginal.quantiles(levels) for (name, marginal), levels in named}
 
     @cached_property
     def _support(self) -> Weighted | None:
-        outcomes = [m.outcomes for m in self._marginals.values() if m.outcomes is not None]
+        outcomes = [m.outcomes for m in self.marginals.values() if m.outcomes is not None]
         sizes = [len(values) for values, _ in outcomes]
         if len(outcomes) < len(self.names) or math.prod(sizes) > MAX_OUTCOMES:
             return None
@@ -89,22 +89,22 @@ class Distributions(Scenarios):
             name: np.tile(np.repeat(values, math.prod(sizes[j + 1 :])), math.prod(sizes[:j]))
             for j, (name, (values, _)) in enumerate(zip(self.names, outcomes, strict=True))
         }
-        return self._draws(columns).take(weights > 0), weights[weights > 0] / weights.sum()
+        return self.draws(columns).take(weights > 0), weights[weights > 0] / weights.sum()
 
     def describe(self) -> dict[str, Any]:
         """Quantiles stand for each distribution, however its arguments were spelled."""
-        fingerprints = {name: marginal.fingerprint() for name, marginal in self._marginals.items()}
+        fingerprints = {name: marginal.fingerprint() for name, marginal in self.marginals.items()}
         quantiles = {name: self._quantiles(name) for name in self.names}
         return {"kind": "Distributions", "quantiles": quantiles, "fingerprints": fingerprints}
 
     def _quantiles(self, name: str) -> list[float]:
-        values = self._marginals[name].quantiles(_DESCRIBED_LEVELS)
+        values = self.marginals[name].quantiles(_DESCRIBED_LEVELS)
         return [float(f"{value:.8g}") for value in values]
 
     def _changes(self, stored: dict[str, Any]) -> list[str]:
         def same(name: str) -> bool:
             if "fingerprints" in stored:
-                return self._marginals[name].matches(stored["fingerprints"][name])
+                return self.marginals[name].matches(stored["fingerprints"][name])
             return bool(stored["quantiles"][name] == self._quantiles(name))  # a store of format 1
 
         return renamed_columns(stored["quantiles"], self.names) + [

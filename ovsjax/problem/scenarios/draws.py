@@ -23,6 +23,11 @@ class Draws(NamedTuple):
     features: np.ndarray
     ids: np.ndarray
 
+    @classmethod
+    def blank(cls, count: int) -> "Draws":
+        """``count`` scenarios that have no columns."""
+        return cls({}, np.zeros((count, 0)), np.zeros(count, np.uint64))
+
     @property
     def count(self) -> int:  # type: ignore[override]
         """The number of scenarios."""
@@ -35,7 +40,7 @@ class Draws(NamedTuple):
 
     def records(self) -> list[Values]:
         """One dict of plain values a scenario."""
-        return to_records(self.columns)
+        return to_records(self.columns, self.count)
 
 
 def join(parts: Sequence[Draws]) -> Draws:

@@ -69,7 +69,7 @@ class Scenarios(ABC):
         self.profiles = tuple(name for name in self.features if name in self.lengths)
         typical.require_complete(self.features)
         self._encode = Encoder(columns, self.features, weights, rare or {})
-        self.typical = self._draws(columns)
+        self.typical = self.draws(columns)
         components = self._encode.components
         self.width = self.typical.features.shape[1]
         self.scalar_width = self.width - components.count
@@ -138,63 +138,80 @@ class Scenarios(ABC):
         index = np.array([pick(axis) for axis in axes for pick in (np.argmin, np.argmax)])
         return rows.take(index[distinct(index)])
 
-    def read(self, given: Any) -> tuple[Draws, bool]:
+    def read(self, given: Any, only: Sequence[str] | None = None) -> tuple[Draws, bool]:
         """Scenarios in any form that a user has them, and whether ``given`` is a single one.
 
         One scenario is a dict, a named tuple or a data frame's row, with a list for each profile.
         Several are a dict of columns, a data frame, a `Table` or a list of single ones. A column
-        that is no feature may be absent.
+        that is no feature may be absent. With ``only``, just those columns are read and all of them
+        are needed; the others get the values of one fixed scenario.
 
         Raises:
             OvsError: If a feature is absent, has a gap, or is of the wrong kind or length.
         """
         if isinstance(given, Scenarios) and hasattr(given, "columns"):
-            return self.from_columns(given.columns, whole=False), False
+            return self.from_columns(given.columns, whole=False, only=only), False
         if (record := _as_record(given)) is not None:
-            if self._is_single(record):
-                return self.from_records([record], whole=False), True
-            return self.from_columns(record, whole=False), False
+            if self._is_single(record, only):
+                return self.from_records([record], whole=False, only=only), True
+            return self.from_columns(record, whole=False, only=only), False
         if (columns := frame_columns(given)) is not None:
-            return self.from_columns(dict(columns), whole=False), False
+            return self.from_columns(dict(columns), whole=False, only=only), False
         if isinstance(given, Iterable) and not isinstance(given, str | bytes):
             rows = [_as_record(row) for row in given]
             records = [row for row in rows if row is not None]
             if len(records) == len(rows):
-                return self.from_records(records, whole=False), False
+                return self.from_records(records, whole=False, only=only), False
+        needed = list(self.features if only is None else only)
         raise OvsError(
-            f"The policy takes a dict with a value for each of {list(self.features)}, or a table "
+            f"The policy takes a dict with a value for each of {needed}, or a table "
             f"of such scenarios, not {type(given).__name__}."
         )
 
-    def _is_single(self, record: Mapping[Any, Any]) -> bool:
+    def _is_single(self, record: Mapping[Any, Any], only: Sequence[str] | None) -> bool:
         """Whether the values are those of one scenario, and not columns of them."""
-        known = {find_name(str(label), self.names): value for label, value in record.items()}
+        known = {
+            find_name(str(label), only or self.names): value for label, value in record.items()
+        }
         known.pop(None, None)
         if not known:
             return all(_depth(value) == 0 for value in record.values())
         return any(_depth(value) <= (name in self.lengths) for name, value in known.items())
 
-    def from_records(self, records: Sequence[Mapping[str, Any]], *, whole: bool = True) -> Draws:
+    def from_records(
+        self,
+        records: Sequence[Mapping[str, Any]],
+        *,
+        whole: bool = True,
+        only: Sequence[str] | None = None,
+    ) -> Draws:
         """Scenarios from one dict each. Unless ``whole``, only the features must be there."""
         if not records:
             return self.typical.take(slice(0))
         shared = [name for name in records[0] if all(name in record for record in records)]
         columns = {name: [record[name] for record in records] for name in shared}
-        return self._matched(columns, len(records), whole)
+        return self._matched(columns, len(records), whole, only)
 
-    def from_columns(self, source: Any, *, whole: bool = True) -> Draws:
+    def from_columns(
+        self, source: Any, *, whole: bool = True, only: Sequence[str] | None = None
+    ) -> Draws:
         """Like `from_records`, from a dict of columns or a data frame."""
         columns = dict(frame_columns(source) or ())
         first = next(iter(columns.values()), ())
-        return self._matched(columns, len(first) if _depth(first) else 1, whole)
+        return self._matched(columns, len(first) if _depth(first) else 1, whole, only)
 
-    def _matched(self, source: dict[Any, Any], rows: int, whole: bool) -> Draws:
-        lists = find_lists(source, shortest=1, wanted=self.lengths) if self.lengths else {}
+    def _matched(
+        self, source: dict[Any, Any], rows: int, whole: bool, only: Sequence[str] | None
+    ) -> Draws:
+        read = self.names if only is None else only
+        needed = read if whole or only is not None else self.features
+        profiles = [name for name in read if name in self.lengths]
+        lists = find_lists(source, shortest=1, wanted=profiles) if profiles else {}
         source = self._with_elements(source)
         labels = [label for label in (*source, *lists) if isinstance(label, str)]
         others = [label for label in labels if label not in self.names]
-        found = {n: n if n in labels else find_name(n, others) for n in self.names}
-        missing = [name for name in (self.names if whole else self.features) if not found[name]]
+        found = {n: n if n in labels else find_name(n, others) for n in read}
+        missing = [name for name in needed if not found[name]]
         if missing:
             raise OvsError(f"Each scenario needs a value for {', '.join(map(repr, missing))}.")
         given = {
@@ -203,19 +220,22 @@ class Scenarios(ABC):
             if label
         }
         if not given:
-            return Draws({}, np.zeros((rows, 0)), np.zeros(rows, np.uint64))
+            return Draws.blank(rows) if only is None else self.typical.take(np.zeros(rows, int))
         cleaned = clean_columns(given, "the scenarios")
         if not len(cleaned.rows):
             return self.typical.take(slice(0))
         columns = {name: self._as_known(c, name) for name, c in cleaned.columns.items()}
-        texts = [name for name in self.features if self.kinds[name] is str]
-        cleaned.require_complete(set(self.features) - set(texts), only_features=True)
+        complete = self.features if only is None else only
+        texts = [name for name in complete if self.kinds[name] is str]
+        cleaned.require_complete(set(complete) - set(texts), only_features=True)
         for name in texts:
             blank = columns[name] == ""
             if blank.any() and "" not in self.typical.columns[name]:  # or it is a category
                 row = np.argmax(blank) + 1
                 raise OvsError(f"Row {row} of the feature {name!r} is missing. Fill in a value.")
-        return self._draws(columns)
+        if only is not None:
+            columns = self.typical.take(np.zeros(len(cleaned.rows), int)).columns | columns
+        return self.draws(columns)
 
     def _as_known(self, column: np.ndarray, name: str) -> np.ndarray:
         return cast_like(column, self.typical.columns[name], name)
@@ -233,7 +253,8 @@ class Scenarios(ABC):
                 elements.update(zip(labels, np.ma.masked_array(values, gaps).T, strict=True))
         return source | elements
 
-    def _draws(self, columns: Columns) -> Draws:
+    def draws(self, columns: Columns) -> Draws:
+        """Columns that already have this source's types and shapes, as scenarios."""
         integers = [name for name, kind in self.kinds.items() if kind in (int, bool)]
         return Draws(columns, self._encode(columns), row_ids(columns, integers))
 
