@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         Table,
         Vector,
     )
+    from ovsjax.rules import Rule
     from ovsjax.simulators.commands.command import Command
     from ovsjax.simulators.context import current_run
     from ovsjax.study import Result, Study, Validation, maximize, minimize, validate
@@ -52,6 +53,7 @@ __all__ = [
     "Problem",
     "Real",
     "Result",
+    "Rule",
     "Run",
     "Sampler",
     "Study",
@@ -74,6 +76,7 @@ _HOMES = {
     "methods.pooled": "Pooled",
     "problem": "CVaR Choice Distributions Grid Integer Limit Plan Problem Real Run Sampler Table "
     "Vector",
+    "rules": "Rule",
     "simulators.commands.command": "Command",
     "simulators.context": "current_run",
     "study": "Result Study Validation maximize minimize validate",

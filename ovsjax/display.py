@@ -4,7 +4,7 @@ import html
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -33,12 +33,20 @@ class Printable(ABC):
         return labelled(type(self).__name__, self._rows())
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align: left"'
-        rows = "".join(
-            f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>"
-            for label, text in self._rows()
-        )
-        return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+        return html_table(type(self).__name__, self._rows())
+
+
+def html_table(title: str, rows: Iterable[Sequence[str]], headings: Sequence[str] = ()) -> str:
+    """A table of plain texts. The first cell of each row is its label."""
+
+    def line(cells: Sequence[str], labels: int) -> str:
+        tags = ["th"] * labels + ["td"] * len(cells)
+        texts = zip(tags, map(html.escape, cells), strict=False)
+        inner = "".join(f'<{tag} style="text-align: left">{text}</{tag}>' for tag, text in texts)
+        return f"<tr>{inner}</tr>" if cells else ""
+
+    body = line(headings, len(headings)) + "".join(line(row, 1) for row in rows)
+    return f"<table><caption>{html.escape(title)}</caption>{body}</table>"
 
 
 def labelled(title: str, rows: Rows) -> str:

@@ -28,6 +28,7 @@ METHODS = {
     "ovsjax:Table": "from_csv from_series",
     "ovsjax:Study": "ask tell fail run_info result",
     "ovsjax:Result": "predict summary export report",
+    "ovsjax:Rule": "load __call__ summary save",
     "ovsjax:Validation": "summary",
     "ovsjax.driver:Recommendation": "predict",
     "ovsjax.driver.recommendation:Policy": "__call__",

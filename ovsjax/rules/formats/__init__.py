@@ -1,0 +1,1 @@
+"""A rule as a JSON document, as text for people, as a CSV table, and as Python and C source."""
