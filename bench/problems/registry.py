@@ -67,6 +67,20 @@ _SIMULATORS = [
           about="A 33-bus feeder in pandapower, with three limits in every hour"),
     Entry("water", "epanet", "networks:water_network", quick=True,
           about="EPANET's Net1, with two limits on 95 % of days"),
+    Entry("storm-tank", "swmm", "simulators.storm:storm_tank", budget=150, quick=True,
+          about="A storm tank and its gate in SWMM. Floods are mostly zero, and a few are huge"),
+    Entry("wind-farm", "floris", "simulators.wind:wind_farm", budget=150,
+          about="Spacing and yaw of four turbines in FLORIS. The wind swamps the effect of y"),
+    Entry("burner", "cantera", "simulators.burner:burner", quick=True,
+          about="A burner in Cantera. Emissions span magnitudes, and a quarter of the runs fail"),
+    Entry("burner-day", "cantera", "simulators.burner:burner_day",
+          about="That burner's mixture in each of 24 hours, with a limit on every hour"),
+    Entry("call-centre", "ciw", "simulators.calls:call_centre", budget=150, quick=True,
+          about="Staff and temps in Ciw. Noisy, with a limit on the mean of a capped share"),
+    Entry("call-centre-year", "ciw", "simulators.calls:over_the_year", budget=150,
+          about="That call centre, with a limit on the lost calls over all scenarios"),
+    Entry("call-centre-forecast", "ciw", "simulators.calls:by_forecast", budget=150,
+          about="That call centre, with the temps called in on a forecast"),
 ]  # fmt: skip
 
 ENTRIES = {entry.name: entry for entry in (*_FORMULAS, *_SIMULATORS)}

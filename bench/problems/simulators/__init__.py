@@ -1,0 +1,1 @@
+"""Problems on third-party simulators, answered from the tables that bench.tabulate writes."""
