@@ -1,127 +1,111 @@
-"""The quality suite: the default method on every test problem of one number."""
+"""The quality suite: a method on the tuning or the sealed problems, beside the last release."""
 
-import statistics
-from collections.abc import Iterable, Sequence
+import argparse
+import importlib
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
 
-from bench import problems
-from bench.harness import jobs
-from bench.harness.records import Records, Row
-from bench.harness.studies import run_study
-from bench.harness.tables import NOT_RUN, Summary, median, share, sourced
+from bench import peers
+from bench.harness import breakdown, jobs, releases, selection, summary
+from bench.harness.records import RESULTS, Records
+from bench.problems.registry import Entry
 
 METHOD = "pooled"
-SEEDS = range(20)
-QUICK_BUDGET = 200
-
-CLEAN: jobs.Budgets = {
-    **{f"supply-chain-sd{sd}": (100, 600) for sd in (10, 20, 30)},
-    "supply-chain-6": (600,),
-    **dict.fromkeys(("linear", "farmer", "two-products", "integer-declared"), (200,)),
-    "integer-hidden": (600,),
-    **dict.fromkeys(("sales-3", "transport-6", "product-mix-10", "kiln-failing"), (100,)),
-    "generated-2": (100, 200),
-    "generated-2-noisy": (600,),
-    "generated-4": (200, 600),
-}
-# Each is at a budget that its clean form has too.
-SPOILED = dict(zip(problems.SPOILED, (100, 200, 200), strict=True))
-BUDGETS: jobs.Budgets = {
-    **CLEAN,
-    **{f"{name}-{fault}": (size,) for name, size in SPOILED.items() for fault in problems.FAULTS},
-}
-
-Cells = dict[tuple[str, int], list[Row]]
+RELEASED = f"{METHOD} release={releases.RELEASE}"
+EVERY_SEED = range(10**4)
 
 
-def cells(
-    records: Records, method: str = METHOD, budgets: jobs.Budgets = CLEAN, seeds: range = SEEDS
-) -> Cells:
-    """The rows of each problem and budget. One with no policy score belongs to another table."""
-    return {
-        (problem, size): [r for r in records.cell(problem, method, size, seeds) if "policy" in r]
-        for problem, sizes in budgets.items()
-        for size in sizes
-    }
+def without(mechanism: str, method: str = METHOD) -> str:
+    """The name of the method with one mechanism switched off."""
+    return f"{method} without={mechanism}"
 
 
-def regret_table(found: Cells) -> str:
-    header = ["Problem", "Runs", "Seeds", "Decision regret, %", "Policy regret, %", "Own time, s"]
-    lines = (
-        [*cell, len(rows), *_regrets(rows), median((row["seconds"] for row in rows), 1)]
-        for cell, rows in found.items()
-    )
-    failing = (
-        f"\nOn `{problem}` at {budget} runs, a run of the policy would fail in "
-        f"{100 * statistics.fmean(shares):.1f} % of scenarios."
-        for (problem, budget), rows in found.items()
-        if (shares := [row["failing"] for row in rows if "failing" in row])
-    )
-    return sourced(header, lines, _every(found)) + "".join(failing)
+def report(
+    records: Records, method: str, entries: Sequence[Entry], seeds: range, earlier: Records
+) -> str:
+    """For each half: a line a problem, then the summary, both beside the ``earlier`` studies.
+
+    Those are the release's, or else the default method's.
+    """
+    parts = []
+    for half in dict.fromkeys(entry.half for entry in entries):
+        chosen = [entry for entry in entries if entry.half == half]
+        found = summary.cells(records, method, chosen, seeds)
+        title = releases.RELEASE if RELEASED in earlier.methods() else "Earlier"
+        beside = summary.cells(
+            earlier, METHOD if title == "Earlier" else RELEASED, chosen, EVERY_SEED
+        )
+        if method == RELEASED:
+            beside = {}
+        counted = {e.name: found[e.name] for e in chosen if e.summarised and e.name in found}
+        parts += [
+            f"The {half} problems." + (f" In brackets: {title}." if beside else ""),
+            breakdown.by_problem(found, beside),
+            f"Summary of the {half} problems.",
+            summary.table({method: counted, title: beside} if counted else {}),
+        ]
+    return "\n\n".join(parts)
 
 
-def interval_table(found: Cells) -> str:
-    """The coverage and median width of ``result.interval``, and of any validations."""
-    every = _every(found)
-    header = ["Problem", "Runs", "Error of the estimate, %", "Interval holds G", "Width, %"]
-    fields = ["interval"]
-    if any("validation" in row for row in every):
-        header += ["`validate` holds the policy's cost", "Width, %"]
-        fields += ["validation"]
-    lines = [[*cell, *_coverage(rows, fields)] for cell, rows in found.items()]
-    return sourced(header, [*lines, ["All", "", *_coverage(every, fields)]], every)
+def _mechanisms(names: Sequence[str]) -> list[str]:
+    known = getattr(importlib.import_module("ovsjax.methods.pooled"), "MECHANISMS", ())
+    if list(names) == ["all"]:
+        return list(known)
+    for name in (part for group in names for part in group.split(",")):
+        if name not in known:
+            raise SystemExit(
+                f"There is no mechanism {name!r}. There are: {', '.join(known) or 'none'}."
+            )
+    return list(names)
 
 
-def fault_table(records: Records, method: str = METHOD, seeds: range = SEEDS) -> str:
-    """Each spoiled form under its clean one, on the seeds that they share."""
-    found: Cells = {}
-    for name, size in SPOILED.items():
-        forms = {f"{name}-{fault}": (size,) for fault in problems.FAULTS}
-        spoiled = cells(records, method, forms, seeds)
-        shared = {row["seed"] for row in _every(spoiled)}
-        clean = cells(records, method, {name: (size,)}, seeds)[name, size]
-        found |= {(name, size): [row for row in clean if row["seed"] in shared]} | spoiled
-    header = ["Problem", "Runs", "Decision regret, %", "Policy regret, %"]
-    header += ["Error of the estimate, %", "Interval holds G", "Width, %"]
-    lines = (
-        [*cell, *([*_regrets(rows), *_coverage(rows, ["interval"])] if rows else [NOT_RUN])]
-        for cell, rows in found.items()
-    )
-    return sourced(header, lines, _every(found))
+def _commit(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{7,40}", text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no commit; write one like {releases.RELEASE}"
+        )
+    return text[:7]
 
 
-def _every(found: Cells) -> list[Row]:
-    return [row for rows in found.values() for row in rows]
-
-
-def _regrets(rows: list[Row]) -> list[str]:
-    return [Summary.of(row[kind] for row in rows).text() for kind in ("decision", "policy")]
-
-
-def _coverage(rows: list[Row], fields: Iterable[str]) -> list[str]:
-    if not rows:
-        return [NOT_RUN]
-    columns = [median(100 * abs((r["estimate"] - r["objective"]) / r["optimum"]) for r in rows)]
-    for field in fields:
-        judged = [(*row[field], abs(row["optimum"])) for row in rows if field in row]
-        columns.append(share(holds for _, _, holds, _ in judged))
-        columns.append(median(100 * (high - low) / scale for low, high, _, scale in judged))
-    return columns
+def _parser() -> argparse.ArgumentParser:
+    parser = selection.parser(__doc__)
+    add = parser.add_argument
+    add("--method", default=METHOD, help='a peer, or ours with any options: "global-local n0=20"')
+    add("--without", nargs="+", default=(), metavar="NAME",
+        help="also run without each of these mechanisms, or 'all', and print what changes")  # fmt: skip
+    add("--release", type=_commit, metavar="COMMIT", help="run the package of this commit")
+    add("--beside", type=Path, default=RESULTS, metavar="DIR", help="results to compare with")
+    add("--validation", action="store_true", help="also score ovs.validate")
+    return parser
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = jobs.parser(__doc__, tuple(BUDGETS))
-    parser.add_argument("--method", default=METHOD, help='with any options: "global-local n0=20"')
-    parser.add_argument("--validation", action="store_true", help="also score ovs.validate")
-    options = parser.parse_args(arguments)
+    options = _parser().parse_args(arguments)
+    entries, seeds = selection.chosen(options), selection.seeds(options)
     method = jobs.in_precision(options.method, options.precision)
-    budgets, seeds = jobs.chosen_budgets(BUDGETS, options), jobs.chosen_seeds(SEEDS, options)
-    if options.quick and not options.budgets:
-        budgets = {name: sizes for name, sizes in budgets.items() if sizes[0] <= QUICK_BUDGET}
-    extras = ["policy", "validation"] if options.validation else ["policy"]
-    jobs.run_jobs(jobs.crossed(budgets, [method], seeds, *extras), run_study, options)
-    found = cells(Records(options.out), method, budgets, seeds)
-    print(f"{regret_table(found)}\n\n{interval_table(found)}")
+    method += f" release={options.release}" if options.release else ""
+    ablations = {name: without(name, method) for name in _mechanisms(options.without)}
+    extras = ["validation"] if options.validation else []
+    wanted = selection.studies(entries, [method, *ablations.values()], seeds, *extras)
+    failures = 0
+    if not options.stored and jobs.pending(wanted, options):
+        if options.release and not releases.is_loaded(options.release):
+            given = sys.argv[1:] if arguments is None else arguments
+            raise SystemExit(releases.run_on(options.release, "bench.suite", given))
+        failures = jobs.run_all(wanted, peers.run_any, options, commit=options.release)
+    records = Records(options.out)
+    print(report(records, method, entries, seeds, Records(options.beside)))
+    if ablations and (default := summary.cells(records, method, entries, seeds)):
+        changed = {
+            f"No {name}": summary.cells(records, ablated, entries, seeds)
+            for name, ablated in ablations.items()
+        }
+        print(f"\nPolicy regret by family, %.\n\n{breakdown.by_family(default, changed)}")
+    jobs.report_failures(failures)
 
 
 if __name__ == "__main__":
+    releases.keep_compiled_code()
     main()

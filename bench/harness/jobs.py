@@ -11,6 +11,7 @@ from bench.harness import machine
 from bench.harness.records import RESULTS, Records, Row
 
 QUICK_SEEDS = range(2)
+ERROR_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Job:
     extras: frozenset[str] = frozenset()
 
     def is_stored(self, records: Records) -> bool:
+        """Whether it has all its scores. So a study that raised an error is tried again."""
         cells = (
             records.cell(self.problem, self.method, size, [self.seed]) for size in self.budgets
         )
@@ -63,34 +65,55 @@ def crossed(budgets: Budgets, methods: Iterable[str], seeds: range, *extras: str
     ]
 
 
-def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -> None:
-    """Run this shard's jobs that are not stored yet, seed by seed, and store each row at once.
-
-    A stored row stays, since another table may need scores that this job does not make.
-    A study that raises does not stop the others, but the command then fails.
-    """
-    records = Records(options.out)
-    index, count = options.shard
+def pending(jobs: Iterable[Job], options: argparse.Namespace) -> list[Job]:
+    """This shard's jobs that are not stored yet, seed by seed."""
+    records, (index, count) = Records(options.out), options.shard
     shard = sorted(jobs, key=lambda job: job.seed)
     shard = [job for job in shard if job.problem in options.problems and job.seed % count == index]
-    pending = [job for job in shard if not job.is_stored(records)]
-    failures, commit = 0, machine.commit()
-    if pending:
+    return [job for job in shard if not job.is_stored(records)]
+
+
+def run_all(
+    jobs: Iterable[Job], runner: Runner, options: argparse.Namespace, *, commit: str | None = None
+) -> int:
+    """Run the `pending` jobs, store each row at once, and count the studies that raise an error.
+
+    A stored row stays, since another table may need scores that this job does not make. A study
+    that raises does not stop the others. If its policy was to be scored, the error is stored as its
+    result, so that it counts against the method in a summary.
+    """
+    records, waiting = Records(options.out), pending(jobs, options)
+    failures, commit = 0, commit or machine.commit()
+    if waiting:
         machine.note(options.out, commit)
-    for number, job in enumerate(pending, start=1):
+    for number, job in enumerate(waiting, start=1):
         print(
-            f"{number}/{len(pending)} {job.problem}, {job.method}, seed {job.seed}", file=sys.stderr
+            f"{number}/{len(waiting)} {job.problem}, {job.method}, seed {job.seed}", file=sys.stderr
         )
         study = {"problem": job.problem, "method": job.method, "seed": job.seed, "commit": commit}
         try:
             for row in runner(job):
                 if not replace(job, budgets=(row["budget"],)).is_stored(records):
                     records.append(study | row)
-        except Exception:
+        except Exception as error:
             traceback.print_exc()
             failures += 1
-    if failures:
-        raise SystemExit(f"{failures} of {len(pending)} studies failed; see the errors above.")
+            last = job.budgets[-1]
+            if "policy" in job.extras and not records.cell(
+                job.problem, job.method, last, [job.seed]
+            ):
+                records.append(study | {"budget": last, "error": repr(error)[:ERROR_LENGTH]})
+    return failures
+
+
+def report_failures(count: int) -> None:
+    if count:
+        raise SystemExit(f"{count} of the studies failed; see the errors above.")
+
+
+def run_jobs(jobs: Iterable[Job], runner: Runner, options: argparse.Namespace) -> None:
+    """`run_all`, after which the command fails if a study did."""
+    report_failures(run_all(jobs, runner, options))
 
 
 def parser(description: str | None, problems: Sequence[str]) -> argparse.ArgumentParser:
@@ -104,7 +127,7 @@ def parser(description: str | None, problems: Sequence[str]) -> argparse.Argumen
     add("--out", type=Path, default=RESULTS, metavar="DIR", help="results folder to resume")
     add("--shard", type=_shard, default=(0, 1), metavar="I/N", help="seeds equal to I modulo N")
     add("--precision", choices=("auto", "float32", "float64"), default="auto")
-    add("--quick", action="store_true", help="a few seeds at the small budgets")
+    add("--quick", action="store_true", help="a few seeds, and the quick problems or budgets")
     return options
 
 

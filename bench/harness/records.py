@@ -34,6 +34,10 @@ class Records:
         rows = self._cells[problem, method, budget]
         return [rows[seed] for seed in seeds if seed in rows]
 
+    def methods(self) -> set[str]:
+        """The methods that have rows, each with its options."""
+        return {method for (_, method, _), rows in self._cells.items() if rows}
+
     def commits(self) -> set[str]:
         """The commits that the rows come from."""
         return {row["commit"] for rows in self._cells.values() for row in rows.values()}

@@ -1,13 +1,13 @@
 """The battery of examples/solar.py in several forms. A linear program gives each one's optimum."""
 
+import dataclasses
 import functools
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import optimize, sparse
 
-from bench.problems.case import Case, Outcomes
+from bench.problems.case import Case, Outcomes, Plan
 from examples import solar
 from ovsjax.problem import Problem, Real, Table, Vector
 from ovsjax.problem.runs import Values
@@ -17,9 +17,10 @@ SIZES = ("panels_kw", "battery_kwh")
 # `Horizon.solve` gives them in a few seconds.
 BEST = {6: (47.144885, 86.859667), 24: (46.581161, 85.638298), 168: (46.898818, 87.127660)}
 PANELS_ALONE = {6: 39.199680, 24: 35.434667, 168: 35.456169}
+SCORED_DAYS = slice(None, None, 8)  # a step that comes round to every day of the week
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Horizon:
     """The year cut into periods of ``steps`` steps, each of ``hours`` hours."""
 
@@ -60,8 +61,18 @@ class Horizon:
         bills = self.solve(*((x[name], x[name]) for name in SIZES))[1]
         return Outcomes(bills, np.ones(len(bills), bool))
 
-    def solve(self, panels: tuple[float, float], battery: tuple[float, float]) -> Any:
-        """The best sizes within these bounds, and each period's bill under its best schedule.
+    def fixed_plan(self) -> Plan:
+        """The best sizes and levels if every period has the same schedule."""
+        sizes, _, stored = self.solve((0, 80), (0, 200), alike=True)
+        levels = (stored[0] / sizes[1] * (1 - 1e-9)).clip(0, 1)  # just inside the ramps
+        return Plan(dict(zip(SIZES, sizes.tolist(), strict=True)), {"level": levels.tolist()})
+
+    def solve(
+        self, panels: tuple[float, float], battery: tuple[float, float], *, alike: bool = False
+    ) -> Any:
+        """The best sizes within these bounds, and each period's bill and stored energy.
+
+        With ``alike``, all periods have one schedule.
 
         After the two sizes, the program's variables are the energy bought, charged, discharged
         and stored in every step. What is exported follows from those, and must not be negative.
@@ -81,6 +92,12 @@ class Horizon:
                 [zeros, -self.ramp * ones, None, one, one, None],
             ]
         )
+        balance = sparse.hstack([zeros, zeros, nothing, -one, one, change])
+        if alike:
+            later = count - self.steps
+            repeat = sparse.eye_array(later, count) - sparse.eye_array(later, count, k=self.steps)
+            others = sparse.csr_array((later, 2 + 3 * count))
+            balance = sparse.vstack([balance, sparse.hstack([others, repeat])])
         price = np.tile(self.price, periods)
         cost = -solar.EXPORT_PRICE * supplied.sum(axis=0)
         cost[:2] += periods * self.days * np.array([solar.PANEL_COST, solar.BATTERY_COST])
@@ -89,12 +106,13 @@ class Horizon:
             cost,
             A_ub=sparse.vstack([-supplied, within_size]),
             b_ub=np.r_[-load, np.zeros(2 * count)],
-            A_eq=sparse.hstack([zeros, zeros, nothing, -one, one, change]),
-            b_eq=np.zeros(count),
+            A_eq=balance,
+            b_eq=np.zeros(balance.shape[0]),
             bounds=[panels, battery, *[(0, None)] * (4 * count)],
         ).x
         bills = price * solution[2 : 2 + count] - solar.EXPORT_PRICE * (supplied @ solution - load)
-        return solution[:2], bills.reshape(periods, self.steps).sum(axis=1)
+        stored = solution[-count:].reshape(periods, self.steps)
+        return solution[:2], bills.reshape(periods, self.steps).sum(axis=1), stored
 
 
 DAY = Horizon(24)
@@ -125,7 +143,28 @@ def by_flow() -> Case:
 
     second = {"flow": Vector(Real(-DAY.ramp, DAY.ramp), DAY.steps)}
     problem = _problem(DAY, second=second, scenarios=Table(DAY.profiles))
-    return _case(DAY, problem, outputs, DAY.profiles)
+
+    def naive() -> Plan:
+        x, y = DAY.fixed_plan()
+        assert not callable(y)
+        return Plan(x, {"flow": np.diff(y["level"], prepend=0).tolist()})
+
+    return dataclasses.replace(_case(DAY, problem, outputs, DAY.profiles), naive=naive)
+
+
+def by_bill() -> Case:
+    """The hourly form, with a simulator that returns only the day's bill."""
+    case = by_level(DAY.steps)
+    problem = Problem(
+        first=case.problem.first.variables,
+        second=case.problem.second.variables,
+        scenarios=Table(DAY.profiles),
+        first_cost=DAY.first_cost,
+        second_feasible=solar.within_c_rate,
+    )
+    return dataclasses.replace(
+        case, problem=problem, outputs=lambda x, y, xi: DAY.bill(x, y, xi, solar.simulate(x, y, xi))
+    )
 
 
 def by_date() -> Case:
@@ -174,5 +213,6 @@ def _case(horizon: Horizon, problem: Problem, outputs: Any, scenarios: Any) -> C
         scenarios=scenarios,
         recourse=horizon.recourse,
         best=dict(zip(SIZES, BEST[horizon.steps], strict=True)),
-        scales={},
+        scored=SCORED_DAYS,
+        naive=horizon.fixed_plan,
     )

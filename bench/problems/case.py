@@ -92,7 +92,8 @@ class Case:
         exact: ``exact(x)``, the objective, where ``scenarios`` are only a sample.
         best: The x with the lowest objective among those that meet the limits often enough. By
             default every x is tried.
-        naive: The best plan with one fixed y. By default `bench.problems.naive` searches for it.
+        naive: The best plan with one fixed y, or a function that finds it. By default
+            `bench.problems.naive` searches for it.
         baseline: Today's practice, if the problem has one.
         coarse: A cheaper form of the simulator, if it has one.
     """
@@ -110,7 +111,7 @@ class Case:
     recourse: Callable[["Case", Values], Outcomes] = listing.recourse
     exact: Callable[[Values], float] | None = None
     best: Values = field(default_factory=dict)
-    naive: Plan | None = None
+    naive: Plan | Callable[[], Plan] | None = None
     baseline: Plan | None = None
     coarse: Coarse | None = None
 

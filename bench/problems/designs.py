@@ -1,19 +1,14 @@
 """Two smooth design problems, each with 2 + 2 + 3 inputs and limits that bind at the optimum."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from bench.problems.case import Case, Columns, Outcomes, best_of
+from bench.problems.case import Case
+from bench.problems.oracles import SCORED_SCENARIOS, narrowing_search, sobol
 from ovsjax.problem import Distributions, Problem, Real
 from ovsjax.problem.runs import Values
-
-TRUTH_SCENARIOS, SCORED_SCENARIOS = 1024, 256
-# A line search narrows its grid to the best point's neighbours in each round: by 3, with 7 points.
-# The inner one is finer, so that its error does not mislead the outer one.
-GRID, OUTER_ROUNDS, INNER_ROUNDS = 7, 8, 11
 
 
 def reactor() -> Case:
@@ -42,9 +37,9 @@ def reactor() -> Case:
     return Case(
         problem=problem,
         outputs=_react,
-        scenarios=_sobol(marginals),
+        scenarios=sobol(marginals),
         scored=slice(SCORED_SCENARIOS),
-        recourse=_narrowing_search,
+        recourse=narrowing_search,
         best={"volume": 7.721, "area": 12.0},
         scales={"conversion": 0.1, "impurity": 0.04, "spare_cooling": 200},
     )
@@ -93,9 +88,9 @@ def pipeline() -> Case:
     return Case(
         problem=problem,
         outputs=_compress,
-        scenarios=_sobol(marginals),
+        scenarios=sobol(marginals),
         scored=slice(SCORED_SCENARIOS),
-        recourse=_narrowing_search,
+        recourse=narrowing_search,
         best={"diameter": 0.9, "rating_mw": 7.995},
         scales={"delivery_bar": 10, "gas_c": 15, "power_mw": 4},
     )
@@ -112,43 +107,3 @@ def _compress(x: Values, y: Values, xi: Any) -> Values:
         "gas_c": gas,
         "power_mw": 0.0022 * xi["demand"] * heating,
     }
-
-
-def _sobol(marginals: Mapping[str, Any]) -> Columns:
-    quantiles = stats.qmc.Sobol(len(marginals), rng=0).random(TRUTH_SCENARIOS)
-    pairs = zip(marginals.items(), quantiles.T, strict=True)
-    return {name: marginal.ppf(column) for (name, marginal), column in pairs}
-
-
-def _narrowing_search(case: Case, x: Values) -> Outcomes:
-    """The best of two real y in every scenario at once, by one line search inside another.
-
-    A search of both at once would stall against a limit that runs across their axes.
-    """
-
-    def with_best_first(seconds: np.ndarray) -> np.ndarray:
-        def pairs(firsts: np.ndarray) -> np.ndarray:
-            return np.stack(np.broadcast_arrays(firsts, seconds), axis=-1)
-
-        return _line_search(case, x, pairs, seconds.shape, INNER_ROUNDS)
-
-    shape = next(iter(case.scenarios.values())).shape
-    best = _line_search(case, x, with_best_first, shape, OUTER_ROUNDS)
-    return case.outcomes(x, case.problem.second.decode(best))
-
-
-def _line_search(
-    case: Case,
-    x: Values,
-    complete: Callable[[np.ndarray], np.ndarray],
-    shape: tuple[int, ...],
-    rounds: int,
-) -> np.ndarray:
-    """The best y on each of ``shape`` lines, whose points ``complete`` makes from a coordinate."""
-    centres, offsets = np.full(shape, 0.5), np.linspace(-0.5, 0.5, GRID)
-    for _ in range(rounds):
-        trials = np.clip(np.add.outer(offsets, centres), 0, 1)
-        points = complete(trials)
-        index = best_of(case, x, case.problem.second.decode(points))[None]
-        centres, offsets = np.take_along_axis(trials, index, 0)[0], 2 * offsets / (GRID - 1)
-    return np.take_along_axis(points, index[..., None], 0)[0]

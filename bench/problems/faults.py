@@ -1,13 +1,14 @@
 """Simulators that mislead: a penalty for a bad design, wild glitches, and runs that fail."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from ovsjax.catalog import Example
+from bench.problems import registry
+from bench.problems.case import Case
+from bench.problems.oracles import from_costs
 from ovsjax.problem import Problem, Real, Table
 from ovsjax.problem.runs import Values
 from ovsjax.problem.space import Space
@@ -17,48 +18,36 @@ GLITCH_SHARE = 0.02
 GLITCH_DECADES = (3, 8)  # a glitch is this many powers of ten larger than the true cost
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Faulty(Example):
-    """An example whose runs do not always give the true cost, which is that of ``simulate``.
+def with_glitches(name: str) -> Case:
+    """The problem of this name, with a few runs that give a wild cost of either sign."""
+    case = registry.load(name)
 
-    Attributes:
-        fails: ``fails(x, y, xi)``, true where a run gives no answer.
-        glitch_share: The chance that a run gives a wild cost of either sign.
-    """
-
-    fails: Callable[[Values, Values, Any], Any] | None = None
-    glitch_share: float = 0.0
-
-    def observe(self, rng: np.random.Generator, x: Values, y: Values, xi: Values) -> float | None:
-        """What a method is told about one run."""
-        if self.fails is not None and self.fails(x, y, xi):
-            return None
-        cost = float(self.simulate(x, y, xi))
-        if rng.random() < self.glitch_share:
+    def draw(rng: np.random.Generator, x: Values, y: Values, xi: Values) -> float:
+        cost = float(case.outputs(x, y, xi))
+        if rng.random() < GLITCH_SHARE:
             return float(rng.choice([-1, 1]) * (1 + abs(cost)) * 10 ** rng.uniform(*GLITCH_DECADES))
         return cost
 
-
-def with_glitches(example: Example) -> Example:
-    return Faulty(**vars(example), glitch_share=GLITCH_SHARE)
+    return dataclasses.replace(case, draw=draw)
 
 
-def with_penalty(example: Example) -> Example:
-    """The example with a penalty in an eighth of its box, away from the best x.
+def with_penalty(name: str) -> Case:
+    """The problem of this name, with a penalty in an eighth of its box, away from the best x.
 
     That corner lies where the first variable of y is high and the first of x is far from its best
     value. The optimum stays, and so does G in the half of the range of x that holds it. In the
     other half the clean G is kept as a lower bound; the cost of a policy counts its penalties.
     """
-    first, second = example.problem.first, example.problem.second
-    best_is_high = _along_first(first, example.solve()) > 0.5
+    case = registry.load(name)
+    first, second = case.problem.first, case.problem.second
+    best_is_high = _along_first(first, case.best) > 0.5
 
     def simulate(x: Values, y: Values, xi: Values) -> Any:
         distance = abs(_along_first(first, x) - best_is_high)
         bad = distance + _along_first(second, y) > 1.5
-        return np.where(bad, PENALTY, example.simulate(x, y, xi))
+        return np.where(bad, PENALTY, case.outputs(x, y, xi))
 
-    return dataclasses.replace(example, simulate=simulate)
+    return dataclasses.replace(case, outputs=simulate)
 
 
 def _along_first(space: Space, values: Values) -> Any:
@@ -68,7 +57,7 @@ def _along_first(space: Space, values: Values) -> Any:
     return (values[name] - low) / (high - low)
 
 
-def kiln() -> Example:
+def kiln() -> Case:
     """Runs fail above a firing rate that is not declared, and the best rate is often just below it.
 
     Where a policy's run would fail, it is charged the cost of not firing at all.
@@ -100,11 +89,10 @@ def kiln() -> Example:
         return float(1.5 * x["size"] + recourse(x, rows).mean())
 
     best = optimize.minimize_scalar(lambda size: objective({"size": size}), bounds=(2, 16))
-    return Faulty(
+    return Case(
         problem=problem,
-        simulate=simulate,
-        recourse=recourse,
-        objective=objective,
-        solve={"size": float(best.x)}.copy,
+        outputs=simulate,
         fails=fails,
+        recourse=from_costs(recourse),
+        best={"size": float(best.x)},
     )

@@ -1,22 +1,15 @@
-"""Three classic two-stage programs, posed as simulators."""
+"""Two classic two-stage programs, posed as simulators."""
 
-import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from ovsjax.catalog import Example
-from ovsjax.problem import Grid, Integer, Problem, Real, Table
+from bench.problems.case import ROUNDING, Case, Columns
+from bench.problems.oracles import from_costs
+from ovsjax.problem import Grid, Problem, Real, Table
 from ovsjax.problem.runs import Values
-
-Columns = Mapping[str, np.ndarray]
-ROUNDING = 1e-9  # keeps points that lie exactly on a constraint feasible
-
-ITEMS = ("y1", "y2", "y3", "y4")
-ITEM_VALUES = (16, 19, 23, 28)
-ITEM_SIZES = {"1": (2, 3, 4, 5), "2": (6, 1, 3, 2)}
 
 CROP_COSTS = {"wheat": 150, "corn": 230, "beets": 260}
 ACRES = 500
@@ -34,44 +27,7 @@ MACHINE_HOURS = {"x1": (6, 10), "x2": (8, 5)}
 HOURS_A_MACHINE = {"x1": 60, "x2": 80}
 
 
-def integer_recourse(*, hidden: bool = False) -> Example:
-    """The two-knapsack problem of Schultz, Stougie and van der Vlerk.
-
-    With ``hidden``, the problem declares no constraint, and a run that breaks one costs 0.
-    """
-    first, second = np.meshgrid(*[np.linspace(5, 15, 21)] * 2)
-    problem = Problem(
-        first={"x1": Integer(0, 5), "x2": Integer(0, 5)},
-        second=dict.fromkeys(ITEMS, Integer(0, 1)),
-        scenarios=Table({"xi1": first.ravel(), "xi2": second.ravel()}),
-        first_cost=lambda x: -1.5 * x["x1"] - 4 * x["x2"],
-        second_feasible=None if hidden else _items_fit,
-    )
-    return on_table(problem, _packing_cost, _best_packing, {"x1": 0, "x2": 4})
-
-
-def _item_total(amounts: tuple[int, ...], y: Values) -> Any:
-    return sum(amount * y[item] for amount, item in zip(amounts, ITEMS, strict=True))
-
-
-def _items_fit(x: Values, y: Values, xi: Mapping[str, Any]) -> Any:
-    first, second = (
-        _item_total(sizes, y) <= xi[f"xi{sack}"] - x[f"x{sack}"]
-        for sack, sizes in ITEM_SIZES.items()
-    )
-    return first & second
-
-
-def _packing_cost(x: Values, y: Values, xi: Mapping[str, Any]) -> Any:
-    return -1.0 * _item_total(ITEM_VALUES, y) * _items_fit(x, y, xi)
-
-
-def _best_packing(x: Values, xi: Columns) -> np.ndarray:
-    packings = np.array(list(itertools.product((0, 1), repeat=len(ITEMS))))
-    return _packing_cost(x, dict(zip(ITEMS, packings.T[..., None], strict=True)), xi).min(axis=0)
-
-
-def farmer() -> Example:
+def farmer() -> Case:
     """The farmer of Birge and Louveaux. y is the net tonnes of wheat and of corn sold."""
     problem = Problem(
         first=dict.fromkeys(CROP_COSTS, Grid(0, ACRES, step=10)),
@@ -84,8 +40,12 @@ def farmer() -> Example:
         first_feasible=lambda x: sum(x[crop] for crop in CROP_COSTS) <= ACRES,
         second_feasible=_feed_remains,
     )
-    best = {"wheat": 170, "corn": 80, "beets": 250}
-    return on_table(problem, _trading_cost, lambda x, xi: _trading_cost(x, _spare(x, xi), xi), best)
+    return Case(
+        problem=problem,
+        outputs=_trading_cost,
+        recourse=from_costs(lambda x, xi: _trading_cost(x, _spare(x, xi), xi)),
+        best={"wheat": 170, "corn": 80, "beets": 250},
+    )
 
 
 def _spare(x: Values, xi: Mapping[str, Any]) -> Values:
@@ -108,7 +68,7 @@ def _trading_cost(x: Values, y: Values, xi: Mapping[str, Any]) -> Any:
     return -income
 
 
-def two_products() -> Example:
+def two_products() -> Case:
     """The quick start of StochasticPrograms.jl: buy machines, then make two products."""
     markets = {"q1": [24, 28], "q2": [28, 32], "d1": [500, 300], "d2": [100, 300]}
     problem = Problem(
@@ -119,7 +79,12 @@ def two_products() -> Example:
         first_feasible=lambda x: x["x1"] + x["x2"] <= 120,
         second_feasible=_can_make_and_sell,
     )
-    return on_table(problem, _sales_cost, _best_sales, {"x1": 140 / 3, "x2": 36.25})
+    return Case(
+        problem=problem,
+        outputs=_sales_cost,
+        recourse=from_costs(_best_sales),
+        best={"x1": 140 / 3, "x2": 36.25},
+    )
 
 
 def _can_make_and_sell(x: Values, y: Values, xi: Values) -> Any:
@@ -143,23 +108,3 @@ def _best_sales(x: Values, xi: Columns) -> np.ndarray:
         for q1, q2, d1, d2 in markets
     )
     return np.array([program.fun for program in programs])
-
-
-def on_table(
-    problem: Problem,
-    simulate: Callable[[Values, Values, Values], Any],
-    recourse: Callable[[Values, Columns], np.ndarray],
-    best: Values,
-) -> Example:
-    """An example whose objective is a weighted sum over the rows of its scenario table."""
-    support = problem.scenarios.support()
-    assert support is not None
-    rows, weights = support
-
-    def objective(x: Values) -> float:
-        first_cost = problem.first_costs(problem.first.encode([x]))[0]
-        return float(first_cost + weights @ recourse(x, rows.columns))
-
-    return Example(
-        problem=problem, simulate=simulate, recourse=recourse, objective=objective, solve=best.copy
-    )

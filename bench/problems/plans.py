@@ -48,7 +48,6 @@ def modes() -> Case:
         scenarios=_days(),
         recourse=recourse,
         best={"size": 0.8131},
-        scales={},
     )
 
 
@@ -85,5 +84,4 @@ def day_ahead() -> Case:
         scenarios=_days(),
         recourse=recourse,
         best={"order": kinks[expected.argmin(axis=0), np.arange(HOURS)].tolist()},
-        scales={},
     )

@@ -11,36 +11,36 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from ovsjax.catalog import Example
+from bench.problems.case import ROUNDING, Case
+from bench.problems.oracles import from_costs
 from ovsjax.problem import Problem, Real, Table
 from ovsjax.problem.runs import Values
 
 ROWS = 64
 MOST = 100.0  # the top of the range of every capacity and activity
-ROUNDING = 1e-9  # keeps points that lie exactly on a constraint feasible
 
 
-def sales() -> Example:
+def sales() -> Case:
     """Two plants and two markets. The second plant can serve only the second market."""
     return _Program(
         capacity_costs=[5, 2.5],
         margins=[13, 8, 8],
         uses=[[1, 1, 0], [0, 0, 1]],
         serves=[[1, 0, 0], [0, 1, 1]],
-    ).example()
+    ).case()
 
 
-def transport() -> Example:
+def transport() -> Case:
     """Two plants and three markets, with a margin for each route."""
     return _Program(
         capacity_costs=[5, 4.5],
         margins=[12, 9, 6, 5, 8, 11],
         uses=np.kron(np.eye(2), np.ones(3)),
         serves=np.kron(np.ones(2), np.eye(3)),
-    ).example()
+    ).case()
 
 
-def product_mix() -> Example:
+def product_mix() -> Case:
     """Ten products share three machines, and are sold in four markets."""
     return _Program(
         capacity_costs=[6, 5, 4],
@@ -51,7 +51,7 @@ def product_mix() -> Example:
             [0.2, 0.1, 0.0, 0.7, 0.5, 0.3, 0.3, 0.0, 0.8, 0.1],
         ],
         serves=np.eye(4)[[0, 0, 0, 1, 1, 2, 2, 2, 3, 3]].T,
-    ).example()
+    ).case()
 
 
 class _Program:
@@ -65,7 +65,7 @@ class _Program:
         drawn = np.random.default_rng(0).uniform(10, 80, (len(serves), ROWS)).round(1)
         self.rows = dict(zip(self.demands, drawn, strict=True))
 
-    def example(self) -> Example:
+    def case(self) -> Case:
         problem = Problem(
             first=dict.fromkeys(self.x, Real(0, MOST)),
             second=dict.fromkeys(self.y, Real(0, MOST)),
@@ -73,12 +73,12 @@ class _Program:
             first_cost=self.first_cost,
             second_feasible=self.allows,
         )
-        return Example(
+        best = self.optimise([(0, MOST)] * len(self.x), self.rows)[0].tolist()
+        return Case(
             problem=problem,
-            simulate=lambda x, y, xi: -_dot(self.margins, self.y, y),
-            recourse=lambda x, xi: self.optimise([(x[name],) * 2 for name in self.x], xi)[1],
-            objective=lambda x: self.objective(*(x[name] for name in self.x)),
-            solve=lambda: dict(zip(self.x, self.best, strict=True)),
+            outputs=lambda x, y, xi: -_dot(self.margins, self.y, y),
+            recourse=from_costs(lambda x, xi: self.optimise([(x[n],) * 2 for n in self.x], xi)[1]),
+            best=dict(zip(self.x, best, strict=True)),
         )
 
     def first_cost(self, x: Values) -> Any:
@@ -89,14 +89,6 @@ class _Program:
         pairs = zip(self.matrix, tops, strict=True)
         within = (_dot(row, self.y, y) <= top + ROUNDING for row, top in pairs)
         return functools.reduce(np.logical_and, within)
-
-    @functools.cached_property
-    def best(self) -> list[float]:
-        return self.optimise([(0, MOST)] * len(self.x), self.rows)[0].tolist()
-
-    def objective(self, *capacities: float) -> float:
-        costs = self.optimise([(size, size) for size in capacities], self.rows)[1]
-        return float(self.capacity_costs @ capacities + costs.mean())
 
     def optimise(self, bounds: list[Any], xi: Mapping[str, np.ndarray]) -> Any:
         """The best x within ``bounds``, and each scenario's cost, from one program over all."""

@@ -38,7 +38,7 @@ def pump_schedule() -> Case:
         scenarios=days,
         recourse=_dynamic_program,
         best={"tank_m3": 400, "pump_m3h": 130},
-        scales={"level": 1, "final_level": 1},
+        scored=slice(None, None, 8),
     )
 
 

@@ -9,7 +9,8 @@ To add a problem:
    give ``best`` as a constant if the search for it is slow.
 2. Add an `Entry` to `ENTRIES`. Problems on one simulator or one formula are one family. To seal a
    family, add it to `SEALED`.
-3. Test its optimum against a second way of computing it. `tests/bench/test_registry.py` checks
+3. Store its naive plan, with `python -m bench.problems.naive`.
+4. Test its optimum against a second way of computing it. `tests/bench/test_registry.py` checks
    what holds for every case.
 
 A sealed problem is run only when a piece of work is otherwise done, and its figure is published
@@ -21,10 +22,14 @@ import functools
 import importlib
 from typing import Any, NamedTuple
 
+from bench.problems import generated_sealed
 from bench.problems.case import Case
 
 SEALED: frozenset[str] = frozenset(
     [
+        "generated-a",
+        "generated-b",
+        "generated-c",
         # On third-party simulators
     ]
 )
@@ -59,8 +64,76 @@ class Entry(NamedTuple):
 
 
 _FORMULAS = [
-    Entry("reactor", "designs", "designs:reactor", budget=60),
-]
+    Entry("supply-chain-sd20", "supply-chain", "paper:supply_chain", (20,), quick=True,
+          about="The paper's section 5.2: a grid x, three discrete y and four demands; kinks"),
+    Entry("supply-chain-6", "supply-chain", "paper:supply_chain_6", budget=150,
+          about="The same with six y, of which up to 12 million are feasible"),
+    Entry("supply-chain-sd10", "supply-chain", "paper:supply_chain", (10,), summarised=False,
+          about="The supply chain with steadier demand"),
+    Entry("supply-chain-sd30", "supply-chain", "paper:supply_chain", (30,), summarised=False,
+          about="The supply chain with wilder demand"),
+    Entry("linear", "linear", "paper:linear", summarised=False,
+          about="The paper's section 5.1, where the best y is always 0; a long tail"),
+    Entry("farmer", "programs", "literature:farmer",
+          about="Birge and Louveaux's farmer; the optimum lies on the constraints"),
+    Entry("two-products", "programs", "literature:two_products",
+          about="From StochasticPrograms.jl; two weighted scenarios, and a vertex as the optimum"),
+    Entry("transport-6", "programs", "programs:transport", quick=True,
+          about="Linear recourse with 6 real y; each best y is a vertex of declared constraints"),
+    Entry("product-mix-10", "programs", "programs:product_mix", about="The same with 10 real y"),
+    Entry("sales-3", "programs", "programs:sales", summarised=False,
+          about="The same with 3 real y"),
+    Entry("investment-binary", "investment", "investment:published", (1, False),
+          about="Schultz, Stougie and van der Vlerk: 2 real x, 4 binary y, 441 scenarios; jumps"),
+    Entry("investment-binary-mixed", "investment", "investment:published", (1, True),
+          about="The same, where each x takes from both resources"),
+    Entry("investment-integer", "investment", "investment:published", (5, False),
+          about="The first with whole numbers as y"),
+    Entry("investment-integer-mixed", "investment", "investment:published", (5, True), quick=True,
+          about="The second with whole numbers as y"),
+    Entry("investment-hidden", "investment", "investment:hidden", budget=150,
+          about="The first with whole x. No constraint is declared; a run that breaks one costs 0"),
+    Entry("kiln-failing", "faults", "faults:kiln", quick=True,
+          about="Runs fail beyond an undeclared edge, on which the best y often lies"),
+    Entry("supply-chain-sd20-glitch", "faults", "faults:with_glitches", ("supply-chain-sd20",),
+          about="2 % of runs return a thousand to a hundred million times the cost, of any sign"),
+    Entry("two-products-penalty", "faults", "faults:with_penalty", ("two-products",),
+          about="A run returns 1e6 in an eighth of the box, away from the best x"),
+    Entry("reactor", "designs", "designs:reactor", budget=60, quick=True,
+          about="A stirred tank: 2 real x and y, with three limits in every scenario"),
+    Entry("pipeline", "designs", "designs:pipeline", budget=60,
+          about="A gas pipeline: three limits in 95 % of scenarios with long tails"),
+    Entry("tracking", "tracking", "generated:tracking", quick=True,
+          about="Generated: the best y is a quadratic function of the scenario"),
+    Entry("switching", "switching", "generated:switching", quick=True,
+          about="Generated: the best y jumps between three basins"),
+    Entry("hinges-noisy", "hinges", "generated:hinges", budget=150,
+          about="Generated: piecewise linear in 3 x, 3 y and 4 columns, with 5 % of noise"),
+    Entry("generated-a", "generated-a", "generated_sealed:random_field",
+          about=generated_sealed.ABOUT["a"]),
+    Entry("generated-b", "generated-b", "generated_sealed:power_laws",
+          about=generated_sealed.ABOUT["b"]),
+    Entry("generated-c", "generated-c", "generated_sealed:plateau", budget=150,
+          about=generated_sealed.ABOUT["c"]),
+    Entry("battery-6", "battery", "battery:by_level", (6,), quick=True,
+          about="examples/solar.py in 6 steps a day; y is the level after each"),
+    Entry("battery-24", "battery", "battery:by_level", (24,),
+          about="The same by the hour, with declared ramps"),
+    Entry("battery-24-flow", "battery", "battery:by_flow", budget=150,
+          about="y is each hour's flow, so the simulator remembers the level"),
+    Entry("battery-24-dates", "battery", "battery:by_date", budget=150, summarised=False,
+          about="The scenario is a date with two daily means; the optimum still knows each hour"),
+    Entry("battery-24-bill", "battery", "battery:by_bill", budget=150, summarised=False,
+          about="The simulator returns only the day's bill"),
+    Entry("battery-168", "battery", "battery:by_level", (168,), summarised=False,
+          about="The level after each hour of a week"),
+    Entry("pump", "pump", "pump:pump_schedule", budget=60,
+          about="A pump is on or off in each hour, with a declared total and limits on the level"),
+    Entry("modes", "plans", "plans:modes", budget=60,
+          about="Off, low or full in each hour, as strings"),
+    Entry("day-ahead", "plans", "plans:day_ahead", budget=60,
+          about="Both x and y are schedules: an order for each hour, and a late purchase"),
+]  # fmt: skip
 
 _SIMULATORS = [
     Entry("feeder", "pandapower", "networks:power_feeder", quick=True,

@@ -42,7 +42,7 @@ def stock_problem(scenarios, rule=None):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_on_the_true_cost_the_search_gives_the_published_loss(name):
     example = problems.load(name, 0)
-    x, _ = search(example.problem, example.simulate, mean_of(example.problem), np.ones(1))
+    x, _ = search(example.problem, example.outputs, mean_of(example.problem), np.ones(1))
     assert example.objective(x) - example.optimum == pytest.approx(PUBLISHED[name], abs=0.01)
 
 

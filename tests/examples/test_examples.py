@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bench.problems import battery, cases
+from bench.problems import battery, registry
 from examples import feeder, solar
 from examples.clinic import simulate as clinic
 from ovsjax import cli
@@ -25,7 +25,7 @@ def run(script, monkeypatch, *arguments):
 def test_solar_beats_buying_no_battery_and_writes_its_report(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     result = run("solar.py", monkeypatch, "--budget", "40")["result"]
-    case = cases.load("battery-24")
+    case = registry.load("battery-24")
     levels = np.array([plan["level"] for plan in result.policy(solar.days)])
     decision = case.regret(case.objective(result.x))
     policy = case.regret(case.total(result.x, case.outcomes(result.x, {"level": levels})))
@@ -51,7 +51,7 @@ def test_solar_bill_with_no_equipment_is_the_tariff():
 def test_the_feeder_is_reinforced_enough_and_its_validation_is_true(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = run("feeder.py", monkeypatch, "--budget", "50")
-    case, result = cases.load("feeder"), found["result"]
+    case, result = registry.load("feeder"), found["result"]
     plans = result.policy(found["hours"])
     y = {name: np.array([plan[name] for plan in plans]) for name in plans[0]}
     met = case.outcomes(result.x, y).met.mean()
