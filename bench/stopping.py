@@ -9,7 +9,7 @@ from bench.harness.tables import NOT_RUN, median, share, sourced
 
 TOLERANCE = 0.01
 METHOD = f"pooled tolerance={TOLERANCE}"
-BUDGETS = dict.fromkeys(("supply-chain-sd20", "farmer", "transport-6", "generated-2"), (400,))
+BUDGETS = dict.fromkeys(("supply-chain-sd20", "farmer", "transport-6"), (400,))
 SEEDS = range(10)
 
 

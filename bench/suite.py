@@ -55,9 +55,7 @@ def _mechanisms(names: Sequence[str]) -> list[str]:
         return list(known)
     for name in (part for group in names for part in group.split(",")):
         if name not in known:
-            raise SystemExit(
-                f"There is no mechanism {name!r}. There are: {', '.join(known) or 'none'}."
-            )
+            raise SystemExit(f"{name!r} is no mechanism. There are: {', '.join(known) or 'none'}.")
     return list(names)
 
 

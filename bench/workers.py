@@ -25,7 +25,6 @@ from bench import problems
 from bench.harness import machine
 from bench.harness.records import RESULTS
 from bench.harness.tables import Summary, markdown
-from ovsjax.catalog import Example
 from ovsjax.problem.runs import Values
 
 PROBLEM = "supply-chain-sd20"
@@ -49,52 +48,56 @@ class Setup:
 
 def measure(method: str, setup: Setup) -> dict[str, Any]:
     """The times and the regrets of one method."""
-    example = problems.load(PROBLEM, 0)
+    case = problems.load(PROBLEM, 0)
     regrets = {
         str(workers): [
-            example.regret(_on_a_simulated_clock(example, method, setup, workers, seed).x)
+            _regret(case, _on_a_simulated_clock(case, method, setup, workers, seed))
             for seed in range(setup.seeds)
         ]
         for workers in (1, WORKERS)
     }
-    alone, own_seconds = _timed(example, example.simulate, method, setup, 1)
+    alone, own_seconds = _timed(case, case.simulate, method, setup, 1)
     slept = sum(setup.duration(run.x, run.y, run.xi) for run in alone.runs)
-    simulate = example.simulate
+    simulate = case.outputs  # the workers need not be sent the whole case
 
     def sleeper(x: Values, y: Values, xi: Values) -> float:
         time.sleep(setup.duration(x, y, xi))
         return simulate(x, y, xi)
 
-    together, seconds = _timed(example, sleeper, method, setup, WORKERS)
+    together, seconds = _timed(case, sleeper, method, setup, WORKERS)
     return {
         "seconds": {"1": slept + own_seconds, str(WORKERS): seconds},
         "own_seconds": own_seconds,
-        "timed_regret": {"1": example.regret(alone.x), str(WORKERS): example.regret(together.x)},
+        "timed_regret": {"1": _regret(case, alone), str(WORKERS): _regret(case, together)},
         "regrets": regrets,
     }
 
 
+def _regret(case: problems.Case, result: ovs.Result) -> float:
+    return case.regret(case.objective(result.x))
+
+
 def _timed(
-    example: Example, simulate: problems.Simulator, method: str, setup: Setup, workers: int
+    case: problems.Case, simulate: problems.Simulator, method: str, setup: Setup, workers: int
 ) -> tuple[ovs.Result, float]:
     start = time.perf_counter()
     result = ovs.minimize(
-        example.problem, simulate, budget=setup.budget, method=method, workers=workers
+        case.problem, simulate, budget=setup.budget, method=method, workers=workers
     )
     return result, time.perf_counter() - start
 
 
 def _on_a_simulated_clock(
-    example: Example, method: str, setup: Setup, workers: int, seed: int
+    case: problems.Case, method: str, setup: Setup, workers: int, seed: int
 ) -> ovs.Result:
-    study = ovs.Study(example.problem, budget=setup.budget, seed=seed, method=method)
+    study = ovs.Study(case.problem, budget=setup.budget, seed=seed, method=method)
     now = 0.0
     in_flight: list[tuple[float, int, float]] = []
     while True:
         for run in study.ask(workers - len(in_flight)):
             question = (run.x, run.y, run.xi)
             end = now + setup.duration(*question)
-            heapq.heappush(in_flight, (end, run.id, example.simulate(*question)))
+            heapq.heappush(in_flight, (end, run.id, case.simulate(*question)))
         if not in_flight:
             return study.result()
         now, run_id, cost = heapq.heappop(in_flight)

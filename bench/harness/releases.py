@@ -1,4 +1,4 @@
-"""Running a release's code on today's problems, and the folder of things that are kept for speed."""
+"""Running a release's code on today's problems, and keeping compiled code between commands."""
 
 import io
 import os

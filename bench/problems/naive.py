@@ -88,18 +88,32 @@ def _split(case: Case, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _scores(case: Case, points: np.ndarray) -> np.ndarray:
-    """The cost of each row of ``points`` as a fixed plan, with a penalty that leads to a sound one."""
+    """The cost of each point as a fixed plan, with a penalty that leads to a sound one."""
     problem, (x_unit, y_unit) = case.problem, _split(case, points)
-    x: Values = problem.first.decode(x_unit[:, None])
-    y: Values = problem.second.decode(y_unit[:, None])
-    costs, missed, margins = case.assess(x, y)
+    costs, missed, margins, allowed = _assess(case, x_unit, y_unit)
     broken = (missed > ROUNDING) @ case.weights > 1 - problem.reliability + ROUNDING
     fault = broken * (missed @ case.weights + ROUNDING) + violation(case.weights @ margins)
-    fault = fault + ~np.broadcast_to(case.allows(x, y), costs.shape) @ case.weights
+    fault = fault + ~allowed @ case.weights
     if problem.first_feasible is not None:
         fault = fault + ~problem.first_feasible(problem.first.decode(x_unit))
     total = problem.first_costs(x_unit) + problem.objective(costs, case.weights)
     return np.where(fault > 0, BREACH * abs(case.optimum) * (1 + fault), total)
+
+
+def _assess(case: Case, x_unit: np.ndarray, y_unit: np.ndarray) -> list[np.ndarray]:
+    """`Case.assess` and `Case.allows` for each fixed plan, along a new first axis."""
+
+    def assess(x: Values, y: Values) -> list[np.ndarray]:
+        costs, missed, margins = case.assess(x, y)
+        return [costs, missed, margins, np.broadcast_to(case.allows(x, y), costs.shape)]
+
+    first, second = case.problem.first, case.problem.second
+    if not second.lengths and all(np.ndim(column) == 1 for column in case.scenarios.values()):
+        return assess(first.decode(x_unit[:, None]), second.decode(y_unit[:, None]))
+    # A formula with vectors takes one x, since an array of them would meet the vectors' axis.
+    plans = zip(first.records(x_unit), y_unit, strict=True)
+    found = (assess(x, second.decode(y[None])) for x, y in plans)
+    return [np.array(part) for part in zip(*found, strict=True)]
 
 
 def _record(case: Case) -> dict[str, Any] | None:
