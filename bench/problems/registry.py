@@ -31,6 +31,11 @@ SEALED: frozenset[str] = frozenset(
         "generated-b",
         "generated-c",
         # On third-party simulators
+        "simopt",
+        "pybamm",
+        "pysam",
+        "pandapipes",
+        "pywr",
     ]
 )
 
@@ -154,6 +159,20 @@ _SIMULATORS = [
           about="That call centre, with a limit on the lost calls over all scenarios"),
     Entry("call-centre-forecast", "ciw", "simulators.calls:by_forecast", budget=150,
           about="That call centre, with the temps called in on a forecast"),
+    Entry("inventory", "simopt", "simulators.inventory:inventory", budget=150,
+          about="SimOpt's (s, S) inventory. Noisy, with a limit on the mean fill rate"),
+    Entry("contamination", "simopt", "simulators.contamination:contamination", budget=150,
+          about="SimOpt's food chain. A run only passes or fails, with a limit on the chance"),
+    Entry("dual-sourcing", "simopt", "simulators.sourcing:dual_sourcing", budget=150,
+          about="SimOpt's two suppliers. One noisy cost, whose noise follows its mean"),
+    Entry("fast-charge", "pybamm", "simulators.charging:fast_charge",
+          about="A cell's design and charging currents in PyBaMM, with a pass or fail output"),
+    Entry("solar-tilt", "pysam", "simulators.tilt:solar_tilt",
+          about="A solar farm's size and weekly tilt in PVWatts. The weather swamps y"),
+    Entry("gas-grid", "pandapipes", "simulators.gas:gas_grid", budget=150,
+          about="A gas ring's pipes and supplies in pandapipes, with 17 inputs and a limit"),
+    Entry("hydro-day", "pywr", "simulators.hydro:hydro_day", budget=150,
+          about="A dam's size and 24 hourly releases in Pywr. The hours interact"),
 ]  # fmt: skip
 
 ENTRIES = {entry.name: entry for entry in (*_FORMULAS, *_SIMULATORS)}

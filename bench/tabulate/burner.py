@@ -23,17 +23,17 @@ def tabulate() -> Tabulated:
     axes |= levels(burner.define(), "flame_litres", "preheat_k", "mixture", "duct_litres")
     gas = ct.Solution("gri30.yaml", transport_model=None)
     *inputs, ducts = axes.values()
-    return Tabulated.of(axes, [burn(gas, *case, ducts) for case in itertools.product(*inputs)])
+    return Tabulated.of(axes, [burn(gas, ducts, *case) for case in itertools.product(*inputs)])
 
 
 def burn(
     gas: ct.Solution,
+    ducts: np.ndarray,
     load: float,
     dilution: float,
     flame_litres: float,
     preheat_k: float,
     mixture: float,
-    ducts: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """The emissions in mg for each kWh of fuel, after each of these volumes of duct."""
     gas.TP = preheat_k, ct.one_atm

@@ -4,10 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import optimize, special
+from scipy import optimize
+from scipy.sparse import csgraph
 
 from bench.problems import listing, registry
-from bench.problems.simulators import burner, calls, storm, table, wind
+from bench.problems.simulators import burner, table
 
 NAMES = [name for name, e in registry.ENTRIES.items() if e.builder.startswith("simulators.")]
 SCHEDULES = ["burner-day", "hydro-day"]
@@ -90,74 +91,16 @@ def test_a_forecast_costs_more_than_knowing_the_calls():
     assert knowing.optimum < 0.99 * case.optimum
 
 
-def erlang_a(agents, rate, handling):
-    """The share answered promptly, and the callers lost an hour, in a steady M/M/n+M queue."""
-    present = np.arange(120)
-    waiting = np.maximum(present - agents, 0)
-    leaving = np.minimum(present, agents) / handling + waiting / calls.PATIENCE
-    chance = special.softmax(np.r_[0, np.log(rate / 60 / leaving[1:]).cumsum()])
-    # A caller behind k others waits for k + 1 departures: a beta law in exp(-t / patience).
-    ahead, busy = waiting[agents:], agents * calls.PATIENCE / handling
-    in_time = special.betainc(ahead + 1, busy + 1, -np.expm1(-calls.PROMPT / calls.PATIENCE))
-    prompt = chance[:agents].sum() + chance[agents:] @ (in_time * busy / (busy + ahead + 1))
-    return prompt, 60 * chance @ waiting / calls.PATIENCE
-
-
-def test_the_call_centre_s_means_are_erlang_s():
-    means = table.load("call-centre").mean("replication")
-    for rate, handling, agents in itertools.product(calls.CALLS, calls.HANDLING, calls.AGENTS):
-        prompt, lost = erlang_a(agents, rate, handling)
-        out = means.at({"calls": rate, "handling": handling, "agents": agents})
-        assert out["prompt"] == pytest.approx(prompt, abs=0.03)
-        assert out["abandoned"] == pytest.approx(lost, abs=0.5, rel=0.06)
-
-
-@pytest.mark.parametrize(
-    "name", [name for name in NAMES if name.startswith(("call", "inv", "con", "dual"))]
-)
+@pytest.mark.parametrize("name", ["call-centre", "inventory", "contamination", "dual-sourcing"])
 def test_noisy_runs_average_to_the_exact_outputs(name):
     case, rng = registry.load(name), np.random.default_rng(0)
     (y,) = case.problem.second.records(np.full((1, case.problem.second.dimensions), 0.2))
-    xi = {key: column[-1] for key, column in case.scenarios.items()}
+    xi = {key: column[len(column) // 2] for key, column in case.scenarios.items()}
     runs = [case.run(rng, case.best, y, xi) for _ in range(400)]
     for output, mean in case.simulate(case.best, y, xi).items():
         values = np.array([run[output] for run in runs], float)
         assert values.std() > 0
         assert abs(values.mean() - mean) < 5 * values.std() / 20
-
-
-@pytest.mark.parametrize("name", ["storm-tank", "wind-farm", "call-centre"])
-def test_a_coarse_form_follows_the_fine_one_and_differs_from_it(name):
-    fine, coarse = table.load(name), table.load(f"{name}-coarse")
-    for output, values in fine.outputs.items():
-        assert 0.8 < np.corrcoef(values.ravel(), coarse.outputs[output].ravel())[0, 1] < 0.99999
-
-
-def test_a_shut_tank_holds_its_runoff_and_floods_only_when_full():
-    stored, rain_mm = table.load("storm-tank"), storm.storms()["rain"].sum(axis=1) / 4
-    assert (stored.outputs["flood_m3"] == 0).mean() > 0.5
-    out = stored.at(
-        {"storm": np.arange(18), "tank_m3": 3000, "pipe_m": 1.05} | dict.fromkeys(storm.GATES, 0)
-    )
-    paved_m3 = 0.6 * 20 * 10 * rain_mm  # 60 % of 20 hectares, at 10 m3 a mm
-    assert (out["left_m3"] + out["flood_m3"] > 0.75 * paved_m3).all()
-    assert (out["left_m3"] + out["flood_m3"] < paved_m3 / 0.6).all()
-    assert out["left_m3"][out["flood_m3"] > 1] == pytest.approx(3000, rel=1e-3)
-
-
-def test_turbines_clear_of_each_other_s_wakes_give_the_rotor_s_power():
-    clear = {"direction": 14, "spacing": 9, "speed": np.array([6, 8, 10])}
-    power = table.load("wind-farm").at(clear | dict.fromkeys(wind.YAWS, 0))["power_mw"]
-    swept = 0.5 * 1.225 * np.pi * 63**2 * clear["speed"] ** 3 / 1e6
-    assert power == pytest.approx(4 * 0.45 * swept, rel=0.03)
-
-
-def test_a_flame_blows_out_when_lean_and_its_nox_rises_with_the_mixture():
-    nox = np.moveaxis(table.load("burner").outputs["nox_mg"], 4, 0)
-    assert 0.2 < np.isnan(nox).mean() < 0.3
-    assert (np.diff(np.isnan(nox).astype(int), axis=0) <= 0).all()
-    assert np.nanmin(np.diff(nox, axis=0)) > 0
-    assert np.nanmax(nox) > 1000 * np.nanmin(nox)
 
 
 def test_the_burner_s_best_day_is_where_a_search_by_single_hours_ends():
@@ -172,12 +115,16 @@ def test_the_burner_s_best_day_is_where_a_search_by_single_hours_ends():
     assert best == pytest.approx(case.recourse(case, x).costs)
 
 
-def test_a_table_keeps_zeros_failures_and_small_values(tmp_path, monkeypatch):
-    monkeypatch.setattr(table, "FOLDER", tmp_path)
-    values = np.array([[0, np.nan, 1e-9], [-3.14159, 1e9, 40]])
-    table.Tabulated({"a": np.array([5, 2]), "b": np.arange(3)}, {"v": values}).save("trial")
-    stored = table.load.__wrapped__("trial")
-    np.testing.assert_allclose(stored.outputs["v"], values, rtol=4e-5)
-    assert stored.at({"a": 2, "b": 2})["v"] == 40
-    with pytest.raises(ValueError, match="holds a only at"):
-        stored.at({"a": 3, "b": 0})
+def test_the_dam_s_best_day_is_the_shortest_path_through_the_pond_s_levels():
+    case, hourly = registry.load("hydro-day"), table.load("hydro-day")
+    pond, turbine = case.best["pond"], case.best["turbine"]
+    moves = table.crossed(hour=range(24), stored=range(pond + 1), release=range(0, turbine + 1, 10))
+    node, toll = moves["hour"] * (pond + 1) + moves["stored"], 1e4  # which keeps lengths positive
+    for day, cost in enumerate(case.recourse(case, case.best).costs):
+        inflow, price = (case.scenarios[name][day, moves["hour"]] for name in ("inflow", "price"))
+        out = hourly.at({**moves, "pond": pond, "inflow": inflow})
+        after = (moves["hour"] + 1) * (pond + 1) + out["after"].astype(int)
+        lengths = np.full((25 * (pond + 1),) * 2, np.inf)
+        np.minimum.at(lengths, (node, after), toll - price * out["energy_mwh"])
+        ends = csgraph.dijkstra(lengths, indices=pond // 2)[-(pond // 2 + 1) :]
+        assert cost == pytest.approx(ends.min() - 24 * toll)

@@ -86,7 +86,7 @@ def days() -> dict[str, np.ndarray]:
     }
 
 
-def hourly_cost(y: Values, xi: Values, out: Values) -> Any:
+def hourly_cost(y: Values, xi: Any, out: Values) -> Any:
     """The levy, and the heat that the air takes up the stack: 8 kW at full load with no excess."""
     return xi["load"] * (np.divide(xi["price"], y["mixture"]) * 8 + NOX_LEVY * out["nox_mg"])
 
