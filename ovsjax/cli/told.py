@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Outcome, failure, judge
-from ovsjax.simulators.reading.printed import NotFoundError, whole_number
+from ovsjax.simulators.reading.numbers import NotFoundError, whole_number
 from ovsjax.storage.exchange.export import (
     OUTPUT_PREFIX,
     OWN_WORDS,

@@ -12,8 +12,9 @@ from ovsjax.tables.rows import Row, filled, is_remark, number_places, trimmed
 MOST_UNIT_ROWS = 3
 TOTAL_ROUNDING = 0.01
 """A total may differ by this share from the sum of the rounded cells above it."""
+TOTAL_WORDS = r"(?:grand )?totals?|sum|summe|gesamt|totale|totaal"
 
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|totaal):?", re.IGNORECASE)
+_TOTAL = re.compile(rf"({TOTAL_WORDS})\s*([(\[].*)?:?", re.IGNORECASE)
 _SETTING = re.compile(r":$|^(sources?|notes?):", re.IGNORECASE)
 _PROSE_WORDS = 3
 

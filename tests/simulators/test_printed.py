@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from ovsjax.simulators.processes import transcript
 from ovsjax.simulators.processes.transcript import Transcript
-from ovsjax.simulators.reading.printed import NotFoundError, last_value, number_after
+from ovsjax.simulators.reading.numbers import NotFoundError
+from ovsjax.simulators.reading.printed import last_value, number_after
 
 
 def heard(text, *labels):
@@ -129,3 +130,80 @@ def test_a_label_is_remembered_however_much_follows(monkeypatch, chunk):
     assert number_after(printed.after("µ ="), "µ =") == 1023.4
     assert printed.lines()[-1] == "7"
     assert len(printed.text) <= 100
+
+
+@pytest.mark.parametrize(
+    ("written", "number"),
+    [
+        ("101325Pa", 101325),
+        ("12m/s", 12),
+        ("12m3/h", 12),
+        ("5N/m", 5),
+        ("5kW/m2", 5000),
+        ("4.7K", 4700),
+        ("3pA", 3e-12),
+        ("1.0E+00-2.0E+00", 1),
+        ("......... 0.32   3.2", 0.32),
+        (". . . . . : -0.32", -0.32),
+        (".......0.32", 0.32),
+        (". 0.32", 0.32),
+        (".32", 0.32),
+        ("----- 7", 7),
+        ("-> 7", 7),
+    ],
+)
+def test_units_and_leaders_are_no_part_of_the_number(written, number):
+    assert after(f"v = {written}\n", "v =") == number
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(f"v = {text}" for text in ("500N", "70F", "2t", "1.5T", "101325PA", "4k7", "1_000")),
+        *(f"v = {text}" for text in ("1.5 x 10^3", "10^3", "1.5 E+03", "1+2j", "2024-01-05")),
+        *(f"v = {text}" for text in ("......32", ". . . .32", "-----5", "....\n5")),
+        "temperature = 300K",
+        "height = 12m",
+    ],
+)
+def test_a_number_with_two_readings_is_refused(line):
+    with pytest.raises(NotFoundError, match="is followed by"):
+        after(line, line.split()[0] + " =")
+
+
+@pytest.mark.parametrize(
+    ("written", "unit", "number"),
+    [("300K", "K", 300), ("3 MW", "W", 3e6), ("12mm.", "m", 0.012), ("1013 hPa", "Pa", 101300)],
+)
+def test_a_stated_unit_may_have_a_prefix(written, unit, number):
+    assert number_after(written, "v", unit=unit) == number
+
+
+@pytest.mark.parametrize(("written", "unit"), [("3 bar", "Pa"), ("3", "m"), ("3 km2", "m2")])
+def test_another_unit_than_the_stated_one_is_refused(written, unit):
+    with pytest.raises(NotFoundError, match="not by the unit"):
+        number_after(written, "v", unit=unit)
+
+
+def test_which_number_on_the_line():
+    line = " J1 ..... 0.5, ***** 12:30 max=-2.5e1 m3/s (7)\n8"
+    chosen = [number_after(line, "v", number=n) for n in (1, 4, 5, -1, -2)]
+    assert chosen == [0.5, -25, 7, 7, -25]
+    for number, fault in ((2, "not a number"), (3, "ambiguous"), (6, "holds 5 numbers")):
+        with pytest.raises(NotFoundError, match=fault):
+            number_after(line, "v", number=number)
+    for crowded in ("1,234 5", "1.5-2.5 5"):
+        with pytest.raises(NotFoundError, match="one number or several"):
+            number_after(crowded, "v", number=2)
+
+
+@pytest.mark.parametrize("tail", [50, 10_000])
+def test_each_occurrence_is_counted_once_however_long_the_output(monkeypatch, tail):
+    monkeypatch.setattr(transcript, "TAIL_LENGTH", tail)
+    monkeypatch.setattr(transcript, "MOST_OCCURRENCES", 20)
+    data = "".join(f"v = {n}\r\nlog\n" for n in range(1, 101)).encode()
+    printed = Transcript(["v ="])
+    for start in range(0, len(data), 7):
+        printed.feed(data[start : start + 7])
+    found = [number_after(printed.after("v =", n), "v =") for n in (*range(1, 21), *range(-20, 0))]
+    assert found == [*range(1, 21), *range(81, 101)]

@@ -2,7 +2,7 @@ import pytest
 
 from ovsjax.errors import OvsError
 from ovsjax.simulators.processes.transcript import Transcript
-from ovsjax.simulators.reading.printed import NotFoundError
+from ovsjax.simulators.reading.numbers import NotFoundError
 from ovsjax.simulators.reading.sources import Source
 
 
@@ -103,3 +103,20 @@ def test_a_text_file_is_read_like_standard_output(read):
 def test_a_malformed_source_is_refused(keys, message):
     with pytest.raises(OvsError, match=message):
         Source.checked("p", keys)
+
+
+def test_an_output_chooses_its_occurrence_and_its_number(read):
+    report = "Loss .... 1 2\nLoss .... 3 4\nLoss .... 5 6\n"
+    assert read(report, "r.txt", after="Loss", occurrence=2, number=-1) == 4
+    with pytest.raises(NotFoundError, match="'Loss' 4 times"):
+        read(report, "r.txt", after="Loss", occurrence=4)
+    for keys in ({"after": "p", "number": 0}, {"after": "p", "skip": 1}, {"occurrence": 1}):
+        with pytest.raises(OvsError, match=r"counted from 1|goes with"):
+            Source.checked("p", keys)
+
+
+def test_a_json_key_with_two_values_is_refused_only_if_it_is_read(read):
+    text = '{"p": 1, "p": 2, "q": 3}'
+    assert read(text, "r.json", key="q") == 3
+    with pytest.raises(NotFoundError, match="two values for the key 'p'"):
+        read(text, "r.json")

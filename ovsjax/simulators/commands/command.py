@@ -61,8 +61,12 @@ class Command:
             large ones linked. A file that ``argv`` names need not be listed.
         outputs: Where each output is found, as a mapping with some of these keys.
             ``after``: the number after the last occurrence of this text.
+            ``occurrence``, ``number``: which occurrence, and which number on its line, counted
+            from 1, or from -1 for the last.
+            ``unit``: the unit that follows the number, so that ``300K`` is 300.
             ``file``: a file that the program writes, to read in place of standard output.
             ``column``: the heading of a column in that file, or its place from 1.
+            ``skip``: the number of lines above that table.
             ``key``: a path into JSON, such as ``"summary.ripple"``.
             ``reduce``: ``"mean"``, ``"sum"``, ``"min"``, ``"max"`` or ``"last"`` of a list.
         folder: ``"own"`` gives each run a new folder under ``base/ovsjax-runs``, and is implied

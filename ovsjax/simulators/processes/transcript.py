@@ -10,6 +10,8 @@ from typing import Self
 TAIL_LENGTH = 2**22
 # Characters kept after a label that has scrolled out of the tail.
 EXCERPT_LENGTH = 4096
+# Occurrences of a label that are kept, from the first on and from the last back.
+MOST_OCCURRENCES = 1000
 CHUNK_BYTES = 2**16
 
 _COLOUR = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
@@ -31,10 +33,10 @@ def decode(data: bytes) -> str:
 
 
 class Transcript:
-    """The end of a stream of text, and what followed the last occurrence of each of ``labels``."""
+    """The end of a stream of text, and what followed the occurrences of each of ``labels``."""
 
     def __init__(self, labels: Iterable[str] = ()) -> None:
-        self._excerpts: dict[str, str | None] = dict.fromkeys(labels)
+        self._excerpts: dict[str, list[str]] = {label: [] for label in labels}
         self._decoder: codecs.IncrementalDecoder | None = None
         self._pieces: list[str] = []
         self._length = 0
@@ -55,9 +57,11 @@ class Transcript:
         self._pieces.append(self._decoder.decode(data))
         self._length += len(self._pieces[-1])
         if self._length > 2 * TAIL_LENGTH:
-            self._excerpts = {label: self.after(label) for label in self._excerpts}
+            text = self.text
             self._pieces = ["".join(self._pieces)[-TAIL_LENGTH:]]
             self._length, self._shortened = TAIL_LENGTH, True
+            dropped = len(text) - len(self.text)
+            self._excerpts = {each: self._following(each, text, dropped) for each in self._excerpts}
 
     @property
     def text(self) -> str:
@@ -69,12 +73,22 @@ class Transcript:
         """The lines of `text` that say something."""
         return [line.rstrip() for line in self.text.split("\n") if line.strip() not in _PROMPTS]
 
-    def after(self, label: str) -> str | None:
-        """What follows the last ``label``, whatever its white space; ``None`` if it is absent."""
-        text, end = self.text, None
-        for found in _pattern(label).finditer(text):
-            end = found.end()
-        return self._excerpts.get(label) if end is None else text[end : end + EXCERPT_LENGTH]
+    def after(self, label: str, occurrence: int = -1) -> str | None:
+        """What follows ``label``, whatever its white space; ``None`` if it is absent.
+
+        ``occurrence`` counts from 1 for the first, or from -1 for the last.
+        """
+        text = self.text
+        found = self._following(label, text, len(text))
+        return found[occurrence - (occurrence > 0)] if abs(occurrence) <= len(found) else None
+
+    def _following(self, label: str, text: str, end: int) -> list[str]:
+        """The kept excerpts, and then those of the labels that start in ``text[:end]``."""
+        ends = [found.end() for found in _pattern(label).finditer(text) if found.start() < end]
+        del ends[MOST_OCCURRENCES:-MOST_OCCURRENCES]
+        excerpts = self._excerpts.get(label, []) + [text[at : at + EXCERPT_LENGTH] for at in ends]
+        del excerpts[MOST_OCCURRENCES:-MOST_OCCURRENCES]
+        return excerpts
 
 
 def _pattern(label: str) -> re.Pattern[str]:

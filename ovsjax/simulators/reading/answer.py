@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,8 @@ from ovsjax.errors import did_you_mean
 from ovsjax.simulators.outcome import RunFailedError
 from ovsjax.simulators.processes.killing import describe_exit, ended_from_outside
 from ovsjax.simulators.processes.launch import Ending
-from ovsjax.simulators.reading.printed import NotFoundError, whole_number
+from ovsjax.simulators.reading.documents import unquoted
+from ovsjax.simulators.reading.numbers import NotFoundError
 from ovsjax.simulators.reading.sources import Source, read_last_line
 from ovsjax.simulators.workspace.folders import why_cut_off
 
@@ -64,7 +64,7 @@ def read_answer(
             faults.append(f"the output {error}")
     for name in required:
         if name in outputs:
-            outputs[name] = _as_printed(outputs[name])
+            outputs[name] = unquoted(outputs[name])
             if not _is_finite(outputs[name]):
                 faults.append(f"the output {name!r} is {outputs[name]!r:.80}, not a finite number")
         elif name not in declared:
@@ -82,14 +82,6 @@ def _is_another_output(ending: Ending, sources: Sequence[Source]) -> bool:
     """Whether the number on the last line follows a label, as MATLAB's does on the next line."""
     following = (ending.printed.after(s.after) for s in sources if s.after and not s.file)
     return any(text is not None and len(text.split()) <= 1 for text in following)
-
-
-def _as_printed(value: Any) -> Any:
-    """A number that JSON holds as text, as a number."""
-    with suppress(NotFoundError):
-        if isinstance(value, str) and (number := whole_number(value)) is not None:
-            return number
-    return value
 
 
 def _is_finite(value: Any) -> bool:

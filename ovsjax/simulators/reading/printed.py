@@ -1,26 +1,19 @@
-"""Numbers as programs print them: Fortran, R, MATLAB, Julia and SPICE as well as C and Python."""
+"""Numbers in what a program prints: after a label, or alone on the last line."""
 
-import json
 import re
 import reprlib
 from collections.abc import Sequence
 from typing import Any
 
-_NUMBER = re.compile(
-    r"""(?P<sign>[-+]?)
-    (?: (?P<word>(?i:inf(?:inity)?|nan)(?:16|32)?|NA(?:_real_)?|missing|1\.\#[A-Z]+\d*)(?!\w)
-      | (?P<numerator>\d{1,99})//(?P<denominator>[1-9]\d{0,99})   # Julia's rationals
-      | (?P<mantissa>\d+\.?\d*|\.\d+)
-        (?: [eEdDqQf](?P<power>[-+]?\d{1,4})                      # f is Julia's Float32
-          | (?<=\d)(?P<bare_power>[-+]\d{3})(?![\d.])             # Fortran drops the E at 100
-        )?
-        (?P<letters>[^\W\d_]*)
-    )""",
-    re.VERBOSE,
+from ovsjax.simulators.reading.documents import parse_json
+from ovsjax.simulators.reading.numbers import (
+    NUMBER,
+    NotFoundError,
+    is_bare,
+    is_placeholder,
+    value_of,
+    whole_number,
 )
-_SPICE_POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
-_SPICE_SUFFIX = re.compile(r"(meg|[tgkmunpf])(?:v|a|hz|f|h|s|w|ohms?|ω)?")
-_MICRO = str.maketrans("\u00b5\u03bc", "uu")
 
 # R's row index, Julia's typed vector, brackets and quotation marks.
 _OPENING = r"""(?:\[1,?\]\s+|(?:Float|Int)\d+(?=\[))?[\["]?\s*"""
@@ -31,37 +24,79 @@ _BEFORE_COST = re.compile(r"\s*(?:>>\s*)*" + _OPENING + _COST_LABEL)
 _COMMON_FACTOR = r"1\.0e(?P<factor>[-+]\d{1,3}) \*"  # MATLAB prints it on the line above.
 _BEFORE_VALUE = re.compile(rf"[ \t]*[=:]?\s*(?:{_COMMON_FACTOR}\s+)?{_OPENING}[$€£]?")
 _LOOSE_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
+# Dots or dashes that lead the eye from a label to its number, on the same line.
+_LEADER = re.compile(
+    r"[ \t]*[=:]?[ \t]*(?:[.·…_]{2,}|[·…]|\.(?=[ \t])|-{2,}>?|[-=]>)(?:[ \t]?\.(?!\d)|[·…_])*"
+    r"(?=[ \t]*\S)"
+)
+_FIELD = re.compile(r"""[^\s;|=()\[\]"$€£]+""")
+_RUN_TOGETHER = re.compile(r"\d,\d|[\d*][-+]\d*\.|\.\d*\.|\d\*|\*\d")
+_STAMP = re.compile(r"\d+([:/]\d+)+(\.\d+)?|\d+-\d+-\d+\S*")
 
 
-class NotFoundError(Exception):
-    """A value is not where it was sought. The message says what is there instead."""
+def number_after(
+    text: str, label: str, *, number: int | None = None, unit: str | None = None
+) -> float:
+    """The number that a program printed after ``label``.
 
+    Args:
+        text: What follows the label.
+        label: The label, for messages.
+        number: Which number on the rest of the line, from 1, or from -1 for the last. By default
+            the number must come first, after nothing but a sign such as ``=`` or a row of dots.
+        unit: The unit that follows the number.
 
-def whole_number(text: str) -> float | None:
-    """The number that is all of ``text``, which may be NaN; ``None`` if there is none."""
+    Raises:
+        NotFoundError: If there is no such number, or it can be read in more than one way.
+    """
+    text = text.replace("\u2212", "-")
+    line = text.partition("\n")[0]
     try:
-        return float(text)
-    except ValueError:
-        found = _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
-    return _value(found) if found and _is_bare(found) else None
+        if leader := _LEADER.match(line):
+            spaced = ". ." in leader[0] and re.match(r"\. \.\d", line[leader.end() - 1 :])
+            if spaced or re.match(r"\.\d+(?![\d.])|-[\d.]", line[leader.end() - 1 :]):
+                raise NotFoundError(f"the last {leader[0][-1]!r} could be part of the number")
+            text = line = line[leader.end() :]
+        if number is None:
+            return _first_number(text, label, unit)
+        return _counted_number(line, number, label, unit)
+    except NotFoundError as error:
+        shown = _shown(text.strip().partition("\n")[0])
+        raise NotFoundError(f"{label!r} is followed by {shown}: {error}") from None
 
 
-def number_after(text: str, label: str) -> float:
-    """The number at the start of ``text``, which is what a program printed after ``label``."""
+def _first_number(text: str, label: str, unit: str | None) -> float:
     lead = _BEFORE_VALUE.match(text)
     assert lead is not None  # Every part of the pattern is optional.
-    line = text[lead.end() :].partition("\n")[0].rstrip().replace("\u2212", "-")
-    found = _NUMBER.match(line)
-    rest = line[found.end() :] if found else line
+    line = text[lead.end() :].partition("\n")[0].rstrip()
+    found = NUMBER.match(line)
     # MATLAB prints a value on a line of its own. Any other next line is about something else.
-    if not found or ("\n" in lead[0] and not _CLOSING.fullmatch(rest)):
-        raise NotFoundError(f"the last {label!r} is followed by {_shown(line)}, not by a number")
-    if re.match(r"[.:/]\d" if "." in found[0] else r"[.:/,']\d", rest):
-        raise NotFoundError(
-            f"the last {label!r} is followed by {_shown(line)}, which is ambiguous. "
-            "Print a decimal point and no thousands marks"
-        )
-    return _value(found, int(lead["factor"] or 0))
+    if not found or ("\n" in lead[0] and not _CLOSING.fullmatch(line, found.end())):
+        later = "\n" not in lead[0] and _LOOSE_NUMBER.search(line)
+        hint = ". To take a later one on the line, give the output a `number`" if later else ""
+        raise NotFoundError(f"that is not a number{hint}")
+    return value_of(found, power=int(lead["factor"] or 0), label=label, unit=unit)
+
+
+def _counted_number(line: str, number: int, label: str, unit: str | None) -> float:
+    """A time of day and a mark such as ``*****`` count too, so that neither shifts the others."""
+    # A comma separates if it cannot be a decimal or thousands mark, and a colon if not in a time.
+    line = re.sub(r"(\.\d+(?:[eEdD][-+]?\d+)?),|,(?!\d)|(?<!\d)[,:]|:(?!\d)", r"\1 ", line)
+    fields = [
+        field
+        for field in _FIELD.finditer(line)
+        if NUMBER.match(field[0]) or is_placeholder(field[0])
+    ]
+    if abs(number) > len(fields):
+        raise NotFoundError(f"that holds {len(fields)} numbers, not {abs(number)}")
+    *passed, chosen = fields[:number] if number > 0 else fields[number:][::-1]
+    for field in (*passed, chosen):
+        if _RUN_TOGETHER.search(field[0]) and not _STAMP.fullmatch(field[0]):
+            raise NotFoundError(f"{field[0]!r} could be one number or several")
+    found = NUMBER.match(line, chosen.start())
+    if not found:
+        raise NotFoundError(f"{chosen[0]!r} is not a number")
+    return value_of(found, label=label, unit=unit)
 
 
 def last_value(lines: Sequence[str]) -> float | dict[str, Any]:
@@ -74,9 +109,9 @@ def last_value(lines: Sequence[str]) -> float | dict[str, Any]:
         return number
     lead = _BEFORE_COST.match(line)
     assert lead is not None  # Every part of the pattern is optional.
-    found = _NUMBER.match(line, lead.end())
-    if found and _is_bare(found) and _CLOSING.fullmatch(line, found.end()):
-        return _value(found, int(factor["factor"]) if factor else 0)
+    found = NUMBER.match(line, lead.end())
+    if found and is_bare(found) and _CLOSING.fullmatch(line, found.end()):
+        return value_of(found, power=int(factor["factor"]) if factor else 0)
     count = len(_LOOSE_NUMBER.findall(line, lead.end()))
     mend = 'To take the number after some text, give the output an `after`: { after = "cost =" }'
     if count > 1:
@@ -92,38 +127,13 @@ def _last_object(lines: Sequence[str]) -> dict[str, Any]:
     if not lines[start].lstrip().startswith("{"):
         start = next((row for row in range(start, -1, -1) if lines[row].startswith("{")), start)
     try:
-        found = json.loads("\n".join(lines[start:]))
-    except (ValueError, RecursionError) as error:
-        raise NotFoundError(f"{_shown(lines[-1])}, is not valid JSON ({error})") from None
+        found = parse_json("\n".join(lines[start:]))
+    except NotFoundError as error:
+        raise NotFoundError(f"{_shown(lines[-1])}, {str(error).removeprefix('it ')}") from None
     # R has no scalars, so jsonlite writes each value as a list.
     if all(isinstance(value, list) for value in found.values()):
         return {name: value[0] if len(value) == 1 else value for name, value in found.items()}
     return found
-
-
-def _is_bare(found: re.Match[str]) -> bool:
-    """Whether a number has no unit. ``12ms`` alone on a line is more likely a timing."""
-    return (found["letters"] or "").translate(_MICRO).lower() in ("", *_SPICE_POWERS)
-
-
-def _value(found: re.Match[str], power: int = 0) -> float:
-    sign = found["sign"]
-    if found["word"]:
-        return float(sign + ("inf" if "inf" in found["word"].lower() else "nan"))
-    if found["numerator"]:
-        return int(sign + found["numerator"]) / int(found["denominator"])
-    if found["bare_power"] and "." not in found["mantissa"]:
-        raise NotFoundError(f"{found[0]!r} is not one number")
-    letters = found["letters"].translate(_MICRO)
-    if letters in ("e", "E"):
-        raise NotFoundError(f"{found[0]!r} is cut off in its exponent")
-    if suffix := _SPICE_SUFFIX.fullmatch(letters.lower()):
-        if suffix[1] == "m" and letters[0] == "M":
-            raise NotFoundError(f"{found[0]!r} is ambiguous: M is milli in SPICE, mega elsewhere")
-        power += _SPICE_POWERS[suffix[1]]
-    power += int(found["power"] or found["bare_power"] or 0)
-    # Moving the exponent, unlike multiplying, gives 4.7u the very same float as 4.7e-6.
-    return float(f"{sign}{found['mantissa']}e{power}")
 
 
 def _shown(text: str) -> str:

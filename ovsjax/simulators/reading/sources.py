@@ -1,7 +1,6 @@
 """Where a program leaves each of its outputs, and reading them from there."""
 
-import json
-import re
+import math
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -11,10 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.simulators.processes.transcript import Transcript, decode
-from ovsjax.simulators.reading.printed import NotFoundError, last_value, number_after, whole_number
+from ovsjax.simulators.processes.transcript import MOST_OCCURRENCES, Transcript, decode
+from ovsjax.simulators.reading.documents import entry, parse_json
+from ovsjax.simulators.reading.numbers import NotFoundError
+from ovsjax.simulators.reading.printed import last_value, number_after
 from ovsjax.simulators.reading.result_tables import read_column
-from ovsjax.tables import find_name
 from ovsjax.tables.decoding import read_bytes
 
 REDUCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
@@ -24,6 +24,22 @@ REDUCTIONS: dict[str, Callable[[np.ndarray], Any]] = {
     "max": np.max,
     "last": lambda values: values[-1],
     "none": lambda values: values,
+}
+_FROM_EITHER_END = "a whole number, counted from 1 for the first or from -1 for the last"
+_COUNTS = {
+    "occurrence": (
+        -MOST_OCCURRENCES,
+        MOST_OCCURRENCES,
+        f"{_FROM_EITHER_END}, up to {MOST_OCCURRENCES:,}",
+    ),
+    "number": (-math.inf, math.inf, _FROM_EITHER_END),
+    "skip": (0, math.inf, "a number of lines"),
+}
+_GOES_WITH = {
+    "occurrence": ("after",),
+    "number": ("after",),
+    "skip": ("column",),
+    "unit": ("after", "column"),
 }
 
 
@@ -37,6 +53,10 @@ class Source:
     column: str | int | None = None
     key: str | None = None
     reduce: str | None = None
+    occurrence: int | None = None
+    number: int | None = None
+    skip: int | None = None
+    unit: str | None = None
 
     @classmethod
     def checked(cls, name: str, keys: Any) -> Self:
@@ -54,6 +74,8 @@ class Source:
             implied = {".json": "key", ".csv": "column", ".tsv": "column"}.get(path.suffix.lower())
             if implied and not given.keys() & {"after", "column", "key"}:
                 given[implied] = name
+        if fault := _misplaced(given):
+            raise OvsError(f"The output {name!r} {fault}")
         return cls(name, **given)
 
     @property
@@ -76,19 +98,21 @@ class Source:
                 raise NotFoundError("the program wrote no such file")
             try:
                 if self.column is not None:
-                    return read_column(decode(read_bytes(path)), self.column)
+                    text = decode(read_bytes(path))
+                    return read_column(text, self.column, skip=self.skip or 0, unit=self.unit)
                 if self.key is not None:
-                    return _entry(_parsed(decode(read_bytes(path))), self.key)
+                    return parse_json(decode(read_bytes(path)), self.key)
                 printed = Transcript.of_file(path, [self.after] if self.after else [])
             except (OSError, OvsError) as error:
                 raise NotFoundError(str(error)) from None
         if self.after is not None:
-            if (following := printed.after(self.after)) is None:
-                raise NotFoundError(f"it does not hold the text {self.after!r}")
-            return number_after(following, self.after)
+            if (following := printed.after(self.after, self.occurrence or -1)) is None:
+                times = f" {count} times" if (count := abs(self.occurrence or 1)) > 1 else ""
+                raise NotFoundError(f"it does not hold the text {self.after!r}{times}")
+            return number_after(following, self.after, number=self.number, unit=self.unit)
         value = read_last_line(printed)
         if isinstance(value, dict):
-            return _entry(value, self.key or self.name)
+            return entry(value, self.key or self.name)
         if self.on_last_line and self.name != "cost":
             raise NotFoundError("its last line is one number, not a JSON object with that key")
         return value
@@ -122,6 +146,11 @@ def _fault(given: Mapping[str, Any]) -> str | None:
             hint = did_you_mean(key, SOURCE_KEYS)
             limit = key in ("low", "high")
             return f"has the unknown key {key!r}. {'Give Problem the limits.' if limit else hint}"
+        if key in _COUNTS:
+            lowest, highest, meaning = _COUNTS[key]
+            if type(value) is not int or not lowest <= value <= highest or (lowest and not value):
+                return f"needs for {key!r} {meaning}, not {value!r}."
+            continue
         place = key == "column" and type(value) is int and value > 0
         if not place and not (isinstance(value, str) and value.strip()):
             return f"needs some text for {key!r}, not {value!r}."
@@ -132,7 +161,7 @@ def _fault(given: Mapping[str, Any]) -> str | None:
     if (reduce := given.get("reduce", "none")) not in REDUCTIONS:
         return f"cannot be reduced by {reduce!r}. {did_you_mean(reduce, REDUCTIONS)}"
     if "after" in given and given.get("reduce", "last") != "last":
-        return "is the one number after the last such text, so there is nothing to reduce."
+        return "is one number after that text, so there is nothing to reduce."
     path = PureWindowsPath(given.get("file", ""))
     if path.anchor or ".." in path.parts:
         return (
@@ -142,38 +171,8 @@ def _fault(given: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _parsed(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise NotFoundError(f"it is not valid JSON ({error})") from None
-
-
-def _entry(document: Any, key: str) -> Any:
-    """The value at a path such as ``stages[0].ripple``. A key may itself hold dots."""
-    steps = (
-        [key] if isinstance(document, dict) and key in document else re.findall(r"[^.\[\]]+", key)
-    )
-    while steps:
-        if isinstance(document, dict):
-            joined = [".".join(steps[:count]) for count in range(len(steps), 0, -1)]
-            name = next(filter(None, (find_name(each, document) for each in joined)), None)
-            if name is None:
-                hint = did_you_mean(steps[0], document)[:-1]
-                raise NotFoundError(f"it has no key {key!r}. {hint}")
-            taken = 1 if name.casefold() == steps[0].casefold() else name.count(".") + 1
-            document, steps = document[name], steps[taken:]
-        elif isinstance(document, list) and re.fullmatch(r"-?\d+", steps[0]):
-            if not -len(document) <= int(steps[0]) < len(document):
-                raise NotFoundError(f"the list in {key!r} has only {len(document)} elements")
-            document, steps = document[int(steps[0])], steps[1:]
-        elif isinstance(document, list):  # Records: the rest of the path is followed in each.
-            return [_entry(record, ".".join(steps)) for record in document]
-        else:
-            raise NotFoundError(f"it has no key {key!r}")
-    return list(map(_unquoted, document)) if isinstance(document, list) else _unquoted(document)
-
-
-def _unquoted(value: Any) -> Any:
-    number = whole_number(value) if isinstance(value, str) else None
-    return value if number is None else number
+def _misplaced(given: Mapping[str, Any]) -> str | None:
+    for key, partners in _GOES_WITH.items():
+        if key in given and not given.keys() & partners:
+            return f"has {key!r}, which goes with {' or '.join(map(repr, partners))}."
+    return None

@@ -6,13 +6,15 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import jinja2
 from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from ovsjax.errors import OvsError, did_you_mean
+from ovsjax.simulators.templates import formulas
+from ovsjax.simulators.templates.fields import field
 from ovsjax.tables import find_name
 from ovsjax.tables.decoding import read_bytes
 
@@ -36,7 +38,8 @@ _SINGLE_BRACE = re.compile(
     re.VERBOSE,
 )
 _UNCLOSED_STATEMENT = re.compile(rf"{_BRACE}(?=%[-+]?\s*(?:for|if|set|else|end\w+)\b)")
-_FULL_PRECISION = 17
+# Jinja's functions, and its own name self, go by other names so that they hide no value.
+_FUNCTION, _SELF = "ovsjax_function_", "ovsjax_self"
 
 
 @dataclass(frozen=True)
@@ -64,16 +67,20 @@ class Template:
                 f"{path}, line {error.lineno}: {error.message} (to keep double braces as they are, "
                 "put them between {% raw %} and {% endraw %})."
             ) from None
+        except (RecursionError, SyntaxError, MemoryError):
+            raise OvsError(
+                f"{path} nests its formulas or loops too deeply. Split them with {{% set %}}."
+            ) from None
         return cls(path, text, encoding, path.stat().st_mode & 0o777)
 
     @property
     def names(self) -> list[str]:
         """The names that the template reads."""
-        return list(_compiled(self.text)[1])
+        return list(_compiled(self.text).lines)
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Refuse a template that cannot be filled in with values like these."""
-        for name, line in _compiled(self.text)[1].items():
+        for name, line in _compiled(self.text).lines.items():
             if find_name(name, values) is None:
                 raise OvsError(
                     f"{self.path}, line {line}: the name {name!r} is unknown. "
@@ -88,8 +95,14 @@ class Template:
 
     def fill(self, values: Mapping[str, Any]) -> bytes:
         """The file for one run. Names match in any letter case."""
-        template, names = _compiled(self.text)
-        respelled = {name: values[known] for name in names if (known := find_name(name, values))}
+        template, names, whole = _compiled(self.text)
+        # {{ run }} is a column Run if there is one, though {{ run.id }} is the run's id.
+        plain = [name for name, value in values.items() if not isinstance(value, Mapping)]
+        respelled = {
+            _SELF if name == "self" else name: values[known]
+            for name in names
+            if (known := (name in whole and find_name(name, plain)) or find_name(name, values))
+        }
         try:
             text = template.render({**values, **respelled}).replace(_BRACE, "{")
             if _RETURN not in self.text:
@@ -97,28 +110,6 @@ class Template:
             return text.encode(self.encoding)
         except Exception as error:
             raise OvsError(f"{self.path} cannot be filled in: {error}") from error
-
-
-def field(value: Any, width: int) -> str:
-    """``value`` in exactly ``width`` characters, with as many digits as fit.
-
-    A real number keeps its decimal point, without which Fortran would assume one.
-
-    >>> field(1234.56789, 8), field(-0.0000123456, 8), field(3, 4)
-    ('1234.568', '-1.23e-5', '   3')
-    """
-    for form in _shorter_and_shorter(value, width) if isinstance(value, float) else [str(value)]:
-        if len(form) <= width:
-            return form.ljust(width) if isinstance(value, str) else form.rjust(width)
-    raise OverflowError(f"{value!r} does not fit in {width} characters")
-
-
-def _shorter_and_shorter(value: float, width: int) -> Iterator[str]:
-    if "." in repr(value):
-        yield repr(value)
-    for digits in range(min(width - 1, _FULL_PRECISION), 0, -1):
-        mantissa, _, power = f"{value:#.{digits}g}".partition("e")
-        yield f"{mantissa}e{int(power)}" if power else mantissa
 
 
 class _Sandbox(ImmutableSandboxedEnvironment):
@@ -129,15 +120,46 @@ class _Sandbox(ImmutableSandboxedEnvironment):
         return super().getattr(obj, attribute)
 
 
+def _printable(value: Any) -> Any:
+    """Refuse what would be written as ``<built-in method ...>`` or ``<generator ...>``."""
+    if not isinstance(value, jinja2.Undefined) and (callable(value) or isinstance(value, Iterator)):
+        raise TypeError(
+            f"{{{{ }}}} holds a {type(value).__name__}, not a value. Check the name, or end a "
+            "sequence with the filter join"
+        )
+    return value
+
+
+class _Compiled(NamedTuple):
+    """A template, the first line that reads each name, and the names never read with a key."""
+
+    template: jinja2.Template
+    lines: dict[str, int]
+    whole: set[str]
+
+
 @functools.lru_cache(maxsize=256)
-def _compiled(text: str) -> tuple[jinja2.Template, dict[str, int]]:
-    """The template, and the first line on which it reads each name."""
-    sandbox = _Sandbox(undefined=jinja2.StrictUndefined, keep_trailing_newline=True)
-    sandbox.filters["field"] = field
-    sandbox.globals.update(zip=zip, enumerate=enumerate)
+def _compiled(text: str) -> _Compiled:
+    sandbox = _Sandbox(
+        undefined=jinja2.StrictUndefined, keep_trailing_newline=True, finalize=_printable
+    )
+    sandbox.filters.update(formulas.FILTERS, field=field)
+    functions = {**sandbox.globals, "zip": zip, "enumerate": enumerate}
+    sandbox.globals = {_FUNCTION + name: function for name, function in functions.items()}
     masked = _UNCLOSED_STATEMENT.sub("{", _SINGLE_BRACE.sub(_BRACE, text))
-    tree = sandbox.parse(masked if _RETURN in text else masked.replace("\r", _RETURN))
+    source = masked if _RETURN in text else masked.replace("\r", _RETURN)
+    tree = formulas.FormulaParser(sandbox, source).parse()
     used = list(tree.find_all(nodes.Name))
-    free = meta.find_undeclared_variables(tree) - {n.name for n in used if n.ctx == "store"}
-    lines = {node.name: node.lineno for node in reversed(used) if node.name in free}
-    return sandbox.from_string(tree), dict(sorted(lines.items(), key=lambda pair: pair[1]))
+    own = {node.name for node in used if node.ctx == "store"}
+    own |= {macro.name for macro in tree.find_all(nodes.Macro)}
+    for callee in (call.node for call in tree.find_all(nodes.Call)):
+        if isinstance(callee, nodes.Name) and callee.name in functions.keys() - own:
+            callee.name = _FUNCTION + callee.name
+    for node in (node for node in used if node.name == "self" and not tree.find(nodes.Block)):
+        node.name = _SELF
+    free = meta.find_undeclared_variables(tree) - own
+    lines = {n.name.replace(_SELF, "self"): n.lineno for n in reversed(used) if n.name in free}
+    keyed = (each.node for kind in (nodes.Getattr, nodes.Getitem) for each in tree.find_all(kind))
+    whole = lines.keys() - {node.name for node in keyed if isinstance(node, nodes.Name)}
+    ordered = dict(sorted(lines.items(), key=lambda pair: pair[1]))
+    return _Compiled(sandbox.from_string(tree), ordered, whole)
