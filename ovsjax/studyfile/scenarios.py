@@ -12,16 +12,20 @@ from ovsjax.studyfile.section import Section
 from ovsjax.tables import find_name
 from ovsjax.tables.names import profile_columns
 
-_LAYOUT = ("encoding", "decimal", "header", "names", "use", "skip")
+_LAYOUT = ("encoding", "decimal", "header", "names", "use", "skip", "text", "missing")
 _OPTIONS = {
-    "file": ("weights", "features", "text", *_LAYOUT),
+    "file": ("weights", "features", *_LAYOUT),
     "series": ("period", "features", "time", "time_format", "timezone", "stamps", "gaps", *_LAYOUT),
     "columns": ("weights", "features"),
     "sampler": ("features",),
     "variables": (),
 }
 _LISTS = ("features", "text", "time", "names", "use", "skip")
-_KINDS: dict[str, tuple[type, ...]] = {"header": (int,), "period": (str, int)}
+_KINDS: dict[str, tuple[type, ...]] = {
+    "header": (int,),
+    "period": (str, int),
+    "missing": (list, dict, float, str),
+}
 
 
 def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:

@@ -1,4 +1,4 @@
-"""Rows of a text file whose cells are separated by commas, semicolons, tabs or bars."""
+"""Rows of a text file whose cells are separated by commas, semicolons, tabs, bars or spaces."""
 
 import csv
 import re
@@ -9,8 +9,11 @@ from ovsjax.capacity import MAX_ROWS
 from ovsjax.errors import OvsError
 from ovsjax.tables.header import Header, Hints, find_header
 from ovsjax.tables.rows import Row
+from ovsjax.tables.spaced import split_at_spaces
 
 _SEPARATORS = "\t;,|"
+SPACES = " "
+"""Stands for runs of white space."""
 _ONE_COLUMN = "\x1f"  # A separator that no file holds.
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _LINE = re.compile(r".*\n|.+")
@@ -28,6 +31,10 @@ def split_text(text: str, path: Path, hints: Hints) -> tuple[Header | None, Iter
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     separator = declared[1] if declared else _likeliest_separator(text, path, hints)
     header = find_header(_rows(text, separator, path), hints)
+    if not declared and (
+        spaced := split_at_spaces(text, path, hints, header, lone=separator == _ONE_COLUMN)
+    ):
+        return *spaced, SPACES
     return header, _rows(text, separator, path), separator
 
 

@@ -1,5 +1,6 @@
 """Data frames and columns of pandas, polars and pyarrow, as NumPy arrays with their gaps marked."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,27 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 
+STORED_INDEX = re.compile(r"__index_level_\d+__|Unnamed: 0(\.\d+)?")
+"""The labels that an unnamed pandas index gets in Arrow and Parquet, and on its way through CSV."""
+
 
 def frame_columns(source: Any) -> list[tuple[Any, Any]] | None:
-    """The label and values of each column of a dict, record array or data frame; else None."""
+    """The label and values of each column of a dict, record array or data frame; else None.
+
+    A frame's row counter that pandas has stored as a column is left out.
+    """
+    columns = _all_columns(source)
+    if columns is None or isinstance(source, Mapping):
+        return columns
+    return [column for column in columns if not _is_row_counter(*column)] or columns
+
+
+def _is_row_counter(label: Any, values: Any) -> bool:
+    unnamed = isinstance(label, str) and (not label or STORED_INDEX.fullmatch(label))
+    return bool(unnamed) and as_array(values).dtype.kind in "iu"
+
+
+def _all_columns(source: Any) -> list[tuple[Any, Any]] | None:
     if isinstance(source, Mapping):
         return list(source.items())
     if isinstance(source, np.ndarray):

@@ -14,12 +14,14 @@ from ovsjax.capacity import MAX_COLUMNS, MAX_ROWS
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.tables import margins, workbook
 from ovsjax.tables.decoding import decode, log, read_bytes
-from ovsjax.tables.delimited import split_text
+from ovsjax.tables.delimited import SPACES, split_text
+from ovsjax.tables.frames import STORED_INDEX
 from ovsjax.tables.header import Header, Hints
+from ovsjax.tables.missing import Missing, without_codes
 from ovsjax.tables.names import ELEMENT, as_names, find_name, respell, stem
 from ovsjax.tables.numerals import UNSAVED
 from ovsjax.tables.rows import Row, trimmed
-from ovsjax.tables.sheet import Sheet
+from ovsjax.tables.sheet import DAY_OF_1970, Sheet
 
 MAX_ELEMENTS = 30_000
 """Columns such as ``load[3]``, of which a whole list counts as one towards `MAX_COLUMNS`."""
@@ -41,6 +43,7 @@ def read_sheet(
     names: Sequence[str] | None = None,
     use: Sequence[str] | None = None,
     skip: Sequence[str] = (),
+    missing: Missing | None = None,
     wide: bool = False,
 ) -> Sheet:
     """Read the main table of a CSV, TSV or xlsx file.
@@ -55,6 +58,7 @@ def read_sheet(
         names: A name for each column, in place of the header or for a table without one.
         use: The only columns to read.
         skip: Columns not to read.
+        missing: Codes such as -9999 to read as empty cells, in all columns or by column name.
         wide: Whether to allow more than `MAX_COLUMNS` columns, as a table of runs may need.
 
     Raises:
@@ -69,14 +73,15 @@ def read_sheet(
     path = Path(path)
     data = read_bytes(path)
     if data.startswith(workbook.SIGNATURE):
-        found, rows = workbook.split_workbook(data, path, hints)
+        found, rows, day_of_1970 = workbook.split_workbook(data, path, hints)
         separator = None
     else:
         found, rows, separator = split_text(decode(data, path, encoding), path, hints)
+        day_of_1970 = DAY_OF_1970
     del data
     found = _checked(found, hints, path, MAX_ELEMENTS if wide else MAX_COLUMNS)
     notes = [f"{_span(found.above)} above the table"] if found.above else []
-    cells, numbers = _body(rows, found, path, notes)
+    cells, numbers = _body(rows, found, path, notes, padded=separator != SPACES)
     if margins.ends_in_totals(cells):
         log.warning("%s, row %d: left out, since it holds totals.", path, numbers[-1])
         notes.append(f"the totals in row {numbers[-1]}")
@@ -85,6 +90,8 @@ def read_sheet(
     if separator is None:
         _require_saved_values(columns, numbers, path)
         columns = {name: workbook.with_midnights(column) for name, column in columns.items()}
+    if missing is not None:
+        columns = without_codes(columns, missing, path)
     return Sheet(
         path,
         dict(zip(respell(list(columns), hints.expect), columns.values(), strict=True)),
@@ -92,6 +99,7 @@ def read_sheet(
         decimal=decimal,
         usual_decimal="," if separator == ";" else ".",
         notes=(f"Left out of {path.name}: {'; '.join(notes)}.",) if notes else (),
+        day_of_1970=day_of_1970,
     )
 
 
@@ -148,9 +156,12 @@ def _checked(header: Header | None, hints: Hints, path: Path, most: int) -> Head
 
 
 def _body(
-    rows: Iterator[Row], header: Header, path: Path, notes: list[str]
+    rows: Iterator[Row], header: Header, path: Path, notes: list[str], *, padded: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The trimmed cells of the rows of data, and their numbers. Other rows get a note."""
+    """The trimmed cells of the rows of data, and their numbers. Other rows get a note.
+
+    ``padded`` says whether a short row lacks its last cells. Between spaces it may lack any.
+    """
     width, last = len(header.names), header.row
     below = islice(rows, header.row, None)
     blocks, numbers = [np.empty((0, width), StringDType())], [np.empty(0, np.int64)]
@@ -173,7 +184,7 @@ def _body(
                 notes.append(f"{_span(legend)} below the table ({_quoted(chunk[start])})")
             del chunk[start:]
         even = [
-            row if len(row) == width else _fitted(row, width, number, path)
+            row if len(row) == width else _fitted(row, width, number, path, padded=padded)
             for number, row in enumerate(chunk, last + 1)
         ]
         block = np.strings.strip(np.array(even, dtype=StringDType()).reshape(-1, width))
@@ -195,7 +206,12 @@ def _quoted(row: Row) -> str:
     return repr(text if len(text) <= _QUOTED_LETTERS else text[:_QUOTED_LETTERS] + "...")
 
 
-def _fitted(row: Row, width: int, number: int, path: Path) -> Row:
+def _fitted(row: Row, width: int, number: int, path: Path, *, padded: bool) -> Row:
+    if not padded and 0 < len(row) < width:
+        raise OvsError(
+            f"{path}, row {number}: {len(row)} cells under {width} names, and spaces do not show "
+            "which are missing. Write NaN in their place."
+        )
     if "".join(row[width:]).strip():
         raise OvsError(
             f"{path}, row {number}: more cells than the {width} that the header names. "
@@ -211,7 +227,7 @@ def _named_columns(
     named: list[tuple[str, np.ndarray]] = []
     for place, (name, column) in enumerate(zip(header.names, cells.T, strict=True)):
         leading = not named and all(map(_UNNAMED.fullmatch, header.names[:place]))
-        if not kept[place]:
+        if not kept[place] or (STORED_INDEX.fullmatch(name) and np.strings.isdecimal(column).all()):
             continue
         if not _UNNAMED.fullmatch(name):
             named.append((name, column))

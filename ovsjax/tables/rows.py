@@ -27,6 +27,8 @@ _REMARK = re.compile(
     r"|(sources?|notes?|legend|key|copyright|end|quelle)$"
 )
 _FIELD_FORMAT = re.compile(r"\d+[sdn]")  # the second row of the USGS's tab-separated files
+_UNDERLINE = re.compile(r"[-=:]+")
+_COMMENT = re.compile(r"#\s*[a-z(\[]")
 _DIGITS = re.compile(r"\d+")
 
 
@@ -107,9 +109,13 @@ class Shape:
         return absent or self.shares_a_label(row)
 
     def is_units(self, row: Row, *, clearly: bool = False) -> bool:
-        """Whether the row gives units. ``clearly`` asks for more than single letters."""
+        """Whether the row gives units, or underlines. ``clearly`` asks for more than letters."""
         if not self.numeric or self.shares_a_label(row):
             return False
+        if _UNDERLINE.fullmatch("".join(row)) and max(map(len, row)) > 2:
+            return True
+        if len(row) > 1 and _COMMENT.match(row[0]) and not number_places(row) and not clearly:
+            return True
         measures = [cell for cell in self._measures(row) if cell not in ("", "-", "1")]
         others = [cell for place, cell in enumerate(row) if place not in self.numeric and cell]
         if not measures:  # dashes are missing values, unless the row lacks its date or id too

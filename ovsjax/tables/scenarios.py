@@ -1,18 +1,16 @@
 """A file of scenarios, one to a row, as the columns and weights of a table."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ovsjax.errors import OvsError
+from ovsjax.tables.missing import fill_value_notes
 from ovsjax.tables.names import as_names, profile_columns
 from ovsjax.tables.reader import read_sheet
 from ovsjax.tables.sheet import EXACT_INTEGERS, Sheet
-
-FILL_VALUES = (-999, -999.9, -9900, -9999, -99999)
-"""Numbers that weather services write in place of a missing measurement."""
 
 
 class ScenarioFile(NamedTuple):
@@ -78,20 +76,6 @@ def read_noted_scenarios(
             columns[name] = _padded(column(sheet.take(shares > 0), name), shares > 0)
     possible = {name: c if shares is None else c[shares > 0] for name, c in columns.items()}
     return ScenarioFile(columns, shares, features), (*sheet.notes, *fill_value_notes(possible))
-
-
-def fill_value_notes(columns: Mapping[str, np.ndarray]) -> list[str]:
-    """A warning for each column whose lowest value is one of `FILL_VALUES`, and stands alone."""
-    notes = []
-    for name, column in columns.items():
-        if column.dtype.kind not in "if" or (lowest := column.min(initial=0)) not in FILL_VALUES:
-            continue
-        if column[column > lowest].min(initial=0) > lowest / 2:
-            notes.append(
-                f"The column {name!r} holds {lowest:g}, which was read as a number. If it marks a "
-                "missing value, empty those cells or leave the column out."
-            )
-    return notes
 
 
 def _profiles(sheet: Sheet, wanted: list[str], *, apart: list[str]) -> dict[str, list[str]]:

@@ -15,13 +15,15 @@ from ovsjax.tables.names import find_name
 _CELLS_SAMPLED = 1000
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d ?((?:[^\W\d_]|[°/²³])+)")
 EXACT_INTEGERS = 2**53
+DAY_OF_1970 = 25_569
+"""1 January 1970 in a spreadsheet's count of days, unless its calendar starts in 1904."""
 
 
 class Sheet:
     """The cells of a file by column. Names match in any letter case.
 
     ``rows`` holds each row's number in the file, as a spreadsheet shows it. ``notes`` are
-    sentences on the parts of the file that were left out.
+    sentences on the parts of the file that were left out. ``day_of_1970`` is as `DAY_OF_1970`.
     """
 
     def __init__(
@@ -33,11 +35,13 @@ class Sheet:
         decimal: str | None,
         usual_decimal: str,
         notes: tuple[str, ...] = (),
+        day_of_1970: int = DAY_OF_1970,
     ) -> None:
         self.path = path
         self.names = tuple(columns)
         self.rows = rows
         self.notes = notes
+        self.day_of_1970 = day_of_1970
         self._columns = columns
         self._decimal = decimal
         self._usual_decimal = usual_decimal
@@ -58,6 +62,7 @@ class Sheet:
             decimal=self._decimal,
             usual_decimal=self._usual_decimal,
             notes=self.notes,
+            day_of_1970=self.day_of_1970,
         )
 
     def holds_numbers(self, name: str) -> bool:
@@ -110,7 +115,7 @@ class Sheet:
             lowered = np.strings.lower(self.text(name))
             if np.isin(lowered, ["true", "false"]).all():
                 return lowered == "true"
-        if not _mostly_numbers(sample) or _has_codes(cells):
+        if not _mostly_numbers(sample) or has_codes(cells):
             return self.text(name)
         advice = f", or declare text = [{name!r}] or skip = [{name!r}]"
         values, decimal = self._numbers(name, advice=advice)
@@ -193,7 +198,8 @@ def _mostly_numbers(sample: list[str]) -> bool:
     return bool(stated) and 2 * sum(map(numerals.is_number, stated)) >= len(stated)
 
 
-def _has_codes(cells: np.ndarray) -> bool:
+def has_codes(cells: np.ndarray) -> bool:
+    """Whether a column of whole numbers has some with leading zeros, as postal codes do."""
     padded = np.strings.startswith(cells, "0") & (cells != "0") & np.strings.isdecimal(cells)
     return bool(padded.any()) and not _marked(cells).any()
 

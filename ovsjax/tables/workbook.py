@@ -28,8 +28,13 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?")
 
 
-def split_workbook(data: bytes, path: Path, hints: Hints) -> tuple[Header | None, Iterator[Row]]:
-    """The header and rows of the first visible sheet with the most known names, and numbers."""
+def split_workbook(
+    data: bytes, path: Path, hints: Hints
+) -> tuple[Header | None, Iterator[Row], int]:
+    """The header and rows of the first visible sheet with the most known names, and numbers.
+
+    The third result is the number of 1 January 1970 in the workbook's count of days.
+    """
     values = _open(data, path, data_only=True)
     with _refusing_damage(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.namelist()
@@ -46,12 +51,13 @@ def split_workbook(data: bytes, path: Path, hints: Hints) -> tuple[Header | None
         for sheet in values.worksheets
         if sheet.sheet_state == "visible" and (header := find_header(rows(sheet), hints))
     ]
+    day_of_1970 = (datetime.datetime(1970, 1, 1) - values.epoch).days
     if not tables:
-        return None, iter(())
+        return None, iter(()), day_of_1970
     header, sheet = max(
         tables, key=lambda t: (bool(t[0].names), t[0].expected, t[0].numeric_share > 0)
     )
-    return header, rows(sheet)
+    return header, rows(sheet), day_of_1970
 
 
 def with_midnights(column: np.ndarray) -> np.ndarray:

@@ -254,3 +254,181 @@ def test_hour_ending_stamps_across_a_change_of_the_clocks(read, first):
     starts = pd.date_range(first, periods=80, freq="h", tz="Europe/Berlin")
     table = read(starts + pd.Timedelta("1h"), starts.hour, stamps="end")
     assert table.columns["load"].tolist() == [list(range(24))] * 3
+
+
+@pytest.mark.parametrize(
+    ("heading", "ending", "zone"),
+    [
+        ("Time (UTC-05:00)", "", "America/New_York"),
+        ("Time (UTC\u22125)", "", "America/New_York"),
+        ("time_utc_minus_5", "", "America/New_York"),
+        ("Time (EST)", "", "America/New_York"),
+        ("Date Time GMT+05:30", "", "Asia/Kolkata"),
+        ("time UTC+5.75", "", "Asia/Kathmandu"),
+        ("time", " CST", "Asia/Shanghai"),
+        ("time", " CST", "America/Chicago"),
+        ("time", " CST", "America/Havana"),
+        ("time", " CST", "Asia/Singapore"),
+        ("time", " PST", "Asia/Manila"),
+        ("time", " BST", "Asia/Dhaka"),
+        ("time", " IST", "Asia/Jerusalem"),
+    ],
+)
+def test_stamps_already_in_the_named_zone_do_not_move(read, heading, ending, zone):
+    stamps = HOURS.strftime("%Y-%m-%d %H:%M" + ending)
+    assert_three_days(read(stamps, heading=heading, timezone=zone))
+
+
+def test_an_offset_in_the_heading_or_an_abbreviation_is_converted(read):
+    earlier = HOURS - pd.Timedelta("1h")
+    assert_three_days(read(earlier, heading="time (UTC-6)", timezone="America/New_York"))
+    assert_three_days(read(earlier.strftime("%F %R CST"), timezone="America/New_York"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "ending", "message"),
+    [
+        ("time", " CST", "row 2.*CST stands for no one offset"),
+        ("time (UTC+1/UTC+2)", "", "no offset"),
+        ("time_utc_5", "", "no offset"),
+    ],
+)
+def test_an_ambiguous_zone_is_not_converted(read, heading, ending, message):
+    stamps = HOURS.strftime("%Y-%m-%d %H:%M" + ending)
+    assert_three_days(read(stamps, heading=heading))
+    with pytest.raises(OvsError, match=message):
+        read(stamps, heading=heading, timezone="UTC")
+
+
+@pytest.mark.parametrize(("zone", "ahead"), [("Etc/GMT-1", 1), ("Etc/GMT+5", -5)])
+def test_a_typical_year_stays_one_year_in_another_zone(read, zone, ahead):
+    times = pd.date_range("2001-01-28", "2001-03-03", freq="h")[:-1]
+    stamps = [time.replace(year={1: 2018, 2: 2008, 3: 2011}[time.month]) for time in times]
+    table = read(stamps, heading="time (UTC)", timezone=zone)
+    first = -ahead % 24
+    assert table.columns["load"].ravel().tolist() == (first + np.arange(33 * 24) + 0.5).tolist()
+    assert {"2008-02-01", "2011-03-01"} < set(table.columns["period_start"])
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("minutes", [(60, 15), (15, 60), (60, 60, 60, 30), (15, 10), (30, 60, 30)])
+def test_a_longer_step_holds_its_value_for_the_shorter_ones(read, minutes, stamps):
+    lengths = np.concatenate([np.full(1440 // each, each) for each in minutes])
+    ends = np.cumsum(lengths)
+    marks = ends if stamps == "end" else ends - lengths
+    table = read(HOURS[0] + pd.to_timedelta(marks, "min"))
+    expected = np.repeat(np.arange(len(marks)) + 0.5, lengths // np.gcd.reduce(lengths))
+    assert table.columns["load"].tolist() == expected.reshape(len(minutes), -1).tolist()
+    assert "repeated for every step" in table.notes[-1]
+
+
+def test_an_amount_is_not_repeated_for_shorter_steps():
+    times = HOURS[:24].append(pd.date_range(HOURS[24], periods=96, freq="15min"))
+    assert len(Table.from_series({"time": times, "price [EUR/MWh]": np.ones(120)})) == 2
+    table = Table.from_series({"time": times, "load [kWh]": np.ones(120)})
+    assert (len(table), "amount" in table.notes[1]) == (1, True)
+
+
+@pytest.mark.parametrize("first", ["2024-03-29", "2024-10-25"])
+@pytest.mark.parametrize(
+    ("counter", "step", "zone"),
+    [
+        ("period", "30min", "Europe/London"),
+        ("time", "15min", "Europe/Berlin"),
+        ("hour", "h", "Europe/Madrid"),
+        (None, "30min", "Europe/London"),
+    ],
+)
+def test_numbered_steps_when_the_clocks_change(first, counter, step, zone):
+    last = pd.Timestamp(first) + pd.Timedelta("5D")
+    times = pd.date_range(first, last, freq=step, tz=zone)[:-1]
+    frame = pd.DataFrame({"date": times.strftime("%F"), "load": times.hour + times.minute / 60})
+    if counter:
+        frame[counter] = frame.groupby("date").cumcount() + 1
+        frame = frame[::-1]
+    for options, days in (({}, 4), ({"timezone": zone}, 5)):
+        table = Table.from_series(frame, **options)
+        steps = table.lengths["load"]
+        clock = np.tile(np.arange(steps) * 24 / steps, (days, 1))
+        assert table.columns["load"] == pytest.approx(clock)
+        assert ("23 or 25 hours were left out" in " ".join(table.notes)) == (days == 4)
+
+
+def test_a_missing_numbered_step_shifts_no_other():
+    frame = pd.DataFrame({"date": np.repeat(DAYS, 48), "period": np.tile(np.arange(1, 49), 3)})
+    frame["load"] = frame["period"] + 0.5
+    table = Table.from_series(frame.drop(60), time=["date", "period"], gaps="interpolate")
+    assert table.columns["load"].tolist() == [[n + 0.5 for n in range(1, 49)]] * 3
+
+
+def test_the_hour_that_the_clocks_skip_may_have_an_empty_row(read):
+    times = pd.date_range("2024-03-30", periods=72, freq="h")
+    cells = ["," if index == 26 else f"EUR,{index}" for index in range(72)]
+    table = read(times, cells, heading="time,unit")
+    assert table.columns["load"].ravel().tolist() == list(range(72))
+    assert table.columns["unit"].tolist() == ["EUR"] * 3
+
+
+@pytest.mark.parametrize("code", [9999, 999.9, 999999, -9999, -99.9, 1e20])
+def test_a_code_for_a_missing_value_is_noted_or_declared(read, code):
+    load = [*LOAD[:30], code, *LOAD[31:]]
+    assert f"holds {code:.10g}" in read(HOURS, load).notes[0]
+    for missing in (code, [code, "M"], {"LOAD": [code]}):
+        assert_three_days(read(HOURS, load, missing=missing, gaps="interpolate"))
+
+
+def test_a_measurement_of_nines_is_no_code(read):
+    assert read(HOURS, [*LOAD[:71], 99.9]).notes == ()
+
+
+def test_a_code_stays_text_and_a_padded_measurement_a_number(read):
+    stamps = [f"{time},00123,77,{index * 5:03}" for index, time in enumerate(HOURS)]
+    columns = read(stamps, heading="time,site,meter,wind", text="meter").columns
+    assert (columns["site"].tolist(), columns["meter"].tolist()) == (["00123"] * 3, ["77"] * 3)
+    assert columns["wind"][0, :3].tolist() == [0, 5, 10]
+
+
+@pytest.mark.parametrize("as_count", [False, True])
+def test_a_workbook_whose_calendar_starts_in_1904(tmp_path, as_count):
+    book = openpyxl.Workbook()
+    book.epoch = datetime.datetime(1904, 1, 1)
+    book.active.append(["date", "time", "load"])
+    for row, (time, load) in enumerate(zip(HOURS, LOAD, strict=True), 2):
+        date = (time - book.epoch).days if as_count else time.date()
+        book.active.append([date, (time.hour + 1) / 24, load])
+        book.active.cell(row, 2).number_format = "hh:mm"
+    book.save(tmp_path / "series.xlsx")
+    assert_three_days(Table.from_series(tmp_path / "series.xlsx"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "spelling"),
+    [
+        ("#YY  MM DD hh mm load\n#yr  mo dy hr mn kW", "%Y %m %d %H %M"),
+        ("time load", "%Y-%m-%d %H:%M"),
+        ("# date time load", "%Y-%m-%d %H:%M"),
+    ],
+)
+def test_a_series_with_spaces_between_its_cells(tmp_path, heading, spelling):
+    rows = (f"{time:{spelling}} {load:5}" for time, load in zip(HOURS, LOAD, strict=True))
+    (tmp_path / "series.txt").write_text("\n".join([heading, *rows]))
+    assert_three_days(Table.from_series(tmp_path / "series.txt"))
+
+
+def test_a_stored_index_is_a_time_or_nothing():
+    assert_three_days(Table.from_series(pa.table(pd.DataFrame({"load": LOAD}, HOURS))))
+    frame = pd.DataFrame({"time": HOURS, "load": LOAD}, np.arange(72) ** 2)
+    assert_three_days(Table.from_series(pa.table(frame)))
+    assert Table(pa.table(frame[["load"]])).names == ("load",)
+
+
+@pytest.mark.parametrize(
+    "period",
+    [35_040, 10**30, 10**5000, "9" * 400, "99999999999999D", 1e300, datetime.timedelta.max],
+    ids=range(7),
+)
+def test_a_huge_period_is_refused(read, period):
+    with pytest.raises(OvsError, match="period"):
+        read(HOURS, period=period)
+    with pytest.raises(OvsError, match=r"period.*rows"):
+        Table.from_series({"load": LOAD}, period)

@@ -12,7 +12,8 @@ from ovsjax.tables.frames import frame_columns
 from ovsjax.tables.names import as_names
 from ovsjax.tables.reader import read_sheet, select
 from ovsjax.tables.series.profiles import cut_series
-from ovsjax.tables.series.stamps import Source
+from ovsjax.tables.series.source import Source
+from ovsjax.tables.sheet import DAY_OF_1970
 
 
 def read_series(
@@ -22,6 +23,7 @@ def read_series(
     expect: Collection[str],
     use: Sequence[str] | None,
     skip: Sequence[str],
+    text: Sequence[str],
     time: str | Sequence[str] | None,
     layout: dict[str, Any],
     **options: Any,
@@ -29,9 +31,10 @@ def read_series(
     """The columns and the notes. ``layout`` is for `read_sheet`, ``options`` for `cut_series`."""
     timed = None if time is None else as_names(time, "time")
     use, skip = None if use is None else as_names(use, "use"), as_names(skip, "skip")
+    text = as_names(text, "text")
     source: Source
     if isinstance(given, str | os.PathLike):
-        known = [*expect, *(timed or ()), *(use or ())]
+        known = [*expect, *(timed or ()), *(use or ()), *text]
         source = sheet = read_sheet(given, expect=known, skip=skip, **layout)
         notes, title = sheet.notes, str(given)
     else:
@@ -40,14 +43,18 @@ def read_series(
         source, notes, title = _Frame(given, skip), (), "The series"
     if not len(source):
         raise OvsError(f"{title} has no rows. Add one for each time step.")
-    kept = select(source.names, use, (), title)
+    kept = select(source.names, None if use is None else [*use, *text], (), title)
     wanted = [name for name, keep in zip(source.names, kept, strict=True) if keep]
-    columns, treatments = cut_series(source, period, wanted=wanted, time=timed, **options)
+    columns, treatments = cut_series(
+        source, period, wanted=wanted, time=timed, text=text, **options
+    )
     return columns, (*notes, *treatments)
 
 
 class _Frame:
     """A data frame or a dict of columns, read as a file's sheet is."""
+
+    day_of_1970 = DAY_OF_1970
 
     def __init__(self, frame: Any, skip: Sequence[str]) -> None:
         if hasattr(frame, "to_frame"):

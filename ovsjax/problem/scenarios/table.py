@@ -25,6 +25,7 @@ from ovsjax.problem.scenarios.source import (
 )
 from ovsjax.problem.space import strata
 from ovsjax.tables.frames import as_array, frame_columns, is_missing
+from ovsjax.tables.missing import Missing
 from ovsjax.tables.names import as_names, profile_columns
 from ovsjax.tables.scenarios import read_noted_scenarios
 
@@ -98,6 +99,7 @@ class Table(Scenarios):
         names: Sequence[str] | None = None,
         use: Sequence[str] | None = None,
         skip: Sequence[str] = (),
+        missing: Missing | None = None,
     ) -> "Table":
         """Read one scenario a row from a CSV, TSV or .xlsx file, as spreadsheets save it.
 
@@ -117,6 +119,8 @@ class Table(Scenarios):
             names: A name for each column, in place of the header or for a table without one.
             use: The only columns to read, beside those that other options name.
             skip: Columns to leave out, such as one with gaps.
+            missing: Codes such as ``[-9999, "M"]`` to read as empty cells, or a dict with the
+                codes of each column.
 
         Raises:
             OvsError: If the file has no table or a bad cell. The message names the row.
@@ -133,6 +137,7 @@ class Table(Scenarios):
             names=names,
             use=use,
             skip=skip,
+            missing=missing,
         )
         return cls(*arguments)._read_from(path, notes)
 
@@ -155,6 +160,8 @@ class Table(Scenarios):
         names: Sequence[str] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        text: Iterable[str] = (),
+        missing: Missing | None = None,
     ) -> "Table":
         """Cut a time series into periods, each of which is one equally likely scenario.
 
@@ -172,7 +179,7 @@ class Table(Scenarios):
             time: The column or columns that hold the time. By default they are found.
             time_format: A ``strptime`` format for those columns, joined by spaces.
             timezone: The zone whose days you want, such as ``"Europe/Berlin"``, for stamps in UTC
-                or with offsets. By default the times are taken as written.
+                or with offsets, and for numbered steps. By default the times are taken as written.
             stamps: Whether a stamp marks the ``"start"`` or the ``"end"`` of its step. By default
                 the start, unless the days end at 24:00.
             gaps: What becomes of a period with a missing row or value: ``"drop"`` it,
@@ -184,6 +191,8 @@ class Table(Scenarios):
             names: Likewise.
             encoding: Likewise.
             decimal: Likewise.
+            text: Likewise. Such a column is kept if it is constant in each period.
+            missing: Likewise. Such a cell is a gap.
 
         Raises:
             OvsError: If a stamp cannot be read, is ambiguous, falls between the steps or has two
@@ -205,7 +214,14 @@ class Table(Scenarios):
             use=use,
             skip=skip,
             time=time,
-            layout={"header": header, "names": names, "encoding": encoding, "decimal": decimal},
+            text=as_names(text, "text"),
+            layout={
+                "header": header,
+                "names": names,
+                "encoding": encoding,
+                "decimal": decimal,
+                "missing": missing,
+            },
             time_format=time_format,
             timezone=timezone,
             stamps=stamps,

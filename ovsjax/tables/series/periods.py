@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.tables.series.spellings import DAY, HOUR
-from ovsjax.tables.series.stamps import Source
+from ovsjax.tables.series.source import Selection
+from ovsjax.tables.series.spellings import DAY
 from ovsjax.tables.series.timeline import Timeline, is_clock_change
+from ovsjax.tables.series.zones import HOUR
 
 LONGEST_INTERPOLATION = 0.25
 """A gap of more than this share of a period is not bridged: a line would hide the day's shape."""
@@ -34,16 +35,18 @@ class Period(NamedTuple):
             given = given.astype("m8[s]").item()
         if isinstance(given, datetime.timedelta) and given.total_seconds() >= 1:
             return cls(round(given.total_seconds()), None)
-        parts = re.fullmatch(r"(\d+\.?\d*)? ?([a-z]*)", str(given).strip().lower())
+        if isinstance(given, int) and abs(given) > MAX_STEPS:  # It may be too long to print.
+            raise OvsError(f"period, as a number of rows, must be from 1 to {MAX_STEPS:,}.")
+        parts = re.fullmatch(r"(\d{1,18}(?:\.\d*)?)? ?([a-z]*)", str(given).strip().lower())
         count = float(parts[1] or 1) if parts and parts[0] else 0.0
         if parts and count >= 1 and count.is_integer() and not parts[2]:
-            return cls(None, int(count))
+            return cls.read(int(count)) if count > MAX_STEPS else cls(None, int(count))
         for words, seconds in _UNITS.items():
             if parts and re.fullmatch(words, parts[2]) and count * seconds >= 1:
                 return cls(round(count * seconds), None)
         raise OvsError(
-            f"period is {given!r}. Give a fixed length such as '1D', '1W', '6h' or '30min', or a "
-            "number of rows. Months and years differ in length."
+            f"period is {given!r:.60}. Give a fixed length such as '1D', '1W', '6h' or '30min', "
+            "or a number of rows. Months and years differ in length."
         )
 
 
@@ -61,7 +64,7 @@ class Cutter:
 
     def __init__(
         self,
-        source: Source,
+        source: Selection,
         label: str,
         timeline: Timeline,
         period: Period,
@@ -76,8 +79,8 @@ class Cutter:
         self._length = self._span // step
         if self._span % step or self._length > MAX_STEPS:
             raise OvsError(
-                f"A period of {datetime.timedelta(seconds=self._span)} must hold a whole number of "
-                f"steps of {datetime.timedelta(seconds=step)}, and at most {MAX_STEPS:,}."
+                f"period holds {self._span / step:,.6g} steps of {datetime.timedelta(seconds=step)}"
+                f". It must hold a whole number of them, and at most {MAX_STEPS:,}."
             )
         first = int(times.min())
         self._origin = first
@@ -110,9 +113,10 @@ class Cutter:
             + (self._line.times[0] - self._origin) % self._line.step
         )
         used = self._used_slots(counts)
+        stated = ~np.all([np.isnan(column) for column in values.values()], axis=0)
         outside = (times < self._line.times.min()) | (times > self._line.times.max())
         partial = (outside & used).any(axis=1)
-        self._fill(grids, times, self._skipped_by_clocks(times, counts) & ~outside)
+        self._fill(grids, times, self._skipped_by_clocks(times, stated) & ~outside)
         if gaps == "interpolate":
             self._interpolate(grids, times, used & ~outside)
         broken = np.any([np.isnan(grid[:, used]).any(axis=1) for grid in grids.values()], axis=0)
@@ -200,10 +204,14 @@ class Cutter:
         )
         return used
 
-    def _skipped_by_clocks(self, times: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """The steps of the hour that the start of summer time leaves out."""
+    def _skipped_by_clocks(self, times: np.ndarray, stated: np.ndarray) -> np.ndarray:
+        """The steps of the hour that the start of summer time leaves out.
+
+        That hour may have no rows, or empty ones. ``stated`` says which rows have a value.
+        """
         line, skipped = self._line, np.zeros(times.shape, bool)
         order = np.argsort(line.times, kind="stable")
+        order = order[stated[order]]
         before, after = order[:-1], order[1:]
         lost = line.times[after] - line.times[before] - line.step
         if line.offsets is None:
@@ -211,7 +219,7 @@ class Cutter:
         else:
             changes = (lost > 0) & (lost == line.offsets[after] - line.offsets[before])
         for low, high in zip(line.times[before[changes]], line.times[after[changes]], strict=True):
-            skipped |= (times > low) & (times < high) & (counts == 0)
+            skipped |= (times > low) & (times < high)
         if skipped.any():
             self._notes.append(
                 "Where the clocks went forward, the missing hour was interpolated: "
@@ -222,8 +230,8 @@ class Cutter:
     @staticmethod
     def _fill(grids: dict[str, np.ndarray], times: np.ndarray, steps: np.ndarray) -> None:
         for grid in grids.values() if steps.any() else ():
-            known = ~np.isnan(grid)
-            grid[steps] = np.interp(times[steps], times[known], grid[known])
+            if (known := ~np.isnan(grid)).any():
+                grid[steps] = np.interp(times[steps], times[known], grid[known])
 
     def _interpolate(
         self, grids: dict[str, np.ndarray], times: np.ndarray, wanted: np.ndarray

@@ -1,10 +1,12 @@
-"""Dates, times of day and offsets, as people and programs write them."""
+"""Dates and times of day, as people and programs write them."""
 
 import datetime
 import re
 from typing import NamedTuple
 
-HOUR, DAY = 3600, 86_400
+from ovsjax.tables.series.zones import HOUR, ZONE
+
+DAY = 24 * HOUR
 COMMON_YEAR, LEAP_YEAR = 2001, 2000
 """Stand for the year of dates that name none: the second if they include the 29th of February."""
 
@@ -22,24 +24,10 @@ _MONTHS = (
     "nov",
     "dec dez déc dic",
 )
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
-_ZONES |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
-_ZONES |= {
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "jst": 9,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-}
-_OFFSET = r"[-+]\d{1,2}(?::?\d\d)?"
-_ZONE = rf"\(?(?:(?:utc|gmt) ?{_OFFSET}|{'|'.join(_ZONES)}|{_OFFSET})\)?(?: ?\[[\w/]+\])?"
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,2})(?:(?:[:h.]|(?=\d\d(?:\d\d)?(?!\d)))(?P<minute>\d\d)"
     r"(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?:h|uhr))?"
-    rf" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>{_ZONE})?"
+    rf" ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>{ZONE})?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? "
 _WORD = r"[^\W\d_]{3,9}\.?"
@@ -58,10 +46,10 @@ _RANGE = re.compile(
 
 
 class Clock(NamedTuple):
-    """Seconds since midnight, where 24:00 is a whole day, and seconds ahead of UTC if stated."""
+    """Seconds since midnight, where 24:00 is a whole day, and the zone if it is stated."""
 
     seconds: int
-    offset: int | None
+    zone: str | None
 
 
 def split_stamp(text: str) -> tuple[str, str]:
@@ -89,14 +77,7 @@ def parse_clock(text: str) -> Clock | None:
     seconds = hour * HOUR + minute * 60 + round(second)
     if seconds > DAY or minute > 59 or second > 60:
         return None
-    return Clock(seconds, _offset(parts["zone"]) if parts["zone"] else None)
-
-
-def _offset(zone: str) -> int:
-    signed = re.search(r"([-+])(\d{1,2}?):?(\d\d)?(?!\d)", zone.partition("[")[0])
-    if not signed:
-        return _ZONES[re.findall("[a-z]+", zone)[0]] * HOUR
-    return (int(signed[2]) * HOUR + int(signed[3] or 0) * 60) * (-1 if signed[1] == "-" else 1)
+    return Clock(seconds, parts["zone"])
 
 
 def parse_date(text: str, *, day_first: bool, year: int = LEAP_YEAR) -> int | None:

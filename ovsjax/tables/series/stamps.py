@@ -1,115 +1,81 @@
-"""Finding the columns that say when each row was measured, and reading them as times."""
+"""Reading the time columns of a series as days, times of day and offsets from UTC."""
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.tables.series import spellings
-from ovsjax.tables.series.spellings import DAY, HOUR
+from ovsjax.tables.series import numbered, spellings, zones
+from ovsjax.tables.series.source import Source, Stamps
+from ovsjax.tables.series.spellings import DAY
+from ovsjax.tables.series.time_columns import calendar_parts, is_serial, sample, serial_unit
+from ovsjax.tables.series.zones import HOUR
 
-_PARTS = {
-    "year": r"year|yr|yyyy|jahr",
-    "month": r"month|mo|mon|monat",
-    "day": r"day|dy|dd|tag",
-    "day of the year": r"doy|day ?of ?year",
-    "hour": r"hours?|hr|hh|he|stunde|hour ?(of ?day|ending|beginning)",
-    "minute": r"minutes?|min|mi",
-}
-_TIME_NAME = re.compile(r"time|date|datum|zeit|stamp|epoch|unix|^(dt|ts|index|day)$", re.IGNORECASE)
-_ROWS_SAMPLED = 40
-_EXCEL_1970 = 25_569
-_EXCEL_DAYS = (20_000, 80_000)
-_UNIX_SECONDS = (1e8, 5e9)
-
-
-class Source(Protocol):
-    """A table with a series in it: a file's sheet or a data frame."""
-
-    names: tuple[str, ...]
-    rows: np.ndarray
-
-    def __len__(self) -> int: ...
-
-    def text(self, name: str, rows: int | None = None) -> np.ndarray: ...
-
-    def numbers(self, name: str, *, allow_empty: bool = False) -> np.ndarray: ...
-
-    def holds_numbers(self, name: str) -> bool: ...
-
-    def where(self, name: str, index: int) -> str: ...
-
-
-class Stamps(NamedTuple):
-    """When each row was measured.
-
-    Attributes:
-        days: Days since 1970, or since the first row if the stamps hold no dates.
-        seconds: Seconds since that day's midnight; a whole day for 24:00.
-        offsets: Seconds ahead of UTC, if the stamps say.
-        dated: Whether the stamps hold dates.
-    """
-
-    days: np.ndarray
-    seconds: np.ndarray
-    offsets: np.ndarray | None = None
-    dated: bool = True
-
-
-def find_time_columns(source: Source) -> list[str]:
-    """A stamp; a date and a time; a year, month, day and hour; a time alone; or nothing."""
-    samples = {name: _sample(source, name) for name in source.names}
-
-    def first(test: Callable[[str], bool], *, numeric: bool) -> list[str]:
-        """Numbers count as times only under a name that says so."""
-        for name, cells in samples.items():
-            if cells and 2 * sum(map(test, cells)) > len(cells):
-                plain = all(re.fullmatch(r"[\d.,]{1,19}", c) and c.count(".") < 2 for c in cells)
-                if not plain or (numeric and _TIME_NAME.search(name)):
-                    return [name]
-        return []
-
-    parts = {part: name for name in reversed(source.names) if (part := _part(name))}
-    hours = [parts[part] for part in ("hour", "minute") if part in parts and "hour" in parts]
-    clock = first(spellings.is_clock, numeric=False)[:1] or hours
-    if timed := first(_is_timed_date, numeric=True):
-        times = {spellings.split_stamp(cell)[1] for cell in samples[timed[0]]}
-        if len(times) > 1 or not clock:
-            return timed
-    if date := first(spellings.is_date, numeric=True):
-        named = [n for n in source.names if n.casefold() in ("time", "zeit") and [n] != date]
-        return date + (clock or named[:1])
-    if serial := first(_is_serial, numeric=True):
-        return serial + ([] if any(re.search("[.,]", c) for c in samples[serial[0]]) else clock)
-    for keys in (("year", "month", "day"), ("year", "day of the year"), ("month", "day")):
-        if all(key in parts and source.holds_numbers(parts[key]) for key in keys):
-            return [parts[key] for key in keys] + clock
-    return clock
+# A spreadsheet takes 24:00 for a whole day since the start of its calendar, in 1900 or 1904.
+_ONE_DAY = re.compile(r"(1900-01-01|1899-12-31|1904-01-02)([ T]00:00(:00)?)?")
 
 
 def read_stamps(
-    source: Source, names: Sequence[str], time_format: str | None, notes: list[str]
+    source: Source,
+    names: Sequence[str],
+    time_format: str | None,
+    zone: ZoneInfo | None,
+    notes: list[str],
 ) -> Stamps:
-    """The times in the columns ``names``. ``notes`` gains any guess that was made."""
+    """The times in the columns ``names``.
+
+    Args:
+        source: The table.
+        names: Its time columns. An offset in their headings holds for stamps that have none.
+        time_format: A ``strptime`` format for them, if the user gave one.
+        zone: The zone whose days are wanted. It settles what an abbreviation such as CST means,
+            and how long a day of numbered steps is.
+        notes: Gains any guess that was made.
+    """
+    heading = " ".join(names)
     if time_format is not None:
-        return _by_format(source, names, time_format)
-    parts = {_part(name): name for name in names if source.holds_numbers(name)}
-    rest = [name for name in names if name not in parts.values() or not _part(name)]
+        stamps = _by_format(source, names, time_format)
+    else:
+        fixed = zones.heading_offset(heading, zone, spellings.COMMON_YEAR) is not None
+        stamps = _as_found(source, names, zone, notes, local=None if fixed else zone)
+    offset = zones.heading_offset(heading, zone, _year(stamps.days))
+    if stamps.offsets is None and offset is not None:
+        return stamps._replace(offsets=np.full(len(source), offset))
+    return stamps
+
+
+def _as_found(
+    source: Source,
+    names: Sequence[str],
+    zone: ZoneInfo | None,
+    notes: list[str],
+    *,
+    local: ZoneInfo | None,
+) -> Stamps:
+    """``local`` is the zone from whose midnights numbered steps are counted."""
+    parts = calendar_parts([name for name in names if source.holds_numbers(name)])
+    rest = [name for name in names if name not in parts.values()]
     if "month" in parts or "day of the year" in parts:
         date: Stamps | None = _from_parts(source, parts)
-    elif rest and not all(map(spellings.is_clock, _sample(source, rest[0])[:1])):
-        date = _from_text(source, rest.pop(0), notes)
+    elif rest and not all(map(spellings.is_clock, sample(source, rest[0])[:1])):
+        date = _from_text(source, rest.pop(0), zone, notes)
     else:
         date = None
+    timed = rest[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
+    if date is not None and (
+        counted := numbered.place_steps(source, names[0], date, timed, local, notes)
+    ):
+        return counted
     if rest:
-        seconds, offsets = _clocks(source, rest[0], _clock_texts(source.text(rest[0])))
+        year = spellings.COMMON_YEAR if date is None else _year(date.days)
+        seconds, offsets = _clocks(source, rest[0], _clock_texts(source.text(rest[0])), zone, year)
     elif "hour" in parts:
         seconds, offsets = _from_hours(source, parts), None
     elif date is not None:
-        return _spread_over_days(source, names[0], date, notes)
+        return date
     else:
         raise OvsError(f"The columns {list(names)} hold no date and no time. Give time_format.")
     if date is not None:
@@ -118,40 +84,16 @@ def read_stamps(
     return Stamps(days, seconds, offsets, dated=False)
 
 
-def _sample(source: Source, name: str) -> list[str]:
-    cells = source.text(name, _ROWS_SAMPLED)
-    return [cell for cell in cells.tolist() if cell]
+def _year(days: np.ndarray) -> int:
+    return int(np.clip(1970 + np.median(days) // 365.25, datetime.MINYEAR, datetime.MAXYEAR))
 
 
-def _part(name: str) -> str | None:
-    word = re.sub(r"[_\s]+", " ", re.sub(r"[(\[].*", "", name)).strip().casefold()
-    return next((part for part, words in _PARTS.items() if re.fullmatch(words, word)), None)
-
-
-def _is_timed_date(cell: str) -> bool:
-    return spellings.is_date(cell) and bool(spellings.split_stamp(cell)[1])
-
-
-def _is_serial(cell: str) -> bool:
-    if not re.fullmatch(r"\d+([.,]\d+)?", cell):
-        return False
-    return _serial_unit(float(cell.replace(",", "."))) is not None
-
-
-def _serial_unit(value: float) -> float | None:
-    """The seconds in a unit of a spreadsheet's day count or of Unix time, by the number's size."""
-    if _EXCEL_DAYS[0] < value < _EXCEL_DAYS[1]:
-        return DAY
-    units = (1, 1e-3, 1e-6, 1e-9)
-    return next((u for u in units if _UNIX_SECONDS[0] < value * u < _UNIX_SECONDS[1]), None)
-
-
-def _from_text(source: Source, name: str, notes: list[str]) -> Stamps:
-    sample = _sample(source, name)
-    if sample and all(map(_is_serial, sample)) and not all(map(spellings.is_date, sample)):
+def _from_text(source: Source, name: str, zone: ZoneInfo | None, notes: list[str]) -> Stamps:
+    first = sample(source, name)
+    if first and all(map(is_serial, first)) and not all(map(spellings.is_date, first)):
         values = source.numbers(name)
-        unit = _serial_unit(float(np.median(values))) or 1
-        seconds = np.rint((values - _EXCEL_1970 * (unit == DAY)) * unit).astype(np.int64)
+        unit = serial_unit(float(np.median(values))) or 1
+        seconds = np.rint((values - source.day_of_1970 * (unit == DAY)) * unit).astype(np.int64)
         if unit == DAY:  # A day count saved with four decimals is off by some seconds.
             return Stamps(*np.divmod((seconds + 30) // 60 * 60, DAY))
         notes.append(f"The column {name!r} was read as Unix time, which is in UTC.")
@@ -163,7 +105,7 @@ def _from_text(source: Source, name: str, notes: list[str]) -> Stamps:
         date, clock = spellings.split_stamp(cell)
         codes[row] = dates.setdefault(date, len(dates)), clocks.setdefault(clock, len(clocks))
     days = _days(source, name, list(dates), codes[:, 0], notes)
-    return Stamps(days, *_clocks(source, name, (list(clocks), codes[:, 1])))
+    return Stamps(days, *_clocks(source, name, (list(clocks), codes[:, 1]), zone, _year(days)))
 
 
 def _days(
@@ -205,41 +147,21 @@ def _are_consecutive(days: np.ndarray) -> bool:
     return not len(steps) or bool(np.median(steps) == 1)
 
 
-def _spread_over_days(source: Source, name: str, stamps: Stamps, notes: list[str]) -> Stamps:
-    """Where each date has several rows and none has a time, the rows are the day's steps."""
-    firsts = np.flatnonzero(np.diff(stamps.days, prepend=stamps.days[0] - 1))
-    counts = np.diff(firsts, append=len(stamps.days))
-    usual = int(np.sort(counts)[len(counts) // 2])
-    if stamps.seconds.any() or usual == 1 or DAY % usual:
-        return stamps
-    wrong = counts != usual
-    wrong[[0, -1]] = counts[[0, -1]] > usual
-    if wrong.any():
-        raise OvsError(
-            f"{source.where(name, firsts[wrong][0])}: this date has {counts[wrong][0]} rows, and "
-            f"most have {usual}. Add a column of times, or delete the day."
-        )
-    notes.append(f"The {usual} rows of each date were taken as its steps, in their order.")
-    steps = np.arange(len(stamps.days)) - np.repeat(firsts, counts)
-    steps[: counts[0]] += usual - counts[0]
-    return stamps._replace(seconds=steps * (DAY // usual))
-
-
 def _clock_texts(cells: np.ndarray) -> tuple[list[str], np.ndarray]:
     """The distinct times of day in a column of their own, and which one each row has."""
     distinct, codes = np.unique(cells, return_inverse=True)
     texts = [spellings.split_stamp(cell)[1] or "?" for cell in distinct.tolist()]
-    # A spreadsheet shows 24:00 in a column of times as the first day of its calendar.
-    texts = [
-        "24:00" if c.startswith("1900-01-01") else t for c, t in zip(distinct, texts, strict=True)
-    ]
+    if not all(cell.startswith("1900-01-01") for cell in distinct):  # as strptime dates a time
+        texts = [
+            "24:00" if _ONE_DAY.fullmatch(c) else t for c, t in zip(distinct, texts, strict=True)
+        ]
     if all(text.isdecimal() for text in texts) and max(map(int, texts)) > 24:
         texts = [text.zfill(4) for text in texts]  # 0, 100, ..., 2300
     return texts, codes
 
 
 def _clocks(
-    source: Source, name: str, coded: tuple[list[str], np.ndarray]
+    source: Source, name: str, coded: tuple[list[str], np.ndarray], zone: ZoneInfo | None, year: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     texts, codes = coded
     parsed = list(map(spellings.parse_clock, texts))
@@ -247,7 +169,7 @@ def _clocks(
     if len(clocks) < len(parsed):
         raise _unreadable(source, name, int(np.argmax(codes == parsed.index(None))))
     seconds = np.array([clock.seconds for clock in clocks])[codes]
-    stated = np.array([clock.offset is not None for clock in clocks])[codes]
+    stated = np.array([clock.zone is not None for clock in clocks])[codes]
     if not stated.any():
         return seconds, None
     if not stated.all():
@@ -255,10 +177,19 @@ def _clocks(
         raise OvsError(
             f"{place}: some stamps have an offset from UTC and some have none. Write all alike."
         )
-    return seconds, np.array([clock.offset for clock in clocks])[codes]
+    written = {str(clock.zone) for clock in clocks}
+    meant = {each: zones.offset_of(each, written, zone, year) for each in written}
+    offsets = [meant[str(clock.zone)] for clock in clocks]
+    if None in offsets:
+        raise OvsError(
+            f"{source.where(name, int(np.argmax(codes == offsets.index(None))))}: the zone "
+            f"{str(clocks[offsets.index(None)].zone).upper()} stands for no one offset from UTC. "
+            "Write one such as +08:00 in its place, or leave out the option timezone."
+        )
+    return seconds, np.array(offsets)[codes]
 
 
-def _from_parts(source: Source, parts: dict[str | None, str]) -> Stamps:
+def _from_parts(source: Source, parts: dict[str, str]) -> Stamps:
     def whole(part: str, default: int) -> np.ndarray:
         values = source.numbers(parts[part]) if part in parts else np.full(len(source), default)
         return values.astype(np.int64)
@@ -278,7 +209,7 @@ def _from_parts(source: Source, parts: dict[str | None, str]) -> Stamps:
     return Stamps(days.astype(np.int64), np.zeros(len(days), np.int64))
 
 
-def _from_hours(source: Source, parts: dict[str | None, str]) -> np.ndarray:
+def _from_hours(source: Source, parts: dict[str, str]) -> np.ndarray:
     hours = source.numbers(parts["hour"])
     if (
         (hours % 100 == 0).mean() > 0.2

@@ -1,21 +1,21 @@
 """From the stamps of a series to places on a regular grid of local time."""
 
 import datetime
-import zoneinfo
 from collections.abc import Callable
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ovsjax.capacity import MAX_ROWS
 from ovsjax.errors import OvsError
-from ovsjax.tables.series.spellings import DAY, HOUR
-from ovsjax.tables.series.stamps import Stamps
+from ovsjax.tables.series.source import Stamps
+from ovsjax.tables.series.spellings import DAY
+from ovsjax.tables.series.steps import commonest, row_steps
+from ovsjax.tables.series.zones import HOUR, offsets_at
 
 JITTER = 0.02
 """A logger's stamp may miss the grid by this share of a step."""
-
-WHOLE_MINUTES_FROM = 280
-"""Steps of about five minutes or more are whole minutes, whatever the jitter."""
 
 Where = Callable[[int], str]
 
@@ -28,41 +28,84 @@ class Timeline(NamedTuple):
         step: The seconds from one row to the next.
         offsets: Each row's seconds ahead of UTC, if the stamps say.
         shifts: The seconds by which a typical year's rows were moved into one year.
+        rows: The row of the table that each entry comes from.
+        spread: Whether that row covers several steps, and so has several entries.
     """
 
     times: np.ndarray
     step: int
     offsets: np.ndarray | None
     shifts: np.ndarray
+    rows: np.ndarray
+    spread: np.ndarray
 
 
 def build_timeline(
-    stamps: Stamps, marks: str | None, timezone: str | None, where: Where, notes: list[str]
+    stamps: Stamps, marks: str | None, zone: ZoneInfo | None, where: Where, notes: list[str]
 ) -> Timeline:
-    """``marks`` says whether a stamp is the "start" or the "end" of its step; None to judge it."""
-    seconds, offsets = _with_late_midnights(stamps), stamps.offsets
-    times = stamps.days * DAY + seconds
-    step = _step(times, where)
-    if marks is None:
-        marks = "end" if _marks_ends(times, seconds, step) else "start"
-        if marks == "end":
-            notes.append(
-                "Each time stamp was taken as the end of its step, since the days end at 24:00. "
-                "The option stamps sets this."
-            )
-    times = _on_grid(times, step, where) - step * (marks == "end")
+    """The grid of a series.
+
+    Args:
+        stamps: The time of each row.
+        marks: Whether a stamp is the "start" or the "end" of its step; None to judge it.
+        zone: The zone to convert the times to, if any.
+        where: Names the place of a row's stamp.
+        notes: Gains a sentence for each treatment.
+    """
+    seconds = stamps.seconds if stamps.numbered else _with_late_midnights(stamps)
+    placed = np.arange(len(seconds))
+    if stamps.unplaced is not None:
+        placed = placed[~stamps.unplaced]
+    seconds = seconds[placed]
+    times = stamps.days[placed] * DAY + seconds
+    if not len(times) or not np.ptp(times):
+        raise OvsError(f"{where(0)}: all rows have the same time. Name the time columns with time.")
+    if stamps.numbered:
+        marks = "start"
+    elif marks is None and _marks_ends(times, seconds, row_steps(times)[np.argmin(times)]):
+        marks = "end"
+        notes.append(
+            "Each time stamp was taken as the end of its step, since the days end at 24:00. "
+            "The option stamps sets this."
+        )
+    steps = row_steps(times, ends=marks == "end")
+    times, rows, step = _on_one_step(
+        times, steps, lambda row: where(placed[row]), ends=marks == "end"
+    )
+    spread, rows = steps[rows] > step, placed[rows]
+    if spread.any():
+        lengths = " and ".join(str(_duration(length)) for length in np.unique(steps))
+        notes.append(
+            f"The series has steps of {lengths}. The value of each row was repeated for every "
+            f"step of {_duration(step)} that it covers, which suits prices and rates."
+        )
+    offsets = None if stamps.offsets is None else stamps.offsets[rows]
     if marks == "end" and offsets is not None:
         times, offsets = _in_starting_zones(times, offsets, step)
-    if timezone is not None:
-        times, offsets = _converted(times, offsets, timezone)
-    elif offsets is not None:
-        _require_one_zone(times, offsets, where)
+    # A typical year is joined as it was written, since conversion moves rows between months.
     shifts = _into_one_year(times, step) if stamps.dated else np.zeros_like(times)
+    joined = times + shifts
+    if zone is not None:
+        if offsets is None:
+            raise OvsError(
+                "The time stamps have no offset from UTC, so timezone cannot convert them. Leave "
+                "it out, or put their offset in the name of their column, as in 'time (UTC+1)'."
+            )
+        local = offsets_at(times - offsets, zone)
+        moves, offsets = local - offsets, local
+        if shifts.any():
+            shifts = _moved_to_their_months(joined, moves, shifts)
+        else:  # The months may have been chosen in local time, and written in UTC.
+            shifts = _into_one_year(times + moves, step) if stamps.dated else shifts
+            joined = times + shifts
+        joined = joined + moves
+    elif offsets is not None:
+        _require_one_zone(times, offsets, lambda row: where(rows[row]))
     if shifts.any():
         notes.append("The months come from different years, and were read as one typical year.")
-    elif (np.diff(times) < -HOUR).any():
+    elif (np.diff(joined[np.diff(rows, prepend=-1) != 0]) < -HOUR).any():
         notes.append("The rows were not in the order of time, and were sorted.")
-    return Timeline(times + shifts, step, offsets, shifts)
+    return Timeline(joined, step, offsets, shifts, rows, spread)
 
 
 def _with_late_midnights(stamps: Stamps) -> np.ndarray:
@@ -77,19 +120,24 @@ def _with_late_midnights(stamps: Stamps) -> np.ndarray:
     return seconds
 
 
-def _step(times: np.ndarray, where: Where) -> int:
-    """The commonest distance between stamps."""
-    gaps = np.diff(np.unique(times))
-    if not len(gaps):
-        raise OvsError(f"{where(0)}: all rows have the same time. Name the time columns with time.")
-    if np.median(gaps) > WHOLE_MINUTES_FROM:
-        gaps = np.maximum((gaps + 30) // 60, 1) * 60
-    return _commonest(gaps)
+def _on_one_step(
+    times: np.ndarray, steps: np.ndarray, where: Where, *, ends: bool
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The start of each common step, the row that covers it, and the length of that step."""
+    step = int(np.gcd.reduce(steps))
+    parts = steps // step
+    if parts.sum() > max(MAX_ROWS, len(times)):
+        raise OvsError(
+            f"{where(int(np.argmax(steps != steps[0])))}: the step changes here, and the common "
+            f"step of {_duration(step)} makes more than {MAX_ROWS:,} rows. Resample the series."
+        )
+    rows = np.repeat(np.arange(len(times)), parts)
+    within = np.arange(len(rows)) - np.repeat(np.cumsum(parts) - parts, parts)
+    return (_on_grid(times, step, where) - steps * ends)[rows] + within * step, rows, step
 
 
-def _commonest(values: np.ndarray) -> int:
-    distinct, counts = np.unique(values, return_counts=True)
-    return int(distinct[np.argmax(counts)])
+def _duration(seconds: int) -> datetime.timedelta:
+    return datetime.timedelta(seconds=int(seconds))
 
 
 def _marks_ends(times: np.ndarray, seconds: np.ndarray, step: int) -> bool:
@@ -102,7 +150,7 @@ def _marks_ends(times: np.ndarray, seconds: np.ndarray, step: int) -> bool:
 
 def _on_grid(times: np.ndarray, step: int, where: Where) -> np.ndarray:
     slack = int(JITTER * step)
-    phase = _commonest(times % step)
+    phase = commonest(times % step)
     if min(phase, step - phase) <= slack:
         phase = 0
     snapped = (times - phase + step // 2) // step * step + phase
@@ -110,7 +158,7 @@ def _on_grid(times: np.ndarray, step: int, where: Where) -> np.ndarray:
     if astray.any():
         raise OvsError(
             f"{where(int(np.argmax(astray)))}: this time falls between the steps of "
-            f"{datetime.timedelta(seconds=step)} that most rows keep. Resample the series."
+            f"{_duration(step)} that most rows keep. Resample the series."
         )
     return snapped
 
@@ -126,28 +174,11 @@ def _in_starting_zones(
     return universal + starting, starting
 
 
-def _converted(
-    times: np.ndarray, offsets: np.ndarray | None, timezone: str
-) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        zone = zoneinfo.ZoneInfo(timezone)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, TypeError, OSError):
-        raise OvsError(
-            f"Unknown timezone {timezone!r}. Use a name such as 'Europe/Berlin'."
-        ) from None
-    if offsets is None:
-        raise OvsError(
-            "The time stamps have no offset from UTC, so timezone cannot convert them. Leave it "
-            "out, or if they are in UTC, put 'UTC' in the name of their column."
-        )
-    universal = times - offsets
-    # Clocks change only on a quarter of an hour.
-    quarters, index = np.unique(universal // 900 * 900, return_inverse=True)
-    moments = (datetime.datetime.fromtimestamp(time, zone) for time in quarters.tolist())
-    local = np.array(
-        [(m.utcoffset() or datetime.timedelta()).total_seconds() for m in moments], int
-    )
-    return universal + local[index], local[index]
+def _moved_to_their_months(times: np.ndarray, moves: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """The shifts of a typical year's rows, once ``moves`` have taken some to the next month."""
+    before, after = (each.astype("M8[s]").astype("M8[M]") for each in (times, times + moves))
+    months, firsts = np.unique(before, return_index=True)
+    return shifts[firsts][np.minimum(np.searchsorted(months, after), len(months) - 1)]
 
 
 def _require_one_zone(times: np.ndarray, offsets: np.ndarray, where: Where) -> None:
