@@ -1,0 +1,212 @@
+"""Four of SimOpt's problems with one stage: ovsjax beside SimOpt's ASTRO-DF and Optuna's GP.
+
+Every method gets the same box and the same number of replications. Its answer is then scored on
+fresh replications, which are the same for all answers. Each study is saved when it ends, and a
+later call goes on from there. This needs the extras ``bench`` and ``tabulate``.
+
+Facility sizing limits the chance of a stockout, which ovsjax is told as a limit on a mean. The two
+peers cannot take such a limit. They pay a penalty for each stockout instead, at the price that puts
+their optimum on the limit.
+"""
+
+import argparse
+import itertools
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from mrg32k3a.mrg32k3a import MRG32k3a
+from simopt.base import Objective, RepResult, Solution
+from simopt.models import dynamnews, facilitysizing, ironore, san
+from simopt.solvers.astrodf import ASTRODF
+
+from bench.harness import machine
+
+RESULTS = Path(__file__).parent / "results"
+SCORING_STREAM, FIRST_STUDY_STREAM = 0, 3  # of SimOpt's generator
+
+
+class Task(NamedTuple):
+    """A problem of SimOpt's, and the range of each of its variables.
+
+    Attributes:
+        kind: SimOpt's class.
+        low: The lower end of each variable.
+        high: The upper end, which SimOpt leaves open. The box holds SimOpt's starting point.
+        scored_by: The number of fresh replications that score an answer.
+        penalty: The peers' price for the problem's stochastic constraint, if it has one.
+    """
+
+    kind: Any
+    low: float
+    high: float
+    scored_by: int
+    penalty: float = 0.0
+
+
+TASKS = {
+    "facility-sizing": Task(facilitysizing.FacilitySizingTotalCost, 0, 400, 20000, penalty=1160),
+    "activity-network": Task(san.SANLongestPath, 0.01, 10, 2000),
+    "iron-ore": Task(ironore.IronOreMaxRevCnt, 10, 200, 2000),
+    "dynamic-newsvendor": Task(dynamnews.DynamNewsMaxProfit, 0, 10, 2000),
+}
+
+
+def replications(task: Task, x: Any, stream: int, count: int = 1, first: int = 0) -> Any:
+    """The cost of each replication at x, and its excess over the constraint, which is 0 if none.
+
+    Args:
+        task: The problem. Where SimOpt maximises a profit, the cost is its negative.
+        x: The decision.
+        stream: The stream of random numbers.
+        count: The number of replications.
+        first: The number of the first replication within the stream.
+    """
+    problem = task.kind()
+    solution = Solution(tuple(map(float, x)), problem)
+    solution.attach_rngs(_generators(stream, range(problem.model.n_rngs), first), copy=False)
+    problem.simulate(solution, count)
+    excess = solution.stoch_constraints[:, 0] if task.penalty else np.zeros(count)
+    return -problem.minmax[0] * solution.objectives[:, 0], excess
+
+
+def astro_df(task: Task, budget: int, seed: int) -> Any:
+    """SimOpt's trust-region solver, from the problem's starting point.
+
+    It has its defaults, except that it sees no gradients, as the other methods see none.
+    """
+
+    class Boxed(task.kind):  # type: ignore[name-defined]
+        lower_bounds = property(lambda self: (task.low,) * self.dim)
+        upper_bounds = property(lambda self: (task.high,) * self.dim)
+
+        def replicate(self, x: tuple) -> RepResult:
+            result = super().replicate(x)
+            if not task.penalty:
+                return result
+            cost = result.objectives[0].value()
+            return RepResult(
+                [Objective(cost + task.penalty * result.stochastic_constraints[0].value())]
+            )
+
+    problem = Boxed(fixed_factors={"budget": budget})
+    solver = ASTRODF(fixed_factors={"use_gradients": False})
+    stream, used = FIRST_STUDY_STREAM + seed, problem.model.n_rngs
+    solver.solution_progenitor_rngs = _generators(stream, range(used))
+    solver.attach_rngs(_generators(stream, range(used, used + 3)))
+    return solver.run(problem)[0][-1].x
+
+
+def optuna_gp(task: Task, budget: int, seed: int) -> Any:
+    """Optuna's GP sampler, with one replication a trial.
+
+    Optuna's own best trial is the luckiest. So the answer is the trial with the lowest mean under
+    a Gaussian process that is fitted to all of them.
+    """
+    import optuna
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study, count = (
+        optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed)),
+        task.kind().dim,
+    )
+    units, costs = np.empty((budget, count)), np.empty(budget)
+    for run in range(budget):
+        trial = study.ask()
+        units[run] = [trial.suggest_float(f"x{i}", 0, 1) for i in range(count)]
+        x = task.low + (task.high - task.low) * units[run]
+        (cost,), (excess,) = replications(task, x, FIRST_STUDY_STREAM + seed, first=run)
+        costs[run] = cost + task.penalty * excess
+        study.tell(trial, costs[run])
+    kernel = 1.0 * kernels.Matern(np.ones(count), (0.02, 100), nu=2.5) + kernels.WhiteKernel(0.1)
+    means = GaussianProcessRegressor(kernel, normalize_y=True).fit(units, costs).predict(units)
+    return task.low + (task.high - task.low) * units[means.argmin()]
+
+
+def ovsjax(task: Task, budget: int, seed: int) -> Any:
+    """The default method. It is told no formula, so it learns the whole cost as the peers do."""
+    import ovsjax as ovs
+
+    names, runs = [f"x{i}" for i in range(task.kind().dim)], itertools.count()
+    problem = ovs.Problem(
+        first=dict.fromkeys(names, ovs.Real(task.low, task.high)),
+        limits={"excess": ovs.Limit(high=0, mean_over="replications")} if task.penalty else None,
+        noisy=True,
+    )
+
+    def simulate(x: Any, y: Any, xi: Any) -> dict[str, float]:
+        point = [x[name] for name in names]
+        (cost,), (excess,) = replications(task, point, FIRST_STUDY_STREAM + seed, first=next(runs))
+        return {"cost": float(cost), "excess": float(excess)}
+
+    best = ovs.minimize(problem, simulate, budget=budget, seed=seed).x
+    return [best[name] for name in names]
+
+
+METHODS: dict[str, Callable[[Task, int, int], Any]] = {
+    "ovsjax": ovsjax,
+    "astro-df": astro_df,
+    "optuna-gp": optuna_gp,
+}
+
+
+def score(task: Task, x: Any) -> dict[str, Any]:
+    """The mean cost and excess of x on the fresh replications, each with its standard error."""
+    row: dict[str, Any] = {"x": [float(value) for value in x]}
+    found = replications(task, x, SCORING_STREAM, task.scored_by)
+    for name, values in zip(("cost", "excess"), found, strict=True):
+        row |= {name: values.mean(), f"{name}_error": values.std(ddof=1) / np.sqrt(len(values))}
+    return row
+
+
+def summary(rows: list[dict[str, Any]]) -> str:
+    """A Markdown table. An answer breaks the limit if its excess is over two standard errors."""
+    lines = [
+        "| Problem | Runs | Method | Median cost | Range | Break the limit |",
+        "| --- " * 6 + "|",
+    ]
+    for key in sorted({_key(row)[:3] for row in rows}):
+        studies = [row for row in rows if _key(row)[:3] == key]
+        low, median, high = np.quantile([row["cost"] for row in studies], [0, 0.5, 1])
+        broken = sum(row["excess"] > 2 * row["excess_error"] for row in studies)
+        cells = (*key, f"{median:.5g}", f"{low:.5g} to {high:.5g}", f"{broken} of {len(studies)}")
+        lines.append(f"| {' | '.join(map(str, cells))} |")
+    return "\n".join(lines)
+
+
+def _key(row: dict[str, Any]) -> tuple:
+    return row["problem"], row["budget"], row["method"], row["seed"]
+
+
+def _generators(stream: int, substreams: range, replication: int = 0) -> list[MRG32k3a]:
+    return [MRG32k3a(s_ss_sss_index=[stream, substream, replication]) for substream in substreams]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", nargs="+", choices=TASKS, default=list(TASKS))
+    parser.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--budget", type=int, default=300)
+    parser.add_argument("--out", type=Path, default=RESULTS, help="the folder for the results")
+    options = parser.parse_args()
+    options.out.mkdir(parents=True, exist_ok=True)
+    file = options.out / "one-stage.jsonl"
+    rows = list(map(json.loads, file.read_text().splitlines())) if file.exists() else []
+    for seed, name, method in itertools.product(
+        range(options.seeds), options.problems, options.methods
+    ):
+        row = {"problem": name, "budget": options.budget, "method": method, "seed": seed}
+        if _key(row) not in map(_key, rows):
+            row |= score(TASKS[name], METHODS[method](TASKS[name], options.budget, seed))
+            rows.append(row | {"machine": machine.describe(("simoptlib", "optuna", "jax"))})
+            with file.open("a") as stream:
+                stream.write(json.dumps(rows[-1]) + "\n")
+    print(summary(rows))
+
+
+if __name__ == "__main__":
+    main()
