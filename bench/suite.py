@@ -72,7 +72,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--method", default=METHOD, help='a peer, or ours with any options: "global-local n0=20"')
     add("--without", nargs="+", default=(), metavar="NAME",
-        help="also run without each of these mechanisms, or 'all', and print what changes")  # fmt: skip
+        help="also run without each of these mechanisms, or 'all'")  # fmt: skip
     add("--release", type=_commit, metavar="COMMIT", help="run the package of this commit")
     add("--beside", type=Path, default=RESULTS, metavar="DIR", help="results to compare with")
     add("--validation", action="store_true", help="also score ovs.validate")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from bench.harness import summary
 from bench.harness.records import Row
 from bench.harness.summary import Cells
-from bench.harness.tables import median, share, sourced
+from bench.harness.tables import NOT_RUN, median, share, sourced
 from bench.problems.registry import ENTRIES
 
 WORSE = 1.2  # times the default's regret: a smaller change is within the noise of a few seeds
@@ -57,6 +57,10 @@ def short(value: float) -> str:
 
 def by_family(default: Cells, changed: Mapping[str, Cells]) -> str:
     """Each family's regret by default and after each change, on the studies that both have."""
+    tried = {n: [row for found in changed.values() for row in found.get(n, ())] for n in default}
+    default = _shared(default, tried)
+    if not default:
+        return NOT_RUN
     families: dict[str, list[str]] = {}
     for name in default:
         families.setdefault(ENTRIES[name].family, []).append(name)

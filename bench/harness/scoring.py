@@ -57,11 +57,11 @@ class Meter:
 
     def __call__(self, x: Values, y: Values, xi: Values, *, coarse: bool = False) -> Any:
         case, start = self._case, clocks()
-        draw, cost = case.coarse if coarse and case.coarse else (case.run, 1.0)
+        cost = case.coarse.cost if coarse and case.coarse else 1.0
         # A version that takes one stage asks with no y, and perhaps with no scenario.
         y = y or _first_y(case)
         xi = xi or {name: column[0] for name, column in case.scenarios.items()}
-        result = draw(self._rng, x, y, xi)
+        result = case.run(self._rng, x, y, xi, coarse=coarse)
         self.runs, self.spent = self.runs + 1, self.spent + cost
         self.seconds += clocks() - start
         return result
@@ -119,13 +119,19 @@ def score(case: Case, answer: Answer, job: Job) -> Row:
     if "policy" in job.extras:
         row |= _policy_scores(case, answer, best, objective)
         row |= _policy_claims(case, answer, row["policy_cost"], job)
-        fixed = naive.cost(job.problem)
-        if fixed is not None and (gap := fixed - optimum) > LEAST_GAP * abs(optimum):
-            row["decision_gap"] = 100 * (objective - optimum) / gap
-            row["policy_gap"] = 100 * (row["policy_cost"] - optimum) / gap
+        row |= of_the_gap(job.problem, row)
     if "path" in job.extras:
         row["path"] = [[runs, case.objective(x)] for runs, x, _ in answer.trace]
     return row
+
+
+def of_the_gap(problem: str, row: Row) -> Row:
+    """A row's two regrets in percent of the gap, if the problem has one."""
+    fixed, optimum = naive.cost(problem), row["optimum"]
+    if fixed is None or fixed - optimum <= LEAST_GAP * abs(optimum):
+        return {}
+    scale = abs(optimum) / (fixed - optimum)
+    return {f"{kind}_gap": scale * row[kind] for kind in ("decision", "policy")}
 
 
 def _policy_scores(case: Case, answer: Answer, best: Outcomes, objective: float) -> Row:

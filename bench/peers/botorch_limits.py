@@ -47,7 +47,9 @@ def search(case: Case, simulate: Simulator, job: Job) -> Pauses:
         optimizer.observe(point, scenarios.take([index]))
     for budget in job.budgets:
         with warnings.catch_warnings(action="ignore"):  # each capped optimizer says that it stopped
-            while task.runs < budget:
+            for _ in range(budget):  # repeats are free, so the batches have a cap too
+                if task.runs >= budget:
+                    break
                 for point in optimizer.propose():
                     pair = task.typical_and_hardest(1)
                     if task.runs < budget:
@@ -55,23 +57,27 @@ def search(case: Case, simulate: Simulator, job: Job) -> Pauses:
         yield optimizer.answer
 
 
-def _over_scenarios(samples: torch.Tensor) -> torch.Tensor:
-    """For each point, the mean cost over the typical scenarios and each limit's worst margin."""
-    grouped = samples.unflatten(-2, (-1, TYPICAL_SCENARIOS + 1))
-    return torch.cat([grouped[..., :-1, :1].mean(dim=-2), grouped[..., 1:].amin(dim=-2)], dim=-1)
-
-
 class _OverScenarios(PosteriorTransform):
+    """For each point, the mean cost over the typical scenarios and each limit's worst margin.
+
+    A limit over scenarios has its mean margin over the typical ones instead.
+    """
+
+    def __init__(self, case: Case) -> None:
+        super().__init__()
+        self._averaged = torch.tensor([True, *case.coupling.tolist()])
+
     def evaluate(self, Y: torch.Tensor, X: Any = None) -> torch.Tensor:
-        return _over_scenarios(Y)
+        grouped = Y.unflatten(-2, (-1, TYPICAL_SCENARIOS + 1))
+        return torch.where(self._averaged, grouped[..., :-1, :].mean(dim=-2), grouped.amin(dim=-2))
 
     def forward(self, posterior: Any, X: Any = None) -> TransformedPosterior:
-        return TransformedPosterior(posterior, _over_scenarios)
+        return TransformedPosterior(posterior, self.evaluate)
 
 
 class _Optimizer:
     def __init__(self, task: LimitedTask) -> None:
-        self._task = task
+        self._task, self._reduce = task, _OverScenarios(task.case)
         self._inputs: list[np.ndarray] = []
         self._seen: list[np.ndarray] = []
         self._judged_on = torch.tensor(task.typical_and_hardest(TYPICAL_SCENARIOS).features)
@@ -89,7 +95,9 @@ class _Optimizer:
     def propose(self) -> np.ndarray:
         model = self._model()
         tried = np.unique(np.array(self._inputs)[:, : self._task.dimensions], axis=0)
-        scores = _over_scenarios(model.posterior(torch.tensor(tried[:, None])).mean)[:, 0].numpy()
+        scores = self._reduce.evaluate(model.posterior(torch.tensor(tried[:, None])).mean)[
+            :, 0
+        ].numpy()
         feasible = (scores[:, 1:] >= 0).all(axis=1)
         limits = range(1, scores.shape[1])
         acquisition = qLogExpectedImprovement(
@@ -97,7 +105,7 @@ class _Optimizer:
             best_f=-(scores[feasible, 0].min() if feasible.any() else scores[:, 0].max()),
             sampler=SobolQMCNormalSampler(torch.Size([unconstrained.POSTERIOR_SAMPLES])),
             objective=GenericMCObjective(lambda samples, X=None: -samples[..., 0]),
-            posterior_transform=_OverScenarios(),
+            posterior_transform=self._reduce,
             constraints=[lambda samples, at=at: -samples[..., at] for at in limits],
             eta=SOFTNESS,
         )
@@ -121,28 +129,33 @@ class _Optimizer:
         """
         with warnings.catch_warnings(action="ignore"):
             model = self._model(over_scenarios=False)
-        first, second = self._task.spaces
+        task = self._task
+        first, second = task.problem.first, task.problem.second
         rng = np.random.default_rng(0)
         settings = second.listing(TRIAL_Y)
         if settings is None:
-            settings = qmc.Sobol(second.dimensions, rng=rng).random(TRIAL_Y)
+            settings = second.at(qmc.Sobol(second.dimensions, rng=rng).random(TRIAL_Y))
 
         def choose(x: np.ndarray, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """For each scenario, the index of its best y, and the predictions there."""
-            pairs = np.hstack([np.tile(x, (len(settings), 1)), settings])
+            pairs = np.hstack([np.tile(x, (len(settings), 1)), settings])[:, : task.dimensions]
             inputs = [np.tile(pairs, (len(features), 1)), features.repeat(len(pairs), axis=0)]
             seen = _cautious(model, np.hstack(inputs)).reshape(len(features), len(pairs), -1)
             best = np.lexsort([seen[..., 0], violation(seen[..., 1:])])[:, 0]
             return best, seen[np.arange(len(best)), best]
 
         tried = np.array(self._inputs)[:, : first.dimensions]
-        designs = np.unique(np.vstack([tried, first.sample(rng, TRIAL_X)]), axis=0)
+        designs = np.unique(
+            np.vstack([tried, task.problem.first_region.sample(rng, TRIAL_X)]), axis=0
+        )
         chosen = np.array([choose(x, self._judged_on.numpy())[1] for x in designs])
-        scores = _over_scenarios(torch.tensor(chosen))[:, 0].numpy()
+        scores = self._reduce.evaluate(torch.tensor(chosen))[:, 0].numpy()
         best = np.lexsort([scores[:, 0], violation(scores[:, 1:])])[0]
         return Answer(
             first.records(designs[[best]])[0],
-            lambda scenarios: settings[choose(designs[best], scenarios.features)[0]],
+            lambda xi: task.repair(
+                designs[best], settings[choose(designs[best], xi.features)[0]], xi
+            ),
             float(scores[best, 0]),
         )
 

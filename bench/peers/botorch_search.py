@@ -18,9 +18,8 @@ from scipy.stats import qmc
 
 from bench.harness.jobs import Job
 from bench.harness.scoring import Answer
-from bench.peers.task import Task, compress
-from bench.problems import Simulator
-from ovsjax.catalog import Example
+from bench.peers.task import Task
+from bench.problems import Case, Simulator
 
 # The sizes below hold a study of 600 runs to about half a minute on one core.
 DESIGN_RUNS = 40
@@ -32,10 +31,10 @@ FIT_STEPS, SEARCH_STEPS = 40, 25
 RESTARTS, RAW_SAMPLES, POSTERIOR_SAMPLES = 2, 64, 64
 
 
-def search(example: Example, simulate: Simulator, job: Job) -> Iterator[Callable[[], Answer]]:
+def search(case: Case, simulate: Simulator, job: Job) -> Iterator[Callable[[], Answer]]:
     """A Latin hypercube, then batches by log expected improvement of the mean over scenarios."""
     torch.manual_seed(job.seed)
-    optimizer = _Optimizer(Task(example, simulate, job.seed))
+    optimizer = _Optimizer(Task(case, simulate, job.seed))
     optimizer.observe(
         qmc.LatinHypercube(optimizer.task.dimensions, rng=job.seed).random(DESIGN_RUNS)
     )
@@ -60,7 +59,7 @@ class _Optimizer:
     def observe(self, points: np.ndarray) -> None:
         """Run each point on a fresh scenario."""
         scenarios = self.task.problem.scenarios.spread(self.task.rng, len(points))
-        for index, point in enumerate(np.hstack(self.task.split(points))):
+        for index, point in enumerate(map(self.task.snap, points)):
             self.inputs.append(np.r_[point, scenarios.features[index]])
             self.costs.append(self.task.costs(point, scenarios.take([index]))[0])
 
@@ -91,11 +90,11 @@ class _Optimizer:
 
     def _gain(self, modelled: torch.Tensor) -> torch.Tensor:
         """What BoTorch maximises, from what the GP models."""
-        return -(modelled.exp() if self.costs[0] > 0 else modelled).squeeze(-1)
+        return -(modelled.exp() if min(self.costs) > 0 else modelled).squeeze(-1)
 
     def _model(self) -> SingleTaskGP:
         """The default GP on all runs, refitted from its last fit whenever the data have grown."""
-        outputs = compress(np.array(self.costs), positive=self.costs[0] > 0)
+        outputs = np.log(self.costs) if min(self.costs) > 0 else np.array(self.costs)
         model = SingleTaskGP(
             torch.tensor(np.array(self.inputs)),
             torch.tensor(outputs[:, None]),

@@ -1,65 +1,51 @@
-"""Who is compared on what, and the tables of the outcome."""
+"""Which peer is run on what, and the table of the outcome."""
 
-import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from bench.harness.records import Records, Row
-from bench.harness.tables import NOT_RUN, Summary, markdown, provenance
-
-PROBLEMS = {
-    "supply-chain-sd20": "Supply chain, SD 20",
-    "integer-declared": "Integer recourse",
-    "generated-2": "Generated 2+2+2",
-    "generated-4": "Generated 4+4+4",
-}
-OURS = ("pooled", "global-local")
-PEERS = ("random-search", "optuna-tpe", "optuna-gp", "nested-loop", "botorch")
-METHODS = (*OURS, *PEERS)
-BUDGETS = (100, 200, 600)
-SEEDS = range(10)
-REGRETS = {"decision": "Decision regret", "policy": "Policy regret"}
+from bench import problems
+from bench.harness import summary
+from bench.harness.breakdown import short
+from bench.harness.records import Row
+from bench.harness.summary import Cells
+from bench.harness.tables import sourced
+from bench.problems.registry import Entry
 
 
-def scored(
-    records: Records, problem: str, method: str, budget: int, seeds: range = SEEDS
-) -> list[Row]:
-    """The rows of one cell. Those stored without a policy's score belong to another table."""
-    return [row for row in records.cell(problem, method, budget, seeds) if "policy" in row]
+def suitable(peer: str, entries: Sequence[Entry]) -> list[Entry]:
+    """The problems that a peer can take. The nested loop needs a second stage."""
+    return [e for e in entries if peer != "nested-loop" or not problems.load(e.name).one_stage]
 
 
-def tables(
-    records: Records,
-    methods: Sequence[str] = METHODS,
-    problems: Sequence[str] = tuple(PROBLEMS),
-    budgets: Sequence[int] = BUDGETS,
-    seeds: range = SEEDS,
-) -> str:
-    """One table for each kind of regret, and one for the time that each optimizer takes."""
-    cells = {
-        (PROBLEMS[problem], budget): [scored(records, problem, m, budget, seeds) for m in methods]
-        for problem in problems
-        for budget in budgets
-    }
-    header = ["Problem", "Runs", *methods]
-    parts = []
-    for field, title in REGRETS.items():
-        lines = ([*case, *_regrets(row, field, len(seeds))] for case, row in cells.items())
-        parts += [f"{title}, %. The lowest of each row is bold.", markdown(header, lines)]
-    lines = ([*case, *map(_seconds, row)] for case, row in cells.items())
-    parts += ["The optimizer's own CPU time, seconds a study (median).", markdown(header, lines)]
-    used = (row for line in cells.values() for rows in line for row in rows)
-    return "\n\n".join([*parts, provenance(used)])
+def by_problem(columns: Mapping[str, Cells]) -> str:
+    """Each method's median policy regret, and how many of its studies broke the limits."""
+    columns = {title: found for title, found in columns.items() if found}
+    lines = []
+    for name in dict.fromkeys(name for found in columns.values() for name in found):
+        cells = [found.get(name) for found in columns.values()]
+        lowest = min(summary.typical(rows) for rows in cells if rows)
+        lines.append([name, *(_cell(rows, lowest) if rows else "-" for rows in cells)])
+    used = (row for found in columns.values() for row in summary.every(found))
+    return sourced(["Problem", *columns], lines, used)
 
 
-def _regrets(cells: list[list[Row]], field: str, wanted: int) -> list[str]:
-    summaries = [Summary.of(row[field] for row in rows) for rows in cells]
-    lowest = min((summary.mean for summary in summaries if summary.count), default=None)
-    return [
-        (f"**{summary.text()}**" if summary.mean == lowest else summary.text())
-        + (f" (n={summary.count})" if 0 < summary.count < wanted else "")
-        for summary in summaries
-    ]
+def against(ours: Cells, others: Mapping[str, Cells]) -> str:
+    """Each other method's summary beside ours, on the problems that both have."""
+    lines, used = [], []
+    for title, found in others.items():
+        theirs = {name: rows for name, rows in found.items() if name in ours}
+        if not theirs:
+            continue
+        mine = {name: ours[name] for name in theirs}
+        wins = sum(summary.typical(mine[n]) < summary.typical(theirs[n]) for n in theirs)
+        kept = (row["reliable"] for row in summary.every(theirs) if "reliable" in row)
+        regrets = (short(summary.overall(each)) for each in (theirs, mine))
+        lines.append([title, *regrets, f"{wins} of {len(theirs)}", summary.percent(kept)])
+        used += summary.every(theirs)
+    header = ["Peer", "Its policy regret, %", "ovsjax's, %", "Problems where ovsjax leads"]
+    return sourced([*header, "Its policy keeps the limits"], lines, used) if lines else ""
 
 
-def _seconds(rows: list[Row]) -> str:
-    return f"{statistics.median(row['seconds'] for row in rows):.2f}" if rows else NOT_RUN
+def _cell(rows: list[Row], lowest: float) -> str:
+    regret, broken = summary.typical(rows), sum(not row.get("reliable", True) for row in rows)
+    text = f"**{short(regret)}**" if regret == lowest else short(regret)
+    return f"{text} ({broken}/{len(rows)})" if broken else text

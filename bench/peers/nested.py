@@ -12,8 +12,7 @@ from bench.harness.jobs import Job
 from bench.harness.scoring import Answer
 from bench.peers.optuna_search import suggest, tpe_sampler
 from bench.peers.task import Task
-from bench.problems import Simulator
-from ovsjax.catalog import Example
+from bench.problems import Case, Simulator
 from ovsjax.problem.scenarios.draws import Draws
 
 OUTER_STARTUP, INNER_STARTUP = 5, 3  # Optuna's 10 would leave these short searches purely random
@@ -27,25 +26,26 @@ class Solved(NamedTuple):
     parameters: dict[str, float]
 
 
-def search(example: Example, simulate: Simulator, job: Job) -> Iterator[Callable[[], Answer]]:
+def search(case: Case, simulate: Simulator, job: Job) -> Iterator[Callable[[], Answer]]:
     """TPE in both loops, on common scenarios. The split depends on the budget, so there is one."""
     (budget,) = job.budgets
-    task = Task(example, simulate, job.seed)
+    task = Task(case, simulate, job.seed)
     # Scenarios, inner trials and outer trials grow together, in the ratio 1 : 2 : 4.
     scenarios = task.problem.scenarios.spread(task.rng, round((budget / 8) ** (1 / 3)))
     inner_trials = 2 * scenarios.count
     outer = optuna.create_study(sampler=tpe_sampler(job.seed, OUTER_STARTUP))
     visits: list[tuple[np.ndarray, list[Solved]]] = []
+    no_y = np.zeros(task.problem.second.dimensions)
     while task.affords(scenarios.count * inner_trials, len(visits), budget):
         trial = outer.ask()
-        x = suggest(trial, [task.problem.first])
+        x = task.split(np.r_[suggest(trial, [task.problem.first]), no_y])[0]
         starts = visits[outer.best_trial.number][1] if visits else [None] * scenarios.count
         solved = [
             _solve(task, x, scenarios.take([index]), inner_trials, start)
             for index, start in enumerate(starts)
         ]
         visits.append((x, solved))
-        outer.tell(trial, float(np.mean([case.cost for case in solved])))
+        outer.tell(trial, float(np.mean([each.cost for each in solved])))
     x, solved = visits[outer.best_trial.number]
     yield functools.partial(_answer, task, x, scenarios, solved, outer.best_value)
 

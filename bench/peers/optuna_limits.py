@@ -18,7 +18,10 @@ STARTUP_TRIALS = 6  # Optuna's 10 would leave half of the shortest studies to ch
 
 
 def search(case: Case, simulate: Simulator, job: Job) -> Pauses:
-    """The objective is the typical scenarios' mean; each constraint is the worst of all."""
+    """The objective is the typical scenarios' mean; each constraint is the worst of all.
+
+    That of a limit over scenarios is the typical scenarios' mean too.
+    """
     task = LimitedTask(case, simulate, job.seed)
     common = task.typical_and_hardest(TYPICAL_SCENARIOS)
     points: list[np.ndarray] = []
@@ -27,16 +30,17 @@ def search(case: Case, simulate: Simulator, job: Job) -> Pauses:
         sampler = optuna.samplers.GPSampler(
             seed=job.seed,
             n_startup_trials=STARTUP_TRIALS,
-            deterministic_objective=True,
+            deterministic_objective=not case.problem.noisy,
             constraints_func=lambda trial: (-scores[trial.number][1:]).tolist(),
         )
     study = optuna.create_study(sampler=sampler)
     for budget in job.budgets:
-        # Repeats are free, so the trials have a cap too.
-        while task.runs + common.count <= budget and len(points) < 2 * budget // common.count:
+        while task.affords(common.count, len(points), budget):
             trial = study.ask()
             points.append(suggest(trial, task.spaces))
             seen = task.observe(points[-1], common)
-            scores.append(np.r_[seen[:-1, 0].mean(), seen[:, 1:].min(axis=0)])
+            typical = seen[:-1].mean(axis=0)
+            margins = np.where(case.coupling, typical[1:], seen[:, 1:].min(axis=0))
+            scores.append(np.r_[typical[0], margins])
             study.tell(trial, float(scores[-1][0]))
-        yield functools.partial(task.answer, np.array(points), np.array(scores))
+        yield functools.partial(task.best_answer, np.array(points), np.array(scores))

@@ -9,12 +9,12 @@ import optuna
 from bench.harness.jobs import Job
 from bench.harness.scoring import Answer
 from bench.peers.task import Task, compress
-from bench.problems import Simulator
-from ovsjax.catalog import Example
+from bench.problems import Case, Simulator
 from ovsjax.problem.space import Space
 
 # Of 5 and 10 scenarios a trial, 5 did better at 200 runs and 10 at 600, on seeds 1000 to 1005.
 SMALL_STUDY, FEW_SCENARIOS, MORE_SCENARIOS = 200, 5, 10
+LOGARITHMIC_ABOVE = 1e-3  # of the first trial's cost
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -38,12 +38,12 @@ def suggest(trial: optuna.Trial, spaces: Sequence[Space]) -> np.ndarray:
 
 def _search(
     sampler: Callable[[int], optuna.samplers.BaseSampler],
-    example: Example,
+    case: Case,
     simulate: Simulator,
     job: Job,
 ) -> Iterator[Callable[[], Answer]]:
     """All trials meet the same stratified scenarios, so that luck does not pick the winner."""
-    task = Task(example, simulate, job.seed)
+    task = Task(case, simulate, job.seed)
     study = optuna.create_study(sampler=sampler(job.seed))
     trial_runs = FEW_SCENARIOS if job.budgets[-1] <= SMALL_STUDY else MORE_SCENARIOS
     common = task.problem.scenarios.spread(task.rng, trial_runs)
@@ -54,7 +54,8 @@ def _search(
             trial = study.ask()
             points.append(suggest(trial, task.spaces))
             means.append(task.costs(points[-1], common).mean())
-            study.tell(trial, float(compress(means[-1], positive=bool(means[0] > 0))))
+            unit = float(means[0]) * LOGARITHMIC_ABOVE
+            study.tell(trial, float(compress(means[-1], unit > 0, unit)))
         best = int(np.argmin(means))
         yield functools.partial(task.answer, points[best], float(means[best]))
 

@@ -167,8 +167,12 @@ class Case:
             return None
         return _plain(self.outputs(x, y, xi))
 
-    def run(self, rng: np.random.Generator, x: Values, y: Values, xi: Values) -> Any:
-        """What a method is told about one run."""
+    def run(
+        self, rng: np.random.Generator, x: Values, y: Values, xi: Values, *, coarse: bool = False
+    ) -> Any:
+        """What a method is told about one run, of the real simulator or of the coarse one."""
+        if coarse and self.coarse is not None:
+            return _plain(self.coarse.draw(rng, x, y, xi))
         if self.draw is None or (self.fails is not None and self.fails(x, y, xi)):
             return self.simulate(x, y, xi)
         return _plain(self.draw(rng, x, y, xi))

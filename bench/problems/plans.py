@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bench.problems.case import Case, Outcomes
+from bench.problems.case import Case, Outcomes, Plan
 from ovsjax.problem import Choice, Problem, Real, Table, Vector
 from ovsjax.problem.runs import Values
 
@@ -34,6 +34,21 @@ def modes() -> Case:
         costs = [operate(x, {"mode": mode}, case.scenarios)["hourly_cost"] for mode in MODES]
         return case.outcomes(x, {"mode": np.array(list(MODES))[np.argmin(costs, axis=0)]})
 
+    def naive() -> Plan:
+        sizes, days = np.linspace(0.2, 2, 901).tolist(), _days()
+        hourly = np.array(
+            [
+                [
+                    operate({"size": size}, {"mode": mode}, days)["hourly_cost"].mean(axis=0)
+                    for mode in MODES
+                ]
+                for size in sizes
+            ]
+        )
+        best = (RENT * np.array(sizes) + hourly.min(axis=1).sum(axis=-1)).argmin()
+        chosen = np.array(list(MODES))[hourly[best].argmin(axis=0)]
+        return Plan({"size": sizes[best]}, {"mode": chosen.tolist()})
+
     problem = Problem(
         first={"size": Real(0.2, 2)},
         second={"mode": Vector(Choice(MODES), HOURS)},
@@ -48,6 +63,7 @@ def modes() -> Case:
         scenarios=_days(),
         recourse=recourse,
         best={"size": 0.8131},
+        naive=naive,
     )
 
 
@@ -70,6 +86,9 @@ def day_ahead() -> Case:
     lacking = (demand - kinks[:, None]).clip(0)
     dearer = (SHORTFALL_PRICE - LATE_PRICE) * (lacking - MOST_LATE).clip(0)
     expected = ORDER_PRICE * kinks + (LATE_PRICE * lacking + dearer).mean(axis=1)
+    # A late purchase that is fixed now is only a dearer order, which leaves a newsvendor's problem.
+    alone = ORDER_PRICE * kinks + SHORTFALL_PRICE * lacking.mean(axis=1)
+    orders = kinks[alone.argmin(axis=0), np.arange(HOURS)].tolist()
     problem = Problem(
         first={"order": Vector(Real(0, 12), HOURS)},
         second={"late": Vector(Real(0, MOST_LATE), HOURS)},
@@ -84,4 +103,5 @@ def day_ahead() -> Case:
         scenarios=_days(),
         recourse=recourse,
         best={"order": kinks[expected.argmin(axis=0), np.arange(HOURS)].tolist()},
+        naive=Plan({"order": orders}, {"late": [0.0] * HOURS}),
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from bench.problems.case import ROUNDING, Case
+from bench.problems.case import ROUNDING, Case, Plan
 from bench.problems.oracles import from_costs
 from ovsjax.problem import Problem, Real, Table
 from ovsjax.problem.runs import Values
@@ -79,6 +79,16 @@ class _Program:
             outputs=lambda x, y, xi: -_dot(self.margins, self.y, y),
             recourse=from_costs(lambda x, xi: self.optimise([(x[n],) * 2 for n in self.x], xi)[1]),
             best=dict(zip(self.x, best, strict=True)),
+            naive=self.fixed_plan,
+        )
+
+    def fixed_plan(self) -> Plan:
+        """A fixed y must fit the least demands, and x is then just what it uses."""
+        uses, serves = np.split(self.matrix, [len(self.x)])
+        least = [column.min() for column in self.rows.values()]
+        y = optimize.linprog(self.capacity_costs @ uses - self.margins, serves, least).x
+        return Plan(
+            *(dict(zip(n, v.tolist(), strict=True)) for n, v in [(self.x, uses @ y), (self.y, y)])
         )
 
     def first_cost(self, x: Values) -> Any:

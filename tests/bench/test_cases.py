@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bench.problems import battery, cases, lookup, pump
+from bench.problems import battery, listing, pump, registry
 from examples import feeder, solar
 
 
@@ -17,9 +17,9 @@ def scenario(case, row):
 
 @pytest.mark.parametrize("name", ["feeder", "water", "pump"])
 def test_the_stated_optimum_of_a_finite_problem_is_the_best_and_some_x_is_infeasible(name):
-    case = cases.load(name)
+    case = registry.load(name)
     first = case.problem.first
-    objectives = [case.objective(x) for x in first.records(lookup.every(first))]
+    objectives = [case.objective(x) for x in first.records(listing.every(first))]
     assert min(objectives) == case.optimum < max(objectives) == np.inf
 
 
@@ -31,7 +31,7 @@ def test_the_stated_optimum_of_a_finite_problem_is_the_best_and_some_x_is_infeas
     ],
 )
 def test_the_limits_bind_at_a_smooth_problem_s_optimum(name, cheaper, rivals):
-    case = cases.load(name)
+    case = registry.load(name)
     x, *others = (dict(zip(case.best, values, strict=True)) for values in [cheaper, *rivals])
     outcomes = case.recourse(case, x)
     assert case.total(x, outcomes) < case.optimum
@@ -41,8 +41,8 @@ def test_the_limits_bind_at_a_smooth_problem_s_optimum(name, cheaper, rivals):
 
 @pytest.mark.parametrize("name", ["reactor", "pipeline"])
 def test_the_search_for_y_agrees_with_a_constrained_solver(name):
-    case = dataclasses.replace(cases.load(name), scenarios=scenario(cases.load(name), slice(12)))
-    costs, met = case.recourse(case, case.best)
+    case = dataclasses.replace(registry.load(name), scored=slice(12)).sample
+    costs, met, _ = case.recourse(case, case.best)
     for row in np.flatnonzero(met):
 
         def at(unit, row=row):
@@ -65,7 +65,7 @@ def random_questions(problem, count):
 
 
 def test_the_feeder_s_table_is_what_pandapower_gives():
-    case = cases.load("feeder")
+    case = registry.load("feeder")
     for question in random_questions(case.problem, 4):
         assert case.simulate(*question) == pytest.approx(feeder.simulate(*question), rel=3e-4)
 
@@ -74,7 +74,7 @@ def test_the_water_network_s_table_is_what_epanet_gives():
     pytest.importorskip("wntr")
     from bench.tabulate import water
 
-    case = cases.load("water")
+    case = registry.load("water")
     for x, y, xi in random_questions(case.problem, 3):
         with water.opened(x) as network:
             assert case.simulate(x, y, xi) == pytest.approx(network.day(y, xi), abs=0.05)
@@ -87,7 +87,7 @@ def test_the_linear_program_gives_the_stated_sizes():
 
 
 def test_the_linear_program_s_bill_is_the_least_that_the_simulator_gives():
-    case = cases.load("battery-6")
+    case = registry.load("battery-6")
     least = case.recourse(case, case.best).costs
     for row in (10, 190):
         found = optimize.differential_evolution(
@@ -110,21 +110,22 @@ def test_each_form_of_the_battery_is_the_example_s():
         itertools.accumulate(flow, lambda full, step: np.clip(full + step, 0, 1), initial=0)
     )
     x, y = {"panels_kw": 30, "battery_kwh": 60}, {"level": level[1:]}
-    day = scenario(cases.load("battery-24"), 100)
+    day = scenario(registry.load("battery-24"), 100)
     bill = solar.bill(x, y, day, solar.simulate(x, y, day))
     for name, plan in {
         "battery-24": y,
         "battery-24-dates": y,
+        "battery-24-bill": y,
         "battery-24-flow": {"flow": flow},
     }.items():
-        case = cases.load(name)
+        case = registry.load(name)
         assert case.evaluate(x, plan, scenario(case, 100))[0] == pytest.approx(bill)
         assert case.problem.first_cost(x) == solar.problem.first_cost(x)
 
 
 def test_the_pump_s_dynamic_program_keeps_every_limit_and_random_search_cannot_beat_it():
-    case = cases.load("pump")
-    costs, met = case.recourse(case, case.best)
+    case = registry.load("pump")
+    costs, met, _ = case.recourse(case, case.best)
     on = (np.random.default_rng(0).random((20_000, pump.HOURS)) < 0.62).astype(int)
     assert met.all()
     for row in (0, 120):
@@ -135,7 +136,7 @@ def test_the_pump_s_dynamic_program_keeps_every_limit_and_random_search_cannot_b
 
 @pytest.mark.parametrize("name", ["modes", "day-ahead"])
 def test_no_other_x_and_no_other_y_beats_a_plan_s_optimum(name):
-    case, rng = cases.load(name), np.random.default_rng(0)
+    case, rng = registry.load(name), np.random.default_rng(0)
     first, second = case.problem.first, case.problem.second
     moved = first.move(first.encode([case.best]), first.steps(rng, 300, 0.001, 0.5))
     assert min(map(case.objective, first.records(moved))) >= case.optimum - 1e-4

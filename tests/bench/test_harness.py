@@ -1,14 +1,11 @@
-import math
 import re
 
-import numpy as np
 import pytest
 
-from bench import problems, stopping, suite
+from bench import stopping
 from bench.harness import jobs
 from bench.harness.jobs import Job
 from bench.harness.records import Records
-from bench.harness.scoring import Answer, score, score_search
 from bench.harness.studies import settings
 from bench.harness.tables import Summary
 
@@ -20,7 +17,7 @@ def row(seed, **fields):
 
 
 def options(folder, *arguments):
-    return jobs.parser(None, problems.NAMES).parse_args(["--out", str(folder), *arguments])
+    return jobs.parser(None, ["linear"]).parse_args(["--out", str(folder), *arguments])
 
 
 def stored_seeds(folder):
@@ -72,7 +69,7 @@ def test_a_failed_study_fails_the_command_but_not_the_others(tmp_path):
         yield {"budget": 200, "decision": 1 / job.seed}
 
     wanted = [Job("linear", "pooled", seed, (200,)) for seed in range(2)]
-    with pytest.raises(SystemExit, match="1 of 2 studies failed"):
+    with pytest.raises(SystemExit, match="1 of the studies failed"):
         jobs.run_jobs(wanted, runner, options(tmp_path))
     assert stored_seeds(tmp_path) == [1]
 
@@ -91,53 +88,17 @@ def test_a_method_s_options_are_read_from_its_label():
     assert (method.name, method.points, method.precision) == ("dlh-gps", 13, "float32")
 
 
-def fixed_answer(example, x, y, interval=None):
-    unit = example.problem.second.encode([y])
-    return Answer(x, lambda scenarios: unit.repeat(scenarios.count, axis=0), 0.0, interval)
-
-
-def test_regrets_match_the_closed_form_of_the_linear_problem():
-    example = problems.load("linear", 0)
-    answer = fixed_answer(example, {"x": 2.7}, {"y": 1.0}, (-8.0, -7.0))
-    scores = score(example, answer, Job("linear", "", 0, (1,), POLICY))
-    assert scores["decision"] == pytest.approx(10)
-    assert scores["policy"] == pytest.approx(10 + 100 * np.exp(0.5) / 9, rel=0.01)
-    assert scores["interval"] == (-8.0, -7.0, False)
-
-
-def test_an_infeasible_policy_gets_no_score():
-    example = problems.load("linear", 0)
-    answer = fixed_answer(example, {"x": 3.0}, {"y": 5.0})
-    assert math.isnan(score(example, answer, Job("linear", "", 0, (1,), POLICY))["policy"])
-
-
-def test_a_search_that_overspends_is_stopped():
-    def search(example, simulate, job):
-        for _ in range(3):
-            simulate({"x": 0}, {"y": 0}, {"xi": 1})
-        yield None
-
-    with pytest.raises(RuntimeError, match="3 runs on a budget of 2"):
-        list(score_search(search, Job("linear", "greedy", 0, (2,))))
-
-
 def test_summary_gives_the_mean_and_its_standard_error():
     assert Summary.of([1, 2, 3, 6]).text() == "3.00 ± 1.08"
     assert Summary.of([]).text() == "not run"
 
 
-def test_suite_runs_a_method_and_validates_only_when_asked(tmp_path, capsys):
-    command = ["--method", "random-saa", "--problems", "farmer", "--quick", "--out", str(tmp_path)]
-    suite.main([*command, "--budgets", "110"])
-    assert "validation" not in Records(tmp_path).cell("farmer", "random-saa", 110, [0])[0]
-    suite.main([*command, "--validation"])
-    rows = Records(tmp_path).cell("farmer", "random-saa", 200, range(9))
-    assert [found["runs"] for found in rows] == [200, 200]
-    assert all(found["policy"] > found["decision"] > 1 for found in rows)
-    assert all(found["validation"][2] for found in rows), "on three rows, a validation is exact"
-    printed = capsys.readouterr().out
-    assert Summary.of(found["policy"] for found in rows).text() in printed
-    assert f"From seeds 0 to 1, at commit {rows[0]['commit']}." in printed
+def test_an_error_is_stored_as_a_study_s_result_until_it_is_run_again(tmp_path):
+    wanted = [Job("linear", "pooled", 0, (200,), POLICY)]
+    assert jobs.run_all(wanted, lambda job: 1 / 0, options(tmp_path)) == 1
+    assert "ZeroDivision" in Records(tmp_path).cell("linear", "pooled", 200, [0])[0]["error"]
+    jobs.run_jobs(wanted, lambda job: [row(0, x=[1], policy=2.0)], options(tmp_path))
+    assert "error" not in Records(tmp_path).cell("linear", "pooled", 200, [0])[0]
 
 
 def test_a_new_row_names_its_commit_and_an_old_one_gets_the_first_release_s(tmp_path):
