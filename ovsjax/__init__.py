@@ -34,7 +34,16 @@ if TYPE_CHECKING:
     from ovsjax.rules import Rule
     from ovsjax.simulators.commands.command import Command
     from ovsjax.simulators.context import current_run
-    from ovsjax.study import Result, Study, Validation, maximize, minimize, validate
+    from ovsjax.study import (
+        Comparison,
+        Result,
+        Study,
+        Validation,
+        compare,
+        maximize,
+        minimize,
+        validate,
+    )
 
 __version__ = "0.1.0"
 
@@ -42,6 +51,7 @@ __all__ = [
     "CVaR",
     "Choice",
     "Command",
+    "Comparison",
     "Distributions",
     "GlobalLocal",
     "Grid",
@@ -61,6 +71,7 @@ __all__ = [
     "Validation",
     "Vector",
     "catalog",
+    "compare",
     "current_run",
     "driver",
     "gp",
@@ -79,7 +90,7 @@ _HOMES = {
     "rules": "Rule",
     "simulators.commands.command": "Command",
     "simulators.context": "current_run",
-    "study": "Result Study Validation maximize minimize validate",
+    "study": "Comparison Result Study Validation compare maximize minimize validate",
 }
 
 

@@ -41,6 +41,9 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, validate, resume=_RESUME)
     parser.add_argument("--runs", type=count, default=100, metavar="N", help="(default: 100)")
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="(default: 1)")
+    parser.add_argument(
+        "--replications", type=count, metavar="N", help="the fewest runs in each scenario"
+    )
     add_execution(parser)
 
 
@@ -94,9 +97,8 @@ def validate(arguments: argparse.Namespace) -> Reply:
     file = StudyFile(arguments.study)
     simulate = file.simulator(remote=bool(arguments.scheduler or file.scheduler))
     result = started_study(file).result()
+    options = {name: getattr(arguments, name) for name in ("runs", "seed", "replications")}
     with execution(file, arguments) as where:
-        check = ovsjax.validate(
-            file.problem, simulate, result, runs=arguments.runs, seed=arguments.seed, **where
-        )
+        check = ovsjax.validate(file.problem, simulate, result, **options, **where)
     reply = Reply(check.summary() | {"stop_reason": result.stop_reason}, str(check))
     return reply.about(result.summary())

@@ -78,7 +78,7 @@ class Region:
     """The first-stage decisions that ``first_feasible`` and ``first_equal`` allow."""
 
     def __init__(self, space: Space, rule: Constraints | None) -> None:
-        self.space, self._rule, self._projector = space, rule, None
+        self.space, self.rule, self._projector = space, rule, None
         if rule is not None and rule.thin:
             self._projector = Projector(rule, lambda x, _: (x,), 1)
         listing = space.listing(LISTABLE)
@@ -94,9 +94,9 @@ class Region:
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         """Whether each row is feasible."""
-        if self._rule is None or not len(x):
+        if self.rule is None or not len(x):
             return np.ones(len(x), bool)
-        return self._rule(self.space.decode(x))
+        return self.rule(self.space.decode(x))
 
     def _projected(self, x: np.ndarray, *, inside: bool) -> np.ndarray:
         assert self._projector is not None
@@ -126,7 +126,7 @@ class Region:
         known = self._known[rng.integers(len(self._known), size=n)]
         if self.listing is not None:
             return known
-        uniform = self.space.sample(rng, n if self._rule is None else 16 * n)
+        uniform = self.space.sample(rng, n if self.rule is None else 16 * n)
         trial = np.concatenate([uniform, blends(rng, self.space, self._known, n)])
         return np.concatenate([trial[self.allows(trial)], known])[:n]
 

@@ -114,7 +114,7 @@ class Rule:
         Raises:
             OvsError: If a column that the rule reads is missing, or of the wrong kind.
         """
-        draws, single = self._reader.read(scenario)
+        draws, single = self.reader.read(scenario)
         for name, rows in self.tree.outside(draws.columns, draws.count).items():
             column, where = (
                 self.tree.columns[name],
@@ -131,7 +131,7 @@ class Rule:
         return decisions[0] if single else decisions
 
     @cached_property
-    def _reader(self) -> Table:
+    def reader(self) -> Table:
         """A source of the rule's columns, to read scenarios in every form that a policy takes."""
         example = {
             name: [column.values[0] if column.values else [0.0] * column.length or 0.0]

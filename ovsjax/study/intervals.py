@@ -12,6 +12,8 @@ from scipy.special import betaincinv, stdtrit
 from ovsjax.problem import CVaR
 
 CONFIDENCE = 0.95
+TAIL = 0.025
+"""The chance that the truth lies beyond one given end of an interval."""
 # With fewer runs than this in a CVaR's tail, the interval held the truth only 3 times in 4.
 MIN_TAIL_RUNS = 3
 # With fewer runs than this, the fitted slope of a control variate is mostly noise.
@@ -46,8 +48,8 @@ class Control(NamedTuple):
 
 def estimate(costs: np.ndarray, risk: CVaR | None, control: Control | None = None) -> Estimate:
     """The mean of ``costs``, or its mix with their CVaR, with the control if that narrows it."""
-    terms = _terms(costs, risk, _value_at_risk(costs, np.full(len(costs), 1 / len(costs)), risk))
-    plain = _mean_interval(terms, [_skewness_of_mean(terms)])
+    terms = objective_terms(costs, risk)
+    plain = mean_interval(terms)
     if len(costs) < runs_needed(risk):
         return plain._replace(high=math.inf)
     if control is None or len(costs) < MIN_CONTROLLED_RUNS:
@@ -57,14 +59,26 @@ def estimate(costs: np.ndarray, risk: CVaR | None, control: Control | None = Non
     return controlled if narrower else plain
 
 
-def share_interval(hits: int, unknown: int, count: int) -> tuple[float, float]:
+def objective_terms(costs: np.ndarray, risk: CVaR | None) -> np.ndarray:
+    """One term for each of equally likely ``costs``, whose mean is their objective."""
+    return _terms(costs, risk, _value_at_risk(costs, np.full(len(costs), 1 / len(costs)), risk))
+
+
+def mean_interval(terms: np.ndarray, tail: float = TAIL) -> Estimate:
+    """The mean of independent ``terms``. The truth is beyond each end with chance ``tail``."""
+    return _mean_interval(terms, [_skewness_of_mean(terms)], tail=tail)
+
+
+def share_interval(
+    hits: float, unknown: float, count: float, tail: float = TAIL
+) -> tuple[float, float]:
     """Clopper and Pearson's interval for a share, from ``hits`` among ``count`` trials.
 
     The ``unknown`` trials count as misses for the low end, and as hits for the high end.
     """
-    tail, most = (1 - CONFIDENCE) / 2, hits + unknown
+    most = hits + unknown
     low = betaincinv(hits, count - hits + 1, tail) if hits else 0.0
-    high = betaincinv(most + 1, count - most, 1 - tail) if most < count else 1.0
+    high = betaincinv(most + 1, count - most, 1 - tail) if most < count - 1e-9 else 1.0
     return float(low), float(high)
 
 
@@ -120,7 +134,9 @@ def _slopes_without_each(inputs: np.ndarray, outputs: np.ndarray) -> np.ndarray:
     return np.divide(covariation, spread, out=np.zeros(len(inputs)), where=varied)
 
 
-def _mean_interval(terms: np.ndarray, skews: list[float], extra_variance: float = 0.0) -> Estimate:
+def _mean_interval(
+    terms: np.ndarray, skews: list[float], extra_variance: float = 0.0, tail: float = TAIL
+) -> Estimate:
     """Student's interval, stretched on the side of any long tail.
 
     A sample that misses the tail has both a low mean and a low variance, so Student's alone falls
@@ -128,7 +144,7 @@ def _mean_interval(terms: np.ndarray, skews: list[float], extra_variance: float 
     """
     count, mean = len(terms), float(terms.mean())
     error = math.sqrt(terms.var(ddof=1) / count + extra_variance)
-    student = float(stdtrit(count - 1, (1 + CONFIDENCE) / 2))
+    student = float(stdtrit(count - 1, 1 - tail))
     below = max(student, *(_hall_quantile(student, skew) for skew in skews))
     above = max(student, *(-_hall_quantile(-student, skew) for skew in skews))
     return Estimate(mean, mean - below * error, mean + above * error)

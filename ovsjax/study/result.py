@@ -94,7 +94,7 @@ class Result(display.Printable):
 
     @property
     def validation(self) -> dict[str, Any] | None:
-        """The `Validation.summary` of the last `validate` of this `x`, if there is one.
+        """The `Validation.summary` of the last `validate` of this policy, if there is one.
 
         A store keeps it for later results. One that was made under other prices, limits or
         scenarios does not count.

@@ -159,7 +159,7 @@ class Session:
             records, current = ledger.read(
                 lambda stored: (stored.get("validations", []), stored.format == database.FORMAT)
             )
-        if check := answers.latest_validation(records, result.x, self._terms, state.runs):
+        if check := answers.latest_validation(records, result.summary(), self._terms, state.runs):
             result._validations.append(check)
         summary = result.summary()
 

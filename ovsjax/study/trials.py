@@ -1,9 +1,11 @@
-"""Making the runs of a validation, none of which is paid for twice."""
+"""Making the runs of a validation or a comparison, none of which is paid for twice."""
 
 import json
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
+from dataclasses import replace
+from itertools import chain
 
 from ovsjax import display
 from ovsjax.errors import OvsError
@@ -19,33 +21,46 @@ from ovsjax.study.progress import progress_bar
 
 
 class Trials:
-    """The runs of one validation, and the outcomes that are known so far.
+    """The runs of one or more policies, and the outcomes that are known so far.
 
-    Equal runs share one call of a deterministic simulator. A noisy one is called for each, and
-    ``seed`` then keeps one validation's calls apart from another's.
+    Equal runs share one call of a deterministic simulator. A noisy one is called once for each id
+    that they have, and ``seed`` then keeps one validation's calls apart from another's.
+
+    Args:
+        problem: Turns outcomes into costs.
+        groups: The runs of each policy. Runs with the same id get the same seed.
+        store: Where outcomes are kept, if anywhere.
+        seed: That of the validation.
 
     Attributes:
         notes: What the outcomes have had to say.
     """
 
     def __init__(
-        self, problem: Problem, runs: Sequence[Run], store: Store | None, seed: int
+        self, problem: Problem, groups: Sequence[Sequence[Run]], store: Store | None, seed: int
     ) -> None:
-        self._problem, self._runs = problem, runs
+        self._problem, self._noise_seed = problem, seed if problem.noisy else None
         self._book = None if store is None else _Book(store)
-        self._questions = {run.id: _question(run, seed if problem.noisy else None) for run in runs}
-        self._distinct = {self._questions[run.id]: run for run in reversed(runs)}
+        self._groups = [[(self._question(run), run) for run in runs] for runs in groups]
+        # Policies take turns, so that an interrupted comparison has whole pairs.
+        self._distinct: dict[str, Run] = {}
+        for question, run in sorted(chain(*self._groups), key=lambda pair: pair[1].id):
+            self._distinct.setdefault(question, run)
+        self._unproven = [{question for question, _ in group} for group in self._groups]
         self._outcomes: dict[str, Outcome] = {}
-        self._succeeded = False
+        self._failed: set[str] = set()
         self.notes: list[str] = []
 
-    def finished(self) -> tuple[Run, ...]:
-        """The runs that have an outcome."""
-        outcomes = ((run, self._outcomes.get(self._questions[run.id])) for run in self._runs)
-        return tuple(self._settle(run, outcome) for run, outcome in outcomes if outcome is not None)
+    def finished(self) -> list[tuple[Run, ...]]:
+        """For each policy, the runs that have an outcome."""
+        known = self._outcomes
+        return [
+            tuple(self._settle(run, known[key]) for key, run in group if key in known)
+            for group in self._groups
+        ]
 
     def make(self, pool: Pool, identify: Callable[[int], RunInfo], progress: bool | None) -> None:
-        """Make the runs that the store has no usable result for, unless the first all fail."""
+        """Make the runs that have no usable stored result, unless a policy's first all fail."""
         book = self._book
         self._recall()
         if len(self._outcomes) == len(self._distinct):
@@ -55,9 +70,11 @@ class Trials:
                 book.prove_writable()
                 self._recall()
             waiting = [run for key, run in self._distinct.items() if key not in self._outcomes]
+            waiting.reverse()
 
             def supply(room: int) -> list[Run]:
-                hopeless = not self._succeeded and len(self._outcomes) >= MAX_FIRST_FAILURES
+                failures = (len(questions & self._failed) for questions in self._unproven)
+                hopeless = any(count >= MAX_FIRST_FAILURES for count in failures)
                 return [waiting.pop() for _ in range(0 if hopeless else min(room, len(waiting)))]
 
             total = len(self._distinct)
@@ -72,23 +89,41 @@ class Trials:
 
     def _recall(self) -> None:
         stored = self._book.store.read(Transaction.validation_outcomes) if self._book else {}
-        for question, run in self._distinct.items():
-            if question in stored and self._settle(run, stored[question]).status == "ok":
-                self._outcomes[question], self._succeeded = stored[question], True
+        for question, run in self._distinct.items() if stored else ():
+            # A run from before the problem had fidelities counts as the dearest.
+            outcome = stored.get(question) or stored.get(
+                self._question(replace(run, fidelity=None))
+            )
+            if outcome is not None and self._settle(run, outcome).status == "ok":
+                self._outcomes[question] = outcome
+                self._prove(question)
 
     def _keep(self, run: Run, outcome: Outcome) -> None:
-        question = self._questions[run.id]
+        question = self._question(run)
         self._outcomes[question] = outcome
         if self._book is not None:
             self._book.record(question, outcome)
-        self._succeeded = self._succeeded or self._settle(run, outcome).status == "ok"
+        if any(question in questions for questions in self._unproven):
+            if self._settle(run, outcome).status == "ok":
+                self._prove(question)
+            else:
+                self._failed = self._failed | {question}
         for note in outcome.notes:
             if note not in self.notes:
                 self.notes.append(note)
                 display.say(note)
 
+    def _prove(self, question: str) -> None:
+        """Note that the policies which ask this question have had a run succeed."""
+        self._unproven = [questions for questions in self._unproven if question not in questions]
+
     def _settle(self, run: Run, outcome: Outcome) -> Run:
         return self._problem.settle(run, outcome.value, outcome.reason)
+
+    def _question(self, run: Run) -> str:
+        repeat = None if self._noise_seed is None else [self._noise_seed, run.id]
+        level = [] if run.fidelity is None else [run.fidelity]
+        return json.dumps([run.x, run.y, run.xi, repeat, *level], sort_keys=True)
 
 
 class _Book:
@@ -145,8 +180,3 @@ class _Book:
             if self._rescued and not self._unsaved:
                 self._rescued = False
                 self._rescue.clear()
-
-
-def _question(run: Run, noise_seed: int | None) -> str:
-    repeat = None if noise_seed is None else [noise_seed, run.id]
-    return json.dumps([run.x, run.y, run.xi, repeat], sort_keys=True)

@@ -1,11 +1,11 @@
 """The answer and the validations that a store keeps, each stamped with its prices and limits."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from typing import Any
 
 from ovsjax.problem import Run
-from ovsjax.problem.runs import Values
 from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.sqlite.records import Transaction
 
@@ -22,15 +22,26 @@ def put_answer(stored: Transaction, summary: Summary, terms: Terms, runs: Sequen
             stored.put(name, value)
 
 
+def policy_identity(answer: Summary) -> str:
+    """A digest that tells the policy of the result with this summary from its study's others.
+
+    A policy is a search on a model, and cannot be compared. Other runs, options or releases give
+    another model, which shows in the model's own figures.
+    """
+    figures = [f"{value:.6g}" for value in (answer["cost"], *answer["interval"]) if value]
+    parts = [answer["x"], answer["runs"], figures]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
 def put_validation(
-    stored: Transaction, summary: Summary, terms: Terms, runs: Sequence[Run]
+    stored: Transaction, summary: Summary, terms: Terms, runs: Sequence[Run], policy: str
 ) -> None:
-    """Keep the summary of a validation of the result that was made from ``runs``."""
-    record = {"stamp": terms.stamp(runs), "summary": summary}
+    """Keep the summary of a validation of the ``policy`` that was made from ``runs``."""
+    record = {"stamp": terms.stamp(runs), "summary": summary, "policy": policy}
     stored.put("validations", [*stored.get("validations", []), record][-MAX_VALIDATIONS:])
     answer = stored.get("answer")
     if answer and terms.hold_for(stored.get("answer_stamp", None), runs):
-        latest = latest_validation(stored.get("validations"), answer["x"], terms, runs)
+        latest = latest_validation(stored.get("validations"), answer, terms, runs)
         stored.put("answer", answer | {"validation": latest})
 
 
@@ -65,16 +76,21 @@ def current_findings(
 
 
 def latest_validation(
-    records: Sequence[dict[str, Any]], x: Values, terms: Terms, runs: Sequence[Run]
+    records: Sequence[dict[str, Any]], answer: Summary, terms: Terms, runs: Sequence[Run]
 ) -> Summary | None:
-    """The summary of the last of these validations that was of ``x``, under these terms."""
-    finished = sum(run.status != "pending" for run in runs)
+    """The summary of the last of these validations of the ``answer``'s policy, under these terms.
+
+    A record of format 2 does not name its policy. It counts, with a note, if it was of the same
+    ``x`` after the same runs.
+    """
     for record in reversed(records):
         stamp, summary = record["stamp"], record["summary"]
-        if summary["x"] == x and terms.hold_for(stamp, runs):
-            then = stamp["runs"] - len(stamp["pending"])
-            if then == finished:
-                return summary
-            note = f"It measured the policy after {then} runs; the study now has {finished}."
+        same_runs = stamp["runs"] - len(stamp["pending"]) == answer["runs"]
+        if not (same_runs and summary["x"] == answer["x"] and terms.hold_for(stamp, runs)):
+            continue
+        if "policy" not in record:
+            note = "It measured the policy that an earlier release made of these runs."
             return summary | {"notes": [*summary["notes"], note]}
+        if record["policy"] == policy_identity(answer):
+            return summary
     return None

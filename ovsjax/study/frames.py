@@ -1,0 +1,39 @@
+"""Findings as pandas data frames with flat columns."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ovsjax.errors import OvsError
+from ovsjax.problem import Run
+from ovsjax.storage.exchange.export import OWN_WORDS, output_column, own_column, spread
+from ovsjax.tables.names import stem
+
+
+def as_frame(rows: Sequence[Mapping[str, Any]]) -> Any:
+    """A pandas data frame of ``rows``, with a column for each element of a list.
+
+    Raises:
+        OvsError: If pandas is not installed.
+    """
+    try:
+        import pandas
+    except ImportError:
+        raise OvsError("to_frame() needs pandas: pip install pandas.") from None
+    return pandas.DataFrame([spread(row) for row in rows])
+
+
+def runs_frame(runs: Sequence[Run]) -> Any:
+    """A row for each run, under the headings of an export."""
+    rows = []
+    for run in runs:
+        inputs = run.x | run.y | run.xi
+        number, *outcome = own = [own_column(word, list(inputs)) for word in OWN_WORDS]
+        taken = {stem(name).casefold() for name in (*inputs, *own)}
+        outputs = {
+            output_column(name, taken): value
+            for name, value in (run.outputs or {}).items()
+            if name != "cost" or value != run.cost
+        }
+        ending = dict(zip(outcome, (run.cost, run.status, run.reason), strict=True))
+        rows.append({number: run.id} | inputs | ending | outputs)
+    return as_frame(rows)
