@@ -245,7 +245,7 @@ def recommend(key: jax.Array, state: State) -> Recommendation:
         raise OvsError(f"There is no answer yet, since no run has succeeded.{last}")
     problem, answer = state.problem, None
     if state.universe is not None and _covered(state) and state.done:
-        with suppress(OvsError):  # lists of unequal length: a method sets the odd runs aside
+        with suppress(OvsError):  # a limit's formula fails on some run
             answer = exact_answer(problem, state.observations, state.universe)
     if answer is None:
         with state.method.computing():
@@ -296,7 +296,7 @@ def restore(
     if (
         plan is None
         or plan.start > len(runs)
-        or not _still_allowed(problem, plan.waiting(len(runs)))
+        or not _still_allowed(problem, method, plan, len(runs))
     ):
         plan = blank
     if problem.levels:  # The budget, or a level's cost, may have changed.
@@ -352,13 +352,17 @@ def _within_budget(state: State) -> State:
     return replace(state, plan=plan, queue=_queued(state.problem, state.observations, plan))
 
 
-def _still_allowed(problem: Problem, points: Points) -> bool:
-    """Whether questions that were planned earlier meet the problem's present constraints."""
-    return bool(
-        (points.level < len(problem.level_costs)).all()
-        and problem.first_region.allows(points.x).all()
-        and Recourse(problem, points.x, points.xi).allows(points.y).all()
-    )
+def _still_allowed(problem: Problem, method: Method, plan: Plan, asked: int) -> bool:
+    """Whether the queue and the best ``x`` of an earlier plan meet the present constraints."""
+    points, best = plan.waiting(asked), method.incumbent(plan.memory)
+    if best is not None and not problem.first_region.allows(best[0][None])[0]:
+        return False
+    return bool((points.level < len(problem.level_costs)).all() and _allowed(problem, points).all())
+
+
+def _allowed(problem: Problem, points: Points) -> np.ndarray:
+    allowed = Recourse(problem, points.x, points.xi).allows(points.y)
+    return problem.first_region.allows(points.x) & allowed
 
 
 def _converged(state: State) -> bool:
@@ -367,7 +371,7 @@ def _converged(state: State) -> bool:
 
 def _notes(state: State) -> tuple[str, ...]:
     """What the answer's reader should know of the scenarios and the history."""
-    notes = list(state.problem.scenarios.notes)
+    notes = list(state.problem.notes)
     if outside := int((state.observations.status == OUTSIDE).sum()):
         notes.append(
             f"Of the history, {display.count(outside, 'run')} outside today's ranges or grids. "
@@ -409,6 +413,8 @@ def _plan(rng: np.random.Generator, state: State, n: int) -> State:
 def _worth_asking(state: State, points: Points) -> Points:
     if state.universe is not None:
         points = points.take(np.isin(points.ids(), state.universe.ids))
+    else:  # A method's memory may be older than a constraint.
+        points = points.take(_allowed(state.problem, points))
     points = points if state.problem.noisy else state.observations.unasked(points)
     return points.take(_affordable(state, points.level)) if state.problem.levels else points
 

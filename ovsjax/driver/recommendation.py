@@ -13,6 +13,7 @@ from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Bands, Decisions, Reliability
 from ovsjax.methods.base import Method
 from ovsjax.problem import Problem
+from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 
@@ -149,12 +150,28 @@ class Recommendation:
         """
         assert self._predictor is not None
         draws, single = self._predictor.problem.read_scenario(scenario)
-        bands = self.bands(self.policy.feasible_decisions(draws).y, draws) if draws.count else {}
+        bands = (
+            self._expected(self.policy.feasible_decisions(draws).y, draws) if draws.count else {}
+        )
         rows = [
             {n: tuple(band[row].tolist()) for n, band in bands.items()}
             for row in range(draws.count)
         ]
         return rows[0] if single else rows
+
+    def _expected(self, y: np.ndarray, scenarios: Draws) -> Bands:
+        """`bands` given what is observed: the mean over the rest, and a band that covers it."""
+        assert self._predictor is not None
+        problem = self._predictor.problem
+        if problem.observed is None:
+            return self.bands(y, scenarios)
+        completed, weights = problem.given(scenarios, 1024 if self.exact else 64)
+        owner, _ = np.nonzero(weights)
+        bands = self.bands(y[owner], completed.take(weights.ravel() > 0))
+        return {
+            name: np.array([_mixed(band[owner == row], w[w > 0]) for row, w in enumerate(weights)])
+            for name, band in bands.items()
+        }
 
     def bands(self, y: np.ndarray, scenarios: Draws) -> Bands:
         """The outputs' 95 % bands, for a ``y`` in unit coordinates in each of ``scenarios``."""
@@ -166,6 +183,15 @@ class Recommendation:
     def diagnostics(self) -> Diagnostics:
         """Leave-one-out checks of the metamodel, and warnings in plain words."""
         return self._diagnose()
+
+
+def _mixed(bands: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One mean and band from those of several scenarios, which have these probabilities."""
+    low, high = (
+        np.quantile(bands[:, end], level, axis=0, weights=weights, method="inverted_cdf")
+        for end, level in ((1, 0.025), (2, 0.975))
+    )
+    return np.array([weights @ bands[:, 0], low, high])
 
 
 def present(
@@ -211,6 +237,12 @@ def _infeasible_note(problem: Problem, kept: Reliability | None) -> tuple[str, .
     if kept is None or kept.feasible:
         return ()
     names = " and on ".join(map(repr, kept.at_fault))
+    means = {bound.output for bound in problem.outputs.bounds if bound.mean_over == SCENARIOS}
+    if means and means.issuperset(kept.at_fault):
+        return (
+            f"No x is known to be feasible: the mean over scenarios misses the limit on {names}. "
+            "This x comes closest. Ease the limit, widen a range, or raise the budget.",
+        )
     return (
         f"No x is known to be feasible: the limit on {names} is broken too often. This x comes "
         f"closest. It meets all limits in about {math.floor(1000 * kept.share) / 10:g} % of "

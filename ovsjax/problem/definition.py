@@ -14,7 +14,7 @@ from ovsjax.problem.columns import distinct
 from ovsjax.problem.constraints import Arguments, Constraints
 from ovsjax.problem.fidelities import DECIMALS, rank_levels
 from ovsjax.problem.formulas import TRIAL_ROWS, Formula
-from ovsjax.problem.observing import OnObserved, observed_columns
+from ovsjax.problem.observing import OnObserved, foresight_notes, observed_columns
 from ovsjax.problem.outputs import COST, Outputs
 from ovsjax.problem.plans import Plan
 from ovsjax.problem.regions import Region
@@ -67,6 +67,7 @@ class Problem:
 
     Attributes:
         observed: Those columns as a tuple, which may be empty, or ``None`` if all are observed.
+        notes: Sentences on the scenarios and the formulas, which a result repeats.
         levels: The names of the fidelities, dearest first. There are none by default.
         level_costs: The cost of a run at each level, as a share of the dearest; by default ``[1]``.
 
@@ -172,6 +173,9 @@ class Problem:
         self.outputs = Outputs(outputs, second_cost, limits, (x, y, xi))
         self.modelled, self.limits = self.outputs.names, self.outputs.limits
         self._check_names([name for name in self.modelled if name != COST])
+        self.notes = scenarios.notes
+        if observed is None and self.second.dimensions:
+            self.notes += foresight_notes(self._formulas(), scenarios, (x, y, xi), self.modelled)
         self.baseline = baseline
         if baseline is not None:
             self._check_baseline(baseline, trial)
@@ -180,6 +184,16 @@ class Problem:
         if self.observed is None or not callable(function):
             return function
         return OnObserved(function, self.observed, name)
+
+    def _formulas(self) -> dict[str, Callable[..., Any]]:
+        """The functions that read the scenario and bear on ``y``, by what the user calls them."""
+        ends = {
+            bound.end.name: bound.end.function
+            for bound in self.outputs.bounds
+            if isinstance(bound.end, Formula)
+        }
+        own = ("second_cost", "second_feasible", "second_equal")
+        return {name: getattr(self, name) for name in own if getattr(self, name)} | ends
 
     def _check_baseline(self, baseline: Plan, trial: Draws) -> None:
         if not isinstance(baseline, Plan):
@@ -284,6 +298,12 @@ class Problem:
         answer, or why it is incomplete. The outputs are kept even if the run fails.
         """
         return settling.settle(self.outputs, run, value, reason)
+
+    def refuses(self, run: Run) -> bool:
+        """Whether ``run`` failed for the shape of its outputs, so that any other would fail too."""
+        if run.status != "failed" or not run.outputs:
+            return False
+        return self.outputs.refusal(settling.inputs_of([run]), run.outputs) is not None
 
     def broken(self, runs: Sequence[Run]) -> dict[str, np.ndarray]:
         """For each limit, whether each of these successful ``runs`` lies past it.

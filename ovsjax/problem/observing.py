@@ -1,15 +1,25 @@
 """Keeping the scenario columns that are not observed from the functions that choose ``y``."""
 
+import copy
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ovsjax.errors import OvsError, did_you_mean
+from ovsjax.problem.columns import Columns
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.tables.names import AnyCase, as_names, find_lists, find_name
+
+TRIED_ROWS = 16
+"""Single cases on which a formula is watched for the columns that it reads."""
 
 
 class UnobservedError(OvsError):
     """A function that helps to choose ``y`` asked for a column that is not known by then."""
+
+    column = ""
 
 
 def observed_columns(
@@ -51,10 +61,12 @@ class Seen(AnyCase):
 
     def _refuse_hidden(self, name: str) -> None:
         if (found := find_name(str(name), [*self, *self._hidden])) in self._hidden:
-            raise UnobservedError(
+            error = UnobservedError(
                 f"{self._reader} reads the scenario column {found!r}, which is not observed when y "
                 "is chosen. Add it to observed, or state the condition as a limit on an output."
             )
+            error.column = str(found)
+            raise error
 
 
 class OnObserved:
@@ -65,3 +77,44 @@ class OnObserved:
 
     def __call__(self, x: Any, y: Any, xi: Mapping[str, Any]) -> Any:
         return self.function(x, y, Seen(xi, self._observed, self._name))
+
+
+def foresight_notes(
+    formulas: Mapping[str, Callable[..., Any]],
+    scenarios: Scenarios,
+    trial: tuple[Columns, Columns, Columns],
+    outputs: Iterable[str],
+) -> tuple[str, ...]:
+    """A sentence if one of the named ``formulas`` reads a scenario column that is no feature.
+
+    Leaving a column out of the features is easily taken for hiding it from the policy.
+    """
+    if len(scenarios.features) == len(scenarios.names):
+        return ()
+    shapes = {column.shape[1:] for columns in trial for column in columns.values()} | {()}
+    for name, function in formulas.items():
+        for rows in (slice(None), *range(TRIED_ROWS)):
+            x, y, xi = ({n: copy.copy(c[rows]) for n, c in columns.items()} for columns in trial)
+            count = np.shape(next(iter(trial[0].values())))[: isinstance(rows, slice)]
+            for shape in shapes if name == "second_cost" else [None]:
+                out = [] if shape is None else [{n: np.ones(count + shape) for n in outputs}]
+                column = _missed(function, x, y, Seen(xi, scenarios.features, name), *out)
+                if column in scenarios.names:
+                    return (
+                        f"{name} reads the scenario column {column!r}, which is not a feature. The "
+                        "policy is still taken to know it. If it is not known when y is chosen, "
+                        "list the columns that are in observed.",
+                    )
+    return ()
+
+
+def _missed(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The name that a call asks for and does not find, if any. Other errors prove nothing."""
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            function(*arguments)
+    except UnobservedError as error:
+        return error.column
+    except Exception as error:
+        return error.args[0] if isinstance(error, KeyError) and error.args else None
+    return None

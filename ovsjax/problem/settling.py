@@ -29,10 +29,11 @@ def settle(outputs: Outputs, run: Run, value: Any, reason: str | None) -> Run:
         if not outputs.names:
             return replace(run, status="ok", cost=number, reason=None, outputs=None)
         returned = {COST: number}
-    if (fault := outputs.fault(returned)) is not None:
+    inputs = inputs_of([run])
+    if (fault := outputs.refusal(inputs, returned) or outputs.fault(returned)) is not None:
         return _failed(run, reason or fault, returned)
     try:
-        cost = float(outputs.costs(inputs_of([run]), outputs.columns([returned]))[0])
+        cost = float(outputs.costs(inputs, outputs.columns([returned]))[0])
     except OvsError as error:  # the outputs are good, and serve once the formula is mended
         return _failed(run, str(error), returned)
     if not math.isfinite(cost):

@@ -4,11 +4,14 @@ import dataclasses
 import datetime
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, SupportsFloat
 
 import numpy as np
 
+from ovsjax.errors import OvsError
 from ovsjax.problem.runs import Values
+from ovsjax.tables.frames import frame_columns
 from ovsjax.tables.frames import is_missing as is_missing
 
 DEEPEST = 16
@@ -18,8 +21,15 @@ DEEPEST = 16
 def as_number(value: Any) -> float | None:
     """``value`` as a float: NaN if it is missing, and ``None`` if it is not one real number.
 
-    Text, truth values, dates and durations are not numbers.
+    Text, truth values, dates and durations are not numbers. A quantity counts in its own unit.
     """
+    number = _as_number(value)
+    if number is None and (quantity := _quantity(value)) is not None:
+        return _as_number(quantity[0])
+    return number
+
+
+def _as_number(value: Any) -> float | None:
     if value is None:
         return None
     if is_missing(value) or (np.ma.is_masked(value) and value.size == 1):
@@ -34,17 +44,51 @@ def as_number(value: Any) -> float | None:
         if isinstance(plain, bool) or not isinstance(plain, SupportsFloat):
             return None
         return float(plain)
-    except (TypeError, ValueError, OverflowError, RuntimeError):
+    except (TypeError, ValueError, OverflowError, RuntimeError, AttributeError):
         return None
 
 
 def as_outputs(value: Any) -> Values | None:
-    """A mapping, named tuple, data class or pandas row as a dict of plain data; else ``None``.
+    """A mapping, named tuple, data class, row or data frame as a dict of plain data; else ``None``.
 
-    Arrays become lists, missing values ``None``, and objects that JSON cannot hold their text.
+    Arrays and a frame's columns become lists, quantities their numbers, missing values ``None``,
+    and objects that JSON cannot hold their text. A frame of one row counts as that row.
     """
-    fields = _fields(value)
-    return None if fields is None else _plain(fields, DEEPEST)
+    if (fields := _fields(value)) is not None:
+        return _plain(fields, DEEPEST)
+    if as_number(value) is not None or (columns := _columns(value, DEEPEST)) is None:
+        return None
+    return {name: cells[0] if len(cells) == 1 else cells for name, cells in columns.items()}
+
+
+def units_of(value: Any) -> dict[str, str]:
+    """The unit of each output in a simulator's answer that is a quantity, by the output's name."""
+    quantities = {
+        name: _quantity(item) for name, item in (_fields(value) or {"cost": value}).items()
+    }
+    return {str(name): found[1] for name, found in quantities.items() if found is not None}
+
+
+def _quantity(value: Any) -> tuple[Any, str] | None:
+    """The number or array in a quantity of Pint, Astropy or the like, and its unit."""
+    for number, unit in (("magnitude", "units"), ("value", "unit")):
+        if hasattr(value, unit) and hasattr(value, number):
+            return getattr(value, number), str(getattr(value, unit))
+    return None
+
+
+def _columns(value: Any, depth: int) -> dict[str, Any] | None:
+    """The columns of a data frame or a record array as lists, or ``None`` for anything else."""
+    if not hasattr(value, "columns") and not getattr(getattr(value, "dtype", None), "names", None):
+        return None
+    try:
+        columns = frame_columns(value) or []
+    except (OvsError, TypeError, KeyError):
+        return None
+    named: dict[str, Any] = {}
+    for place, (label, cells) in enumerate(columns):
+        named[f"{label}.{place}" if str(label) in named else str(label)] = _plain(cells, depth - 1)
+    return named if named and all(isinstance(c, list) for c in named.values()) else None
 
 
 def _fields(value: Any) -> Mapping[Any, Any] | None:
@@ -79,8 +123,14 @@ def _plain(value: Any, depth: int) -> Any:
         return int(value)
     if not hasattr(value, "ndim") and (fields := _fields(value)) is not None:
         return {str(key): _plain(item, depth - 1) for key, item in fields.items()}
-    for convert in ("as_py", "to_pylist", "tolist", "to_list"):
-        if hasattr(value, convert):
+    if (quantity := _quantity(value)) is not None:
+        return _plain(quantity[0], depth - 1)
+    if hasattr(value, "columns") and (columns := _columns(value, depth)) is not None:
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        numeric = all(isinstance(cell, int | float) for row in rows for cell in row)
+        return rows if numeric else columns
+    for convert in ("as_py", "to_pylist", "tolist", "to_list", "__array__"):
+        with suppress(Exception):  # It is absent, or offered only for some values.
             return _plain(getattr(value, convert)(), depth - 1)
     if isinstance(value, Sequence):
         return [_plain(item, depth - 1) for item in value]

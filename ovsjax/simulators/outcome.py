@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.runs import Run, Values
-from ovsjax.problem.values import as_number, as_outputs, is_missing
+from ovsjax.problem.values import as_number, as_outputs, is_missing, units_of
 from ovsjax.simulators.awaiting import wait_for
 from ovsjax.simulators.context import RunInfo, running
 from ovsjax.simulators.processes.killing import SHUTDOWN_SIGNALS, ended_from_outside
@@ -113,8 +113,12 @@ def failure_from(error: BaseException) -> Outcome:
 
 def judge(value: Any) -> Outcome:
     """The outcome of a run that returned ``value``: a number, or a mapping of outputs."""
+    notes = tuple(
+        f"The output {name!r} has the unit {unit!r}. Its number is taken in that unit."
+        for name, unit in units_of(value).items()
+    )
     if outputs := as_outputs(value):
-        return Outcome(outputs=outputs)
+        return Outcome(outputs=outputs, notes=notes)
     cost = as_number(value)
     if cost is not None and not math.isfinite(cost):
         return failure(f"the simulator returned {cost}")
@@ -125,7 +129,7 @@ def judge(value: Any) -> Outcome:
             f"the simulator returned {reprlib.repr(value)}, which is not a number "
             "or a mapping of outputs"
         )
-    return Outcome(cost)
+    return Outcome(cost, notes=notes)
 
 
 def attempt(simulate: Simulator, question: Question, info: RunInfo | None = None) -> Outcome:
@@ -145,7 +149,7 @@ def attempt(simulate: Simulator, question: Question, info: RunInfo | None = None
             if any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__)):
                 raise
             outcome = failure_from(error)
-    return replace(outcome, notes=tuple(notes))
+    return replace(outcome, notes=(*notes, *outcome.notes))
 
 
 def _shutdown_handlers() -> list[CodeType]:

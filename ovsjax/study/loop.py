@@ -113,6 +113,8 @@ class Loop:
         run = self._session.catch_up().runs[run.id]
         self._succeeded += run.status == "ok"
         self._failed += run.status == "failed"
+        if not self._succeeded and self._session.state.problem.refuses(run):
+            self._failure_limit = self._failed
         if not (self._succeeded or self._warned) and self._looks_misspelt(run):
             self._warned = True
             display.say(f"Run {run.id} failed: {run.reason} What it did return is kept.")

@@ -19,14 +19,28 @@ class Scope:
     """The names that an expression may use. The first is a variable of the first stage."""
 
     names: Mapping[str, Term]
+    hidden: Collection[str] = ()
 
     def extended(self, names: Mapping[str, Term]) -> "Scope":
         """This scope with more names. One that is taken keeps its meaning."""
-        return Scope({**self.names, **names, **self.names})
+        return Scope({**self.names, **names, **self.names}, self.hidden)
+
+    def hiding(self, columns: Collection[str]) -> "Scope":
+        """This scope for what is decided before these scenario columns are known."""
+        return Scope(self.names, columns)
+
+    def _compile(self, expression: Expression, kind: terms.Kind) -> Term:
+        for word in expression.names:
+            if (name := find_name(word, self.names)) in self.hidden:
+                raise expression.refusal(
+                    f"uses the scenario column {name!r}, which is not observed when y is chosen. "
+                    "Add it to observed, or do without it."
+                )
+        return expression.compile(self.names, kind)
 
     def number(self, expression: Expression) -> Function:
         """A function of x, or of x, y, xi and perhaps the outputs, that gives a number a row."""
-        term = expression.compile(self.names, "number")
+        term = self._compile(expression, "number")
         fault = expression.refusal("gives a list, not one number. Use sum, mean, min or max.")
         if term.length:
             raise fault
@@ -41,7 +55,7 @@ class Scope:
 
     def numbers(self, expression: Expression) -> Function:
         """Like `number`, but the result may be a vector."""
-        term = expression.compile(self.names, "number")
+        term = self._compile(expression, "number")
 
         def function(*stages: Values) -> Any:
             values, rows = self._merged(stages)
@@ -58,7 +72,7 @@ class Scope:
         """
         tests, residuals = [], []
         for condition in (part for each in expressions for part in each.conditions()):
-            tests.append(terms.everywhere(condition.compile(self.names, "truth")))
+            tests.append(terms.everywhere(self._compile(condition, "truth")))
             used = {find_name(name, self.names) or name for name in condition.names}
             numeric = all(self.names[name].kind != "text" for name in used)
             if numeric and not used.isdisjoint(solvable) and (residual := condition.residual()):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ovsjax.errors import OvsError
+from ovsjax.problem import Limit
 from ovsjax.simulators.reading.sources import SOURCE_KEYS, Source
 from ovsjax.studyfile.expressions import Expression
 from ovsjax.studyfile.formulas import Scope
@@ -21,10 +22,10 @@ class OutputSection:
     """The outputs that the study file ``top`` declares, and its ``[second] cost``."""
 
     def __init__(self, top: Section) -> None:
-        table = top.section("outputs") if "outputs" in top else Section(top.path, "outputs", {})
-        keys = (*SOURCE_KEYS, *_ENDS)
+        table = top.optional("outputs")
+        keys = (*SOURCE_KEYS, *_ENDS, "mean_over")
         self._outputs = {name: table.section(name).limited_to(keys) for name in table.entries}
-        self._cost = expression_at(top.section("second"), "cost")
+        self._cost = expression_at(top.optional("second"), "cost")
 
     def sources(self) -> dict[str, dict[str, Any]]:
         """The ``outputs`` of a `Command`: those that say where they are found."""
@@ -55,9 +56,9 @@ class OutputSection:
                     "a scenario column. Rename one."
                 )
         limits = {
-            name: tuple(_end(section, key, scope) for key in _ENDS)
+            name: _limit(section, scope)
             for name, section in self._outputs.items()
-            if any(key in section for key in _ENDS)
+            if any(key in section for key in (*_ENDS, "mean_over"))
         }
         if self._cost is None:
             return {"limits": limits}
@@ -89,7 +90,18 @@ def expression_at(section: Section, key: str) -> Expression | None:
     return None if value is None else Expression(str(value), section.where(key))
 
 
+def _limit(section: Section, scope: Scope) -> Limit | tuple[Any, Any]:
+    low, high = (_end(section, key, scope) for key in _ENDS)
+    if "mean_over" not in section:
+        return low, high
+    if low is None and high is None:
+        raise OvsError(f"{section.where('mean_over')} needs a limit. Add low or high.")
+    mean_over = section.require("mean_over", str).strip().lower()
+    with section.blamed():
+        return Limit(low, high, mean_over=mean_over)
+
+
 def _end(section: Section, key: str, scope: Scope) -> Any:
-    if not isinstance(value := section.get(key, float, str), str):
+    if not isinstance(value := section.get(key, float, str, bool), str):
         return value
     return scope.numbers(Expression(value, section.where(key)))

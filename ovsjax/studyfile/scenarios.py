@@ -31,7 +31,7 @@ _KINDS: dict[str, tuple[type, ...]] = {
 def build_scenarios(section: Section, expect: Collection[str]) -> Scenarios:
     """The source of scenarios. ``expect`` holds the names that the rest of the file uses."""
     source = section.one_of(*_OPTIONS)
-    for key in section.entries.keys() - {source, *_OPTIONS[source]}:
+    for key in section.entries.keys() - {source, "observed", *_OPTIONS[source]}:
         raise OvsError(f"{section.where(key)} does not go with {source!r}. Remove it.")
     if source in ("file", "series"):
         options: dict[str, Any] = {

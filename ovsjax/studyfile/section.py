@@ -13,11 +13,12 @@ from ovsjax.tables import find_name, read_text
 
 LAYOUT = {
     "": "budget seed store method maximize noisy risk reliability tolerance workers scheduler "
-    "history first second scenarios outputs simulator",
+    "history title units fidelities first second scenarios outputs baseline simulator",
     "first": "variables cost constraints",
     "second": "variables cost constraints",
     "scenarios": "file series variables columns sampler weights features text encoding decimal "
-    "header names use skip period time time_format timezone stamps gaps",
+    "header names use skip period time time_format timezone stamps gaps observed",
+    "baseline": "x y",
     "simulator": "command function timeout templates files folder keep",
 }
 """The keys of the top of the file and of each of its sections."""
@@ -115,6 +116,10 @@ class Section:
         """The table under ``key``, which must be there."""
         inner = Section(self.path, self._dotted(key), self.require(key, dict))
         return inner.limited_to(LAYOUT[inner.name].split()) if inner.name in LAYOUT else inner
+
+    def optional(self, key: str) -> "Section":
+        """The table under ``key``, or an empty one."""
+        return self.section(key) if key in self else Section(self.path, self._dotted(key), {})
 
     def one_of(self, *keys: str) -> str:
         """Which of these rival keys is given."""

@@ -41,7 +41,7 @@ class StudyFile:
 
     def parts(self) -> list[Path]:
         """The files that make up the study: itself, its store, its data and its code."""
-        scenarios = self._top.section("scenarios")
+        scenarios = self._top.optional("scenarios")
         tables = [scenarios.require(key, str) for key in ("file", "series") if key in scenarios]
         return [
             self.path,
@@ -55,7 +55,7 @@ class StudyFile:
     @property
     def derives_costs(self) -> bool:
         """Whether the file has outputs or a cost formula, which may have changed since a run."""
-        return "outputs" in self._top or "cost" in self._top.section("second")
+        return "outputs" in self._top or "cost" in self._top.optional("second")
 
     @cached_property
     def problem(self) -> Problem:
