@@ -1,16 +1,20 @@
 """The best policy for one ``x``, when the outcome of every ``y`` in every scenario is known."""
 
+import heapq
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.problem import Problem
+from ovsjax.problem import CVaR, Problem
 
 SLACK = 1e-9
 """A share of scenarios, or a mean in spreads of its output, may miss its mark by this rounding."""
-SCALE = 1e4
-"""The size of the numbers in an integer program, against which its solver's tolerances vanish."""
-MOST_NODES = 20_000
+SCALE, COST_SCALE = 1e4, 1e6
+"""The size of an integer program's limits and costs, beside which its tolerances vanish."""
+TIES = 1e-7
+"""Weight added to the mean beside a CVaR, so that scenarios outside the tail get a cheap y."""
+MOST_NODES = 5000
 """Branches after which an integer program gives the best policy found. Unlike time, they repeat."""
 
 
@@ -77,15 +81,16 @@ def best_policy(
     if (limits[:, chosen].sum(axis=1) <= SLACK).all():
         return options.runs(chosen), True
     program = _Program(options, allowed, limits)
+    # Under `observed`, a policy minimises the expected cost given what it sees.
+    risk = problem.risk if problem.observed is None else None
     if all(_least(row, group, allowed) <= SLACK for row in rows):
-        # Under `observed`, a policy minimises the expected cost given what it sees.
-        found = program.cheapest(problem if problem.observed is None else None)
+        found = program.cheapest(risk)
         if found is not None:
             return options.runs(found), program.proved
     if not settle:
         return None, program.proved
     program.ease(len(rows))
-    found = program.cheapest(problem if problem.observed is None else None)
+    found = program.cheapest(risk)
     return options.runs(chosen if found is None else found), program.proved
 
 
@@ -109,58 +114,70 @@ class _Program:
 
     def ease(self, count: int) -> None:
         """Move the first ``count`` limits out by the least total that lets a policy keep them."""
-        excess = -np.eye(len(self._limits), count)
         objective = np.append(np.zeros(len(self._allowed)), np.ones(count))
-        found = self._solve(objective, np.hstack([self._limits, excess]), self._room)
-        if found is not None:
-            self._room = self._room + self._limits[:, found].sum(axis=1).clip(0)
+        if (shares := self._solve(objective)) is not None:
+            self._room = self._room + (self._limits @ shares.round()).clip(0)
 
-    def cheapest(self, problem: Problem | None) -> np.ndarray | None:
-        """The options of the lowest mean cost, or of the lowest CVaR mix if ``problem`` has one.
-
-        The CVaR is linear in a threshold and each scenario's cost above it (Rockafellar and
-        Uryasev, 2000). Of the policies that tie in it, the one with the lowest mean is taken.
-        """
-        from scipy import sparse
-
-        options, risk = self._options, problem and problem.risk
+    def cheapest(self, risk: CVaR | None) -> np.ndarray | None:
+        """The options of the lowest mean cost, or of the lowest mix of the mean and a CVaR."""
+        options = self._options
         cost = (options.cost - options.cost.min()) / (np.ptp(options.cost) or 1.0)
-        mean = options.expected(cost)
-        if not risk:
-            return self._solve(mean, self._limits, self._room)
-        count = len(options.weights)
-        costs = sparse.coo_array((cost, (options.scenario, options.option)), (count, len(mean)))
-        tail = risk.weight * np.append(1, options.weights / (1 - risk.level))
-        objective = np.append((1 - risk.weight) * mean, tail)
-        above = sparse.hstack([costs, -np.ones((count, 1)), -sparse.eye_array(count)])
-        rows = sparse.vstack([np.pad(self._limits, [(0, 0), (0, count + 1)]), above])
-        room = np.append(self._room, np.zeros(count))
-        if (found := self._solve(objective, rows, room)) is None:
-            return None
-        taken = cost[options.runs(found)]
-        least = risk.emphasis(taken, options.weights) @ taken
-        rows, room = sparse.vstack([rows, objective[None]]), np.append(room, least + SLACK)
-        tied = self._solve(np.pad(mean, (0, count + 1)), rows, room)
-        return found if tied is None else tied
+        shares = self._least_risk(cost, risk) if risk else self._solve(options.expected(cost))
+        return None if shares is None else np.flatnonzero(shares > 0.5)
 
-    def _solve(
-        self, objective: np.ndarray, rows: np.ndarray, room: np.ndarray
-    ) -> np.ndarray | None:
-        """The options taken at the optimum. Variables after theirs are real, and at least 0."""
+    def _least_risk(self, cost: np.ndarray, risk: CVaR) -> np.ndarray | None:
+        """Branch and bound over the CVaR's threshold, which is the cost of some run.
+
+        The CVaR is the least, over thresholds, of the threshold and a multiple of the mean cost
+        above it (Rockafellar and Uryasev, 2000). For one threshold that is a plain mean again. That
+        mean falls as the threshold rises, so a range of them is bounded by its two ends.
+        """
+        thresholds = np.unique(cost)
+
+        def objective(place: int) -> np.ndarray:
+            tail = (cost - thresholds[place]).clip(0) / (1 - risk.level)
+            return self._options.expected((1 - risk.weight + TIES) * cost + risk.weight * tail)
+
+        @cache
+        def relaxed(place: int) -> float:
+            shares = self._solve(objective(place), whole=False)
+            return np.inf if shares is None else float(objective(place) @ shares)
+
+        def bounded(low: int, high: int) -> tuple[float, int, int]:
+            return risk.weight * thresholds[low] + relaxed(high), low, high
+
+        best, least, ranges = None, np.inf, [bounded(0, len(thresholds) - 1)]
+        while ranges and ranges[0][0] < least:
+            _, low, high = heapq.heappop(ranges)
+            if low < high:
+                heapq.heappush(ranges, bounded(low, (low + high) // 2))
+                heapq.heappush(ranges, bounded((low + high) // 2 + 1, high))
+            elif (shares := self._solve(objective(low))) is None:
+                return best
+            elif (value := risk.weight * thresholds[low] + objective(low) @ shares.round()) < least:
+                best, least = shares, value
+        return best
+
+    def _solve(self, objective: np.ndarray, *, whole: bool = True) -> np.ndarray | None:
+        """Each option's share at the optimum, which is 0 or 1 if ``whole``.
+
+        Entries of ``objective`` after the options' are the prices of exceeding the first limits.
+        """
         from scipy import optimize, sparse
 
         group, size = self._options.group, len(objective)
-        places = np.arange(len(group))
+        places, extra = np.arange(len(group)), size - len(group)
         one_each = sparse.coo_array((np.ones(len(group)), (group, places)), (group.max() + 1, size))
+        rows = np.hstack([self._limits, -np.eye(len(self._limits), extra)])
         solved = optimize.milp(
-            SCALE * objective,
-            integrality=np.arange(size) < len(group),
-            bounds=optimize.Bounds(0, np.append(self._allowed, np.full(size - len(group), np.inf))),
+            COST_SCALE * objective,
+            integrality=whole & (np.arange(size) < len(group)),
+            bounds=optimize.Bounds(0, np.append(self._allowed, np.full(extra, np.inf))),
             constraints=[
                 optimize.LinearConstraint(one_each, 1, 1),
-                optimize.LinearConstraint(SCALE * rows, ub=SCALE * room),
+                optimize.LinearConstraint(SCALE * rows, ub=SCALE * self._room),
             ],
             options={"mip_rel_gap": 0, "node_limit": MOST_NODES},
         )
         self.proved &= solved.status in (0, 2)  # optimal, or infeasible
-        return None if solved.x is None else np.flatnonzero(solved.x[places] > 0.5)
+        return None if solved.x is None else solved.x[places]

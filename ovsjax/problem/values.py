@@ -63,14 +63,15 @@ def as_outputs(value: Any) -> Values | None:
 
 def units_of(value: Any) -> dict[str, str]:
     """The unit of each output in a simulator's answer that is a quantity, by the output's name."""
-    quantities = {
-        name: _quantity(item) for name, item in (_fields(value) or {"cost": value}).items()
-    }
-    return {str(name): found[1] for name, found in quantities.items() if found is not None}
+    outputs = _fields(value) or ({"cost": value} if _as_number(value) is None else {})
+    found = {name: _quantity(item) for name, item in outputs.items() if _fields(item) is None}
+    return {str(name): quantity[1] for name, quantity in found.items() if quantity is not None}
 
 
 def _quantity(value: Any) -> tuple[Any, str] | None:
     """The number or array in a quantity of Pint, Astropy or the like, and its unit."""
+    if isinstance(value, datetime.date | datetime.timedelta) or hasattr(value, "iloc"):
+        return None  # In pandas, times have such attributes, and so does a frame with such labels.
     for number, unit in (("magnitude", "units"), ("value", "unit")):
         if hasattr(value, unit) and hasattr(value, number):
             return getattr(value, number), str(getattr(value, unit))
@@ -100,7 +101,9 @@ def _fields(value: Any) -> Mapping[Any, Any] | None:
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, np.void) and value.dtype.names:
         return {name: value[name] for name in value.dtype.names}
-    is_row = getattr(value, "ndim", None) == 1 and hasattr(value, "to_dict")
+    is_row = (
+        getattr(value, "ndim", None) == 1 and hasattr(value, "to_dict") and hasattr(value, "index")
+    )
     if is_row and len(value) and all(isinstance(label, str) for label in value.index):
         return value.to_dict()
     return None

@@ -67,6 +67,12 @@ def test_data_frame_is_a_mapping_of_its_columns_or_of_its_one_row(frame):
     assert judge(frame({"cost": [1.5], "head": [3]})).outputs == {"cost": 1.5, "head": 3}
 
 
+def test_duration_and_frame_are_no_quantities():
+    assert judge(pd.Timedelta(1, "h")).status == "failed"
+    columns = {"value": [1, 2], "unit": ["m", "s"]}
+    assert judge({"log": pd.DataFrame(columns)}).outputs == {"log": columns}
+
+
 def test_unit_of_a_quantity_is_noted():
     outcome = judge(Measured(2.5))
     assert (outcome.cost, "unit 'metre'" in outcome.notes[0]) == (2.5, True)
