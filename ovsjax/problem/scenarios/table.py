@@ -40,8 +40,8 @@ class Table(Scenarios):
             Dates become ISO text, and durations seconds.
         weights: Probabilities, counts or percentages, one a row, or the name of the column that
             holds them. By default all rows are equally likely. A row of weight 0 plays no part.
-        features: The columns that the model and the policy see; by default the numeric ones. They
-            see profiles through a few principal components. The simulator gets the whole row.
+        features: The columns that the model learns from; by default the numeric ones. It
+            sees profiles through a few principal components. The simulator gets the whole row.
 
     Attributes:
         columns: The values of all rows, as arrays by name.
