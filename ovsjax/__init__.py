@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ovsjax import catalog, driver, gp
     from ovsjax.errors import OvsError
+    from ovsjax.loading import load
     from ovsjax.methods.global_local import GlobalLocal
     from ovsjax.methods.pooled import Pooled
     from ovsjax.problem import (
@@ -75,6 +76,7 @@ __all__ = [
     "current_run",
     "driver",
     "gp",
+    "load",
     "maximize",
     "minimize",
     "validate",
@@ -83,6 +85,7 @@ __all__ = [
 _SUBMODULES = ("catalog", "driver", "gp")
 _HOMES = {
     "errors": "OvsError",
+    "loading": "load",
     "methods.global_local": "GlobalLocal",
     "methods.pooled": "Pooled",
     "problem": "CVaR Choice Distributions Grid Integer Limit Plan Problem Real Run Sampler Table "

@@ -59,7 +59,10 @@ def add_execution(parser: argparse.ArgumentParser) -> None:
 def add_budget(parser: argparse.ArgumentParser) -> None:
     """The option that stands in for the study file's budget."""
     parser.add_argument(
-        "--budget", type=count, metavar="N", help="runs in all (default: the study file's)"
+        "--budget",
+        type=lambda text: 0 if text == "0" else count(text),
+        metavar="N",
+        help="runs in all, or 0 to answer from history alone (default: the study file's)",
     )
 
 

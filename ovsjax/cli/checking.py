@@ -60,6 +60,7 @@ def check(arguments: argparse.Namespace) -> Reply:
     argv = command and command.arguments_for((run.x, run.y, run.xi), info)
     facts = {
         **{key: getattr(run, key) for key in ("id", "x", "y", "xi", "cost", "status", "outputs")},
+        **({"fidelity": info.fidelity} if info.fidelity else {}),
         "reason": run.reason or outcome.reason,
         "broken": _broken(file.problem, run),
         "command": argv,
@@ -86,9 +87,7 @@ class _InFolder:
 
 
 def _next_run(study: "Session") -> Run:
-    asked = zip(study.refresh().runs, study.ledger.origins, strict=False)
-    left = [run for run, origin in asked if origin == "driver" and run.status == "pending"]
-    runs = left or study.ask(1, "driver")
+    runs = study.left_by_driver("pending") or study.ask(1, "driver")
     if not runs:
         raise OvsError(
             "The study has no run to make now: it is done, or waits for results. "
@@ -139,6 +138,8 @@ def _file(name: str, text: str, command: Command) -> str:
 
 def _rows(facts: dict[str, Any], file: StudyFile) -> display.Rows:
     rows = [(stage, display.decision(facts[stage])) for stage in ("x", "y", "xi")]
+    if "fidelity" in facts:
+        rows.append(("fidelity", facts["fidelity"]))
     if facts["command"]:
         rows.append(("command", repr(facts["command"])))
     for name, value in (facts["outputs"] or {}).items():

@@ -3,26 +3,24 @@
 import argparse
 import json
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ovsjax import display
+from ovsjax.cli import jobs
 from ovsjax.cli.arguments import Commands, add_budget, add_command, add_table_file, count
 from ovsjax.cli.output import Reply, note
 from ovsjax.cli.studies import open_study, started_study
 from ovsjax.cli.told import Told, read_table, read_words, require_outputs
 from ovsjax.errors import OvsError
-from ovsjax.problem import Run
-from ovsjax.simulators.commands import batch
-from ovsjax.simulators.commands.command import Command
+from ovsjax.problem import Problem, Run
+from ovsjax.simulators.commands.scripts import JOB_FILE
 from ovsjax.simulators.outcome import failure, judge
-from ovsjax.simulators.workspace import folders
+from ovsjax.storage.identity.terms import Terms
+from ovsjax.storage.ledger import StoredLedger
+from ovsjax.storage.opening import open_for_results
 from ovsjax.storage.store import Store
 from ovsjax.studyfile import StudyFile
-
-if TYPE_CHECKING:
-    from ovsjax.study.session import Session
 
 
 def add_commands(commands: Commands) -> None:
@@ -51,7 +49,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--finished",
         action="store_true",
-        help=f"with --folders: the programs have ended, though {batch.JOB_FILE} did not start them",
+        help=f"with --folders: the programs have ended, though {JOB_FILE} did not start them",
     )
     parser.set_defaults(misuse=parser.error)
 
@@ -60,11 +58,13 @@ def ask(arguments: argparse.Namespace) -> Reply:
     """Hand out runs to simulate yourself.
 
     Prints one line of JSON a run, with id, x, y and xi: what a simulator command reads.
+    A study with fidelities adds each run's fidelity.
     A run stays out until `tell` gives its result. Fewer than N, or none, are printed when the
     budget is spent or the method needs results first; --json also says if the study is done.
 
     With --folders, each run gets a folder with the filled templates, the files and a script,
     ovsjax-job.sh, to submit to a batch scheduler. Its line then has the folder and a seed too.
+    DIR/ovsjax-array.sh runs them all as a job array. Both are safe to submit twice.
     """
     file = StudyFile(arguments.study)
     if arguments.pending and not arguments.folders:
@@ -76,19 +76,19 @@ def ask(arguments: argparse.Namespace) -> Reply:
     else:
         study = open_study(file, arguments.budget)
         runs = study.ask(arguments.count, "ask")
-    records = list(map(_record, runs))
+    records, array = list(map(_record, runs)), dict[str, Any]()
     if command is not None:
-        for run, record in zip(runs, records, strict=True):
-            record |= _write_folder(command, arguments.folders, study, run)
+        written, array = jobs.write_folders(command, arguments.folders, runs, study.run_info)
+        records = [record | more for record, more in zip(records, written, strict=True)]
     if arguments.pending:
-        return _questions(records, {})
+        return _questions(records, array)
     state = study.refresh()
     pending = len(_pending(state.runs))
     if state.done:
         note("The study is done. `ovsjax status` has the answer; a larger budget extends it.")
     elif len(runs) < arguments.count:
         note(f"No more runs for now: {display.count(pending, 'run')} out. Tell their results.")
-    return _questions(records, {"pending": pending, "done": state.done})
+    return _questions(records, {"pending": pending, "done": state.done, **array})
 
 
 def tell(arguments: argparse.Namespace) -> Reply:
@@ -101,37 +101,52 @@ def tell(arguments: argparse.Namespace) -> Reply:
       ovsjax tell STUDY --folders jobs                        or one of them: STUDY 7 --folders jobs
 
     Results may come in any order, from any process. The same result again changes nothing;
-    an unknown id or a different second result is refused.
+    an unknown id or a different second result is refused. --folders reads the folders of failed
+    runs again, so mending an output's label recovers them.
     """
     value = _typed_value(arguments)
     file = StudyFile(arguments.study)
+    problem = file.problem
+    ledger = open_for_results(file.store, problem, seed=file.seed, maximize=file.maximize)
     if arguments.file:
-        results = read_table(arguments, file.problem)
+        results = read_table(arguments, problem)
     elif arguments.folders:
-        results = _collect(file, arguments)
+        results = jobs.collect(file.command(), ledger.runs(), Terms(problem).derive, arguments)
     elif value is None:
         results = [Told(arguments.id, failure(arguments.failed))]
     else:
-        require_outputs(file.problem, value)
+        require_outputs(problem, value)
         results = [Told(arguments.id, judge(value))]
-    study = started_study(file)
-    for result in results:
-        _record_result(study, result)
-    state, rows = study.refresh(), []
-    if state.done:
-        with suppress(OvsError):  # The results are safe even if they give no answer.
-            rows = display.feasibility_rows(study.result().summary())  # Stored for `status`, too.
-    told = [state.runs[result.run_id] for result in results]
-    pending = len(_pending(state.runs))
-    outlook = "The study is done." if state.done else f"{display.count(pending, 'run')} still out."
+    told = [run for result in results if (run := _record_result(ledger, problem, result))]
+    if arguments.folders and any(run.status == "failed" for run in told):
+        note("If an output was misread, mend the study file and tell again: no run is lost.")
+    all_asked = ledger.read(lambda stored: stored.get("all_asked", True))
+    pending = len(_pending(ledger.runs()))
+    done, rows = _conclude(file) if all_asked and not pending else (False, [])
+    outlook = "The study is done." if done else f"{display.count(pending, 'run')} still out."
     return Reply(
         {
             "told": [{"id": run.id, "cost": run.cost, "status": run.status} for run in told],
             "pending": pending,
-            "done": state.done,
+            "done": done,
         },
         "\n".join([*map(": ".join, rows), *map(_line, told), outlook]),
     )
+
+
+def _conclude(file: StudyFile) -> tuple[bool, display.Rows]:
+    """Whether the study is done, and any warning on its answer, which is stored for `status`.
+
+    This is the only part of ``tell`` that loads JAX.
+    """
+    done, rows = False, list[tuple[str, str]]()
+    try:
+        study = started_study(file)
+        if done := study.state.done:
+            rows = display.feasibility_rows(study.result().summary())
+    except OvsError as error:
+        note(f"The results are recorded, but give no answer. {error}")
+    return done, rows
 
 
 def _typed_value(arguments: argparse.Namespace) -> float | dict[str, Any] | None:
@@ -148,57 +163,27 @@ def _typed_value(arguments: argparse.Namespace) -> float | dict[str, Any] | None
         return arguments.misuse(str(error))
 
 
-def _record_result(study: "Session", result: Told) -> None:
-    run_id, outcome, place = result
+def _record_result(ledger: StoredLedger, problem: Problem, result: Told) -> Run | None:
+    """The run once ``result`` is recorded, or ``None`` if a second reading has found no more."""
+    run_id, outcome, place, again = result
     if run_id < 0:
         raise OvsError(f"A run's id is a whole number from 0, not {run_id}.")
-    runs, modelled = study.state.runs, study.state.problem.modelled
+    if again:
+        run = problem.settle(ledger[run_id], outcome.value, outcome.reason)
+        if run.status != "ok":
+            return None
+        ledger.amend([run], at_once=True)
+        return run
     # An export that is told again has the same numbers, but other columns may be spelt otherwise.
-    if run_id < len(runs) and runs[run_id].outputs and outcome.outputs and modelled:
-        stored = runs[run_id].outputs or {}
-        if all(stored.get(name) == outcome.outputs.get(name) for name in modelled):
-            return
+    stored = ledger[run_id].outputs if run_id < len(ledger) else None
+    if stored and outcome.outputs and problem.modelled:
+        same = [stored.get(name) == outcome.outputs.get(name) for name in problem.modelled]
+        if all(same):
+            return Terms(problem).derive(ledger[run_id])
     try:
-        study.tell(run_id, outcome)
+        return ledger.accept(problem, run_id, outcome)
     except OvsError as error:
         raise OvsError(f"{place}{error}") from None
-
-
-def _write_folder(command: Command, parent: Path, study: "Session", run: Run) -> dict[str, Any]:
-    info = study.run_info(run.id)
-    try:
-        return {"seed": info.seed, "folder": str(batch.write_job(command, parent, run, info))}
-    except (OvsError, OSError) as error:
-        raise OvsError(
-            f"{error}\nThe runs stay out. `ask --pending --folders DIR` writes their folders."
-        ) from None
-
-
-def _collect(file: StudyFile, arguments: argparse.Namespace) -> list[Told]:
-    """The outcomes in the folders of the runs that are out."""
-    parent, command = arguments.folders, file.command()
-    if not parent.is_dir():
-        raise OvsError(f"{parent} is not a folder. Give the one that `ask --folders` wrote.")
-    runs = Store(file.store).status().runs
-    if arguments.id is not None and not 0 <= arguments.id < len(runs):
-        raise OvsError(f"There is no run {arguments.id}. Use the id that ask gave.")
-    results, waiting = [], 0
-    for run in _pending(runs if arguments.id is None else [runs[arguments.id]]):
-        folder = parent / folders.folder_name(run.id)
-        outcome = batch.collect_job(command, parent, run, finished=arguments.finished)
-        if outcome is None:
-            waiting += folder.is_dir()
-        elif outcome.interrupted:
-            gist = str(outcome.reason).splitlines()[0]
-            note(f"Run {run.id} stays out: {gist}. Submit it again, or tell it --failed.")
-        else:
-            results.append(Told(run.id, outcome, f"{folder}: "))
-    if waiting:
-        note(
-            f"{display.count(waiting, 'folder')} not finished. If {batch.JOB_FILE} is not what "
-            "starts your program, add --finished once all have ended."
-        )
-    return results
 
 
 def _line(run: Run) -> str:
@@ -212,7 +197,8 @@ def _pending(runs: Sequence[Run]) -> list[Run]:
 
 
 def _record(run: Run) -> dict[str, Any]:
-    return {"id": run.id, "x": run.x, "y": run.y, "xi": run.xi}
+    record = {"id": run.id, "x": run.x, "y": run.y, "xi": run.xi}
+    return record if run.fidelity is None else record | {"fidelity": run.fidelity}
 
 
 def _questions(records: list[dict[str, Any]], more: dict[str, object]) -> Reply:

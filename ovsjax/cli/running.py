@@ -14,7 +14,7 @@ from ovsjax.cli.arguments import (
 )
 from ovsjax.cli.cache import keep_compiled_code
 from ovsjax.cli.output import Listing, Reply
-from ovsjax.cli.studies import execution, started_study, study_options
+from ovsjax.cli.studies import execution, open_study, started_study, study_options
 from ovsjax.studyfile import StudyFile
 
 _RESUME = "Finished runs are in the store. Give the same command again to go on."
@@ -80,6 +80,9 @@ def run(arguments: argparse.Namespace) -> Reply:
     A larger budget extends a finished study.
     """
     file = StudyFile(arguments.study)
+    if (file.budget if arguments.budget is None else arguments.budget) == 0:
+        result = open_study(file, 0).result()  # The study needs no simulator.
+        return Reply(result.summary(), str(result))
     simulate = file.simulator(remote=bool(arguments.scheduler or file.scheduler))
     options = study_options(file, arguments.budget)
     optimize = ovsjax.maximize if file.maximize else ovsjax.minimize

@@ -6,7 +6,10 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ovsjax import loading
 from ovsjax.cli.cache import keep_compiled_code
+from ovsjax.cli.output import note
+from ovsjax.errors import OvsError
 from ovsjax.execution.cluster import dask_executor
 from ovsjax.storage.sqlite.protect import refuse_overwrite
 from ovsjax.storage.store import Contents, Store
@@ -17,18 +20,9 @@ if TYPE_CHECKING:
 
 
 def study_options(file: StudyFile, budget: int | None) -> dict[str, Any]:
-    """The keywords that a `Session` and `minimize` share."""
-    from ovsjax.study.study import DEFAULT_METHOD
-
+    """The keywords that a `Session` and `minimize` share. Compiled code is kept from here on."""
     keep_compiled_code()
-    return {
-        "budget": budget or file.budget,
-        "seed": file.seed,
-        "store": file.store,
-        "history": file.history,
-        "method": file.method() or DEFAULT_METHOD,
-        "tolerance": file.tolerance,
-    }
+    return loading.study_options(file, budget)
 
 
 def open_study(file: StudyFile, budget: int | None, *, read_only: bool = False) -> "Session":
@@ -41,13 +35,23 @@ def open_study(file: StudyFile, budget: int | None, *, read_only: bool = False) 
 
 def started_study(file: StudyFile, *, read_only: bool = False) -> "Session":
     """The study as its store has it, under the budget that it was last run with."""
-    budget = Store(file.store).read(lambda stored: stored.get("budget"))
-    return open_study(file, budget, read_only=read_only)
+    return open_study(file, loading.started_budget(file), read_only=read_only)
 
 
 def stored_contents(file: StudyFile) -> Contents:
-    """What the store holds, with costs under today's prices. It loads no JAX."""
-    return Store(file.store).status(file.problem if file.derives_costs else None)
+    """What the store holds, with costs under today's prices. It loads no JAX.
+
+    The runs can be read even if the problem cannot, as when its scenario file is elsewhere.
+    """
+    store = Store(file.store)
+    try:
+        problem = file.problem
+    except OvsError as error:
+        if file.derives_costs:
+            raise
+        note(f"The stored answer may be out of date, since the problem cannot be read: {error}")
+        return store.status()
+    return store.status(problem)
 
 
 @contextmanager

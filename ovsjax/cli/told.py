@@ -12,6 +12,7 @@ from ovsjax.problem import Problem
 from ovsjax.simulators.outcome import Outcome, failure, judge
 from ovsjax.simulators.reading.numbers import NotFoundError, whole_number
 from ovsjax.storage.exchange.export import (
+    FIDELITY,
     OUTPUT_PREFIX,
     OWN_WORDS,
     output_value,
@@ -22,14 +23,21 @@ from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.names import stem
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d+)?")
+# Far more than any result has, and far less than would exhaust Python's stack.
+MAX_DEPTH = 64
+_TOO_DEEP = f"the JSON is nested more than {MAX_DEPTH} deep; give each output as a number or a list"
 
 
 class Told(NamedTuple):
-    """The outcome of a run. ``place`` starts a message about it."""
+    """The outcome of a run. ``place`` starts a message about it.
+
+    ``again`` says that its folder has been read anew, in case it was misread as a failed run.
+    """
 
     run_id: int
     outcome: Outcome
     place: str = ""
+    again: bool = False
 
 
 def read_words(words: Sequence[str]) -> float | dict[str, Any]:
@@ -37,9 +45,14 @@ def read_words(words: Sequence[str]) -> float | dict[str, Any]:
     first = words[0].strip()
     if len(words) == 1 and first.startswith("{"):
         try:
-            return json.loads(first)
+            outputs = json.loads(first)
         except ValueError as error:
-            raise ValueError(f"{first!r} is not valid JSON: {error}") from None
+            raise ValueError(f"{first!r:.200} is not valid JSON: {error}") from None
+        except RecursionError:
+            raise ValueError(_TOO_DEEP) from None
+        if _depth(outputs) > MAX_DEPTH:
+            raise ValueError(_TOO_DEEP)
+        return outputs
     if len(words) == 1 and "=" not in first:
         if (number := _number(first)) is None:
             raise ValueError(
@@ -53,6 +66,15 @@ def read_words(words: Sequence[str]) -> float | dict[str, Any]:
             raise ValueError(f"give each output once, as NAME=VALUE, not {word.strip()!r}")
         outputs[name] = read_value(text)
     return outputs
+
+
+def _depth(value: Any) -> int:
+    """How many lists and objects lie within one another, counted without recursion."""
+    depth, level = 0, [value]
+    while nested := [each for each in level if isinstance(each, dict | list)]:
+        depth += 1
+        level = [v for each in nested for v in (each.values() if isinstance(each, dict) else each)]
+    return depth
 
 
 def read_value(text: str) -> Any:
@@ -94,6 +116,7 @@ def read_table(arguments: argparse.Namespace, problem: Problem) -> list[Told]:
     needed = {name: _heading(sheet, name, own) for name in problem.modelled or ["cost"]}
     columns = {name: _cells(sheet, heading) for name, heading in needed.items()}
     taken = [*inputs, *own.values(), *needed.values()]
+    taken += [own_column(FIDELITY, inputs)] if problem.levels else []
     others = {
         heading.removeprefix(OUTPUT_PREFIX): sheet.text(heading).tolist()
         for heading in (sheet.names if problem.modelled else ())

@@ -23,7 +23,7 @@ from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
 from ovsjax.problem.recourse import Recourse, viable_decisions
-from ovsjax.problem.runs import Values
+from ovsjax.problem.runs import Values, require_run, require_same_result
 from ovsjax.search.designs import random_points
 
 
@@ -206,15 +206,11 @@ def tell(
     Raises:
         OvsError: If there is no such run, it has another result, or ``cost`` is of another type.
     """
-    if not checks.is_number(run_id) or run_id not in range(len(state.runs)):
-        known = f"Ids go from 0 to {len(state.runs) - 1}" if state.runs else "None has been asked"
-        raise OvsError(f"There is no run {run_id!r}. {known}.")
+    require_run(run_id, len(state.runs))
     before = state.runs[int(run_id)]
     run = state.problem.settle(before, cost, reason)
     if before.status != "pending":
-        had, new = (_result_of(state.problem, each) for each in (before, run))
-        if had != new:
-            raise OvsError(f"Run {run.id} already has a result, {had}; it cannot become {new}.")
+        require_same_result(before, run, state.problem.modelled)
         return state
     signed = np.nan if run.cost is None else state.problem.sign * run.cost
     return replace(
@@ -226,12 +222,14 @@ def tell(
     )
 
 
-def recommend(key: jax.Array, state: State) -> Recommendation:
+def recommend(key: jax.Array, state: State, *, saved: bytes | None = None) -> Recommendation:
     """Work out the answer from the runs that have finished. The study need not be done.
 
     Args:
         key: A PRNG key, from which all randomness comes.
         state: The study so far.
+        saved: The ``saved`` of an earlier recommendation for the same runs and problem, which a
+            method may use in place of a fit and a search.
 
     Returns:
         A `Recommendation`: the best ``x``, its objective with an interval, and the policy.
@@ -444,14 +442,6 @@ def _hand_out(state: State, n: int) -> tuple[State, list[Run]]:
 
 def _copied(values: Values) -> Values:
     return {name: list(v) if isinstance(v, list) else v for name, v in values.items()}
-
-
-def _result_of(problem: Problem, run: Run) -> Any:
-    """What two answers to one run must agree on."""
-    if run.cost is None:
-        return "a failure"
-    outputs = run.outputs or {}
-    return {name: outputs.get(name) for name in problem.modelled} or run.cost
 
 
 def _rederived(problem: Problem, run: Run) -> Run:

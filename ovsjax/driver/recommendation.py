@@ -119,6 +119,7 @@ class Recommendation:
         reliability: The estimated share of scenarios in which the policy meets all limits, or
             ``None`` if there are no limits.
         at_fault: Unless ``feasible``, the limits that are broken, the most often broken first.
+        saved: Plain arrays from which `recommend` can give this answer again, or ``None``.
     """
 
     x: Values
@@ -133,6 +134,7 @@ class Recommendation:
     feasible: bool = True
     reliability: float | None = None
     at_fault: tuple[str, ...] = ()
+    saved: bytes | None = field(default=None, repr=False, kw_only=True)
     _predictor: "Predictor | None" = field(default=None, repr=False)
 
     def predict(self, scenario: Any) -> Any:

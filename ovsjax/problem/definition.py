@@ -205,6 +205,11 @@ class Problem:
             raise OvsError(f"In the baseline: {error}") from error.__cause__
 
     @property
+    def dearest(self) -> str | None:
+        """The name of the fidelity that is taken as the truth, or ``None`` if there are none."""
+        return self.levels[0] if self.levels else None
+
+    @property
     def stage_names(self) -> tuple[str, ...]:
         """The names of ``x``, ``y`` and the scenario's columns, in order."""
         return (*self.first.names, *self.second.names, *self.scenarios.names)

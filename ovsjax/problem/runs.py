@@ -1,7 +1,11 @@
 """The record of one call of the simulator."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
+
+from ovsjax.errors import OvsError
+from ovsjax.problem import checks
 
 Values = dict[str, Any]
 """Plain ``int``, ``float`` and ``str`` values, and lists of them, by name."""
@@ -44,3 +48,22 @@ class Run:
     from_history: bool = False
     outputs: Values | None = None
     fidelity: str | None = None
+
+
+def require_run(run_id: Any, count: int) -> None:
+    """Refuse an id that is not that of one of a study's ``count`` runs."""
+    if not checks.is_number(run_id) or run_id not in range(count):
+        known = f"Ids go from 0 to {count - 1}" if count else "None has been asked"
+        raise OvsError(f"There is no run {run_id!r}. {known}.")
+
+
+def require_same_result(before: Run, run: Run, modelled: Sequence[str]) -> None:
+    """Refuse a second result for a run, unless its cost or ``modelled`` outputs are the same."""
+
+    def result_of(run: Run) -> Any:
+        if run.cost is None:
+            return "a failure"
+        return {name: (run.outputs or {}).get(name) for name in modelled} or run.cost
+
+    if (had := result_of(before)) != (new := result_of(run)):
+        raise OvsError(f"Run {run.id} already has a result, {had}; it cannot become {new}.")

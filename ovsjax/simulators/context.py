@@ -10,6 +10,7 @@ from ovsjax.errors import OvsError
 
 ID_VARIABLE = "OVSJAX_RUN_ID"
 SEED_VARIABLE = "OVSJAX_SEED"
+FIDELITY_VARIABLE = "OVSJAX_FIDELITY"
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,19 @@ class RunInfo:
         id: The run's number in its study, from 0.
         seed: A seed for the simulator's random numbers. It differs from run to run, and stays
             the same when an interrupted run is made again.
+        fidelity: The name of the level to simulate at, or ``None`` if the problem has no
+            ``fidelities``.
     """
 
     id: int
     seed: int
+    fidelity: str | None = None
+
+
+def environment(info: RunInfo) -> dict[str, str]:
+    """The environment variables that tell a program which run it is making."""
+    variables = {ID_VARIABLE: str(info.id), SEED_VARIABLE: str(info.seed)}
+    return variables if info.fidelity is None else variables | {FIDELITY_VARIABLE: info.fidelity}
 
 
 @dataclass(eq=False)
@@ -37,7 +47,7 @@ _calls_in_process: list[_Call] = []
 
 
 def current_run() -> RunInfo:
-    """The ``id`` and ``seed`` of the run that the calling simulator is making.
+    """The ``id``, ``seed`` and ``fidelity`` of the run that the calling simulator is making.
 
     It works in a simulator function on any kind of worker, and in a Python script that a
     `Command` has started. A noisy simulator that draws from ``seed`` gives a repeatable study.
@@ -64,7 +74,8 @@ def find_run() -> RunInfo | None:
     if (call := _current_call()) is not None:
         return call.info
     try:
-        return RunInfo(int(os.environ[ID_VARIABLE]), int(os.environ[SEED_VARIABLE]))
+        run_id, seed = (int(os.environ[name]) for name in (ID_VARIABLE, SEED_VARIABLE))
+        return RunInfo(run_id, seed, os.environ.get(FIDELITY_VARIABLE))
     except (KeyError, ValueError):
         return None
 

@@ -12,7 +12,10 @@ from typing import Any, TypeVar
 
 from ovsjax import display
 from ovsjax.errors import OvsError
-from ovsjax.problem import Run
+from ovsjax.problem import Problem, Run
+from ovsjax.problem.runs import require_run, require_same_result
+from ovsjax.simulators.outcome import Outcome
+from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.sqlite import database
 from ovsjax.storage.sqlite.records import Origin, Transaction
 from ovsjax.storage.sqlite.rescue import Rescue
@@ -62,6 +65,23 @@ class Ledger:
             self._runs[run.id] = run
         return pending
 
+    def accept(self, problem: Problem, run_id: int, outcome: Outcome) -> Run:
+        """Record the outcome of a run that was handed out, and return the finished run.
+
+        The same result again changes nothing.
+
+        Raises:
+            OvsError: If there is no such run, or it has another result.
+        """
+        self.refresh()
+        require_run(run_id, len(self))
+        run = problem.settle(self[run_id], outcome.value, outcome.reason)
+        if self.tell(run):
+            return run
+        before = Terms(problem).derive(self[run_id])
+        require_same_result(before, run, problem.modelled)
+        return before
+
     def record(self, run: Run) -> None:
         """Keep the result of a driver's run. It neither waits for the store nor raises."""
         self._runs[run.id] = run
@@ -101,6 +121,7 @@ class StoredLedger(Ledger):
         self.trouble: OvsError | None = None
         self._revision: int | None = None
         self._unsaved: dict[int, Run] = {}
+        self._amended: dict[int, Run] = {}
         self._rescue = Rescue(store.path, "run")
         self._rescued = self._stranded = False
         self._saved_notes = 0
@@ -109,7 +130,7 @@ class StoredLedger(Ledger):
         self._rescue_turn = threading.Lock()
 
     def __getitem__(self, run_id: int) -> Run:
-        return self._unsaved.get(run_id) or self._runs[run_id]
+        return self._unsaved.get(run_id) or self._amended.get(run_id) or self._runs[run_id]
 
     @property
     def is_saved(self) -> bool:
@@ -177,6 +198,15 @@ class StoredLedger(Ledger):
     def flush(self) -> None:
         if self._unsaved:
             self._patiently(lambda _: None, write=True)
+
+    def amend(self, runs: Sequence[Run], *, at_once: bool = False) -> None:
+        """Replace finished runs by fuller records of them, in the store with its next change."""
+        if runs:
+            with self._turn:
+                self._amended |= {run.id: run for run in runs}
+                self.loads += 1
+            if at_once:
+                self._patiently(lambda _: None, write=True)
 
     def read(self, action: Callable[[Transaction], T]) -> T:
         """What ``action`` makes of the store, with which the runs here then agree."""
@@ -271,6 +301,8 @@ class StoredLedger(Ledger):
             if stored.get("revision") != known:
                 self._load(stored)
             saved = self._save_backlog(stored) if write else {}
+            if write and self._amended:
+                stored.settle(self._amended.values())
             notes = len(self.notes)
             if write and notes > self._saved_notes:
                 stored.put("notes", self.notes[:notes])
@@ -281,6 +313,9 @@ class StoredLedger(Ledger):
         if write:
             self._saved_notes = notes
             self._forget(saved)
+            for run in self._amended.values():
+                self._runs[run.id] = run
+            self._amended = {}
         if commit is not None:
             commit(result)
         self._revision = revision
@@ -344,7 +379,7 @@ def _pending(run: Run) -> Run:
 
 
 def _same_question(one: Run, other: Run) -> bool:
-    mine, theirs = ((run.x, run.y, run.xi) for run in (one, other))
+    mine, theirs = ((run.x, run.y, run.xi, run.fidelity) for run in (one, other))
     return mine == theirs or repr(mine) == repr(theirs)  # NaN differs from itself.
 
 

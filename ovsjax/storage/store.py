@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
+from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.storage.identity import matching
 from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.sqlite import database, locks
@@ -29,7 +30,8 @@ class Contents:
         answer: The last `Result.summary`, if there is one. Its ``"runs"`` is the number of finished
             runs that it rests on.
         outdated: Whether there is an answer that is left out, since it was made under other
-            prices or limits.
+            prices or limits, or for a problem that differs in some other way.
+        fidelities: What a run costs at each level, as a share of the dearest, which comes first.
     """
 
     method: str
@@ -40,6 +42,13 @@ class Contents:
     runs: tuple[Run, ...]
     answer: dict[str, Any] | None
     outdated: bool = False
+    fidelities: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def spent(self) -> float:
+        """What the finished runs have cost, history apart, in runs of the dearest level."""
+        paid = [run for run in self.runs if run.status != "pending" and not run.from_history]
+        return round(sum(self.fidelities.get(run.fidelity or "", 1) for run in paid), DECIMALS)
 
 
 class Store:
@@ -94,22 +103,35 @@ class Store:
         """Everything that can be said without the method.
 
         Costs and the answer are as they were last stored. Given a ``problem``, costs follow its
-        prices, and an answer that was made under other prices or limits is left out.
+        prices, and an answer that was made for a problem that differs in any way is left out.
         """
-        contents, definition, stamp = self.read(
+        contents, definition, settings, stamp = self.read(
             lambda stored: (
                 _contents(stored),
                 stored.get("definition"),
+                stored.get("settings", {}),
                 stored.get("answer_stamp", None),
             )
         )
-        if problem is None or not matching.same_inputs(definition, contents.names, problem):
+        if problem is None:
             return contents
-        terms = Terms(problem)
-        runs = tuple(map(terms.derive, contents.runs))
-        if contents.answer is None or terms.hold_for(stamp, runs):
-            return replace(contents, runs=runs)
-        return replace(contents, runs=runs, answer=None, outdated=True)
+        current = matching.same_inputs(definition, contents.names, problem)
+        if current and not matching.lacking_outputs(problem, contents.runs):
+            terms = Terms(problem)
+            runs = tuple(map(terms.derive, contents.runs))
+            contents = replace(
+                contents,
+                runs=runs,
+                fidelities=matching.level_shares(problem) or contents.fidelities,
+            )
+            if contents.answer is None:
+                return contents
+            same = {name: definition[name] for name in ("method", "seed", "maximize")}
+            given = matching.define(problem, **same)
+            changed = matching.changes(definition, settings, given, problem)
+            if not changed and terms.hold_for(stamp, runs):
+                return contents
+        return replace(contents, answer=None, outdated=contents.answer is not None)
 
     def _apply(self, action: Callable[[Transaction], T], *, write: bool) -> T:
         with self.transaction(write=write) as stored:
@@ -155,6 +177,7 @@ def _contents(stored: Transaction) -> Contents:
         names=tuple(stored.get("names")),
         runs=stored.runs(),
         answer=stored.get("answer"),
+        fidelities=stored.get("settings", {}).get("fidelities", {}),
     )
 
 

@@ -8,6 +8,7 @@ from ovsjax import display
 from ovsjax.errors import OvsError
 from ovsjax.execution.pool import MAX_FIRST_FAILURES, Pool, all_failed
 from ovsjax.problem import Run
+from ovsjax.problem.observations import PENDING
 from ovsjax.simulators.outcome import Outcome
 from ovsjax.study.progress import progress_bar
 from ovsjax.study.session import Session
@@ -32,11 +33,11 @@ class Loop:
         """Finish what the last driver left in flight, then go on to the end of the budget."""
         self._take_over()
         total = self._session.state.budget
-        with progress_bar(progress, "runs", total, self._succeeded + self._failed) as advance:
+        with progress_bar(progress, "runs", total, self._spent()) as advance:
 
             def announce(run: Run) -> None:
                 run = self._count(run)
-                advance(self._succeeded + self._failed, self._remark())
+                advance(self._spent(), self._remark())
                 self._call_back(run)
 
             self._pool.work(self._supply, self._keep, announce, self._session.run_info)
@@ -49,7 +50,7 @@ class Loop:
 
     def _take_over(self) -> None:
         self._take_stock()
-        state, failures = self._session.state, self._driver_runs("failed")
+        state, failures = self._session.state, self._session.left_by_driver("failed")
         # A study that was stopped for its failures gets as many tries again.
         self._failure_limit = (self._failed // MAX_FIRST_FAILURES + 1) * MAX_FIRST_FAILURES
         if self._succeeded or not (self._failed >= MAX_FIRST_FAILURES or state.done):
@@ -63,14 +64,15 @@ class Loop:
             self._forgive_if_mended()
 
     def _take_stock(self) -> None:
-        statuses = [run.status for run in self._session.refresh().runs if not run.from_history]
+        self._unfinished = deque(self._session.left_by_driver("pending"))
+        statuses = [run.status for run in self._session.state.runs if not run.from_history]
         self._succeeded, self._failed = statuses.count("ok"), statuses.count("failed")
-        self._unfinished = deque(self._driver_runs("pending"))
 
-    def _driver_runs(self, status: str) -> list[Run]:
-        """The runs that were asked for by a driver, as opposed to a person."""
-        pairs = zip(self._session.state.runs, self._session.ledger.origins, strict=False)
-        return [run for run, origin in pairs if origin == "driver" and run.status == status]
+    def _spent(self) -> float:
+        """What the finished runs have cost, in the unit of the budget."""
+        state = self._session.state
+        finished = state.observations.status[state.free :] != PENDING
+        return state.problem.cost_of(state.observations.points.level[state.free :][finished])
 
     def _forgive_if_mended(self) -> None:
         """Try the first failed run again. If it works now, the fault was the simulator's.
@@ -78,7 +80,7 @@ class Loop:
         The other failures then say nothing about their inputs, and would only steer the method
         away from good regions, so those runs are made again too.
         """
-        session, failures = self._session, self._driver_runs("failed")
+        session, failures = self._session, self._session.left_by_driver("failed")
         trial, mended = [failures[:1]], []
 
         def keep(run: Run, outcome: Outcome) -> None:

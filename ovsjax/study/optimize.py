@@ -43,7 +43,9 @@ def minimize(
         simulate: ``simulate(x, y, xi)`` gets three dicts, and returns the second-stage cost or a
             mapping of outputs. It may be ``async``, or a `Command`. A run that raises, or lacks a
             finite cost or modelled output, is marked failed and the study goes on.
-        budget: The most runs to make, failed ones included. History is free.
+        budget: The most runs to make, failed ones included. History is free, and with
+            a budget of 0 the answer comes from it alone. With fidelities, the budget counts runs of
+            the dearest level.
         seed: With one worker, the same seed gives the same study. Each run's own seed, which
             `current_run` gives, follows from it.
         method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
@@ -55,7 +57,7 @@ def minimize(
         timeout: Seconds after which a run is killed, with its child processes, and marked failed.
         store: An SQLite file that keeps every run. Calling again with it resumes the study, and
             other prices or limits then give a new answer from the same runs.
-        history: Earlier runs: `Run` objects, dicts, a data frame, or a CSV or xlsx file.
+        history: Earlier runs: `Run` objects, dicts, a data frame, a CSV or xlsx file, or a store.
         progress: Whether to draw a bar on standard error. By default, if that is a terminal.
         callback: Called with each `Run` once it is recorded. Raising `StopIteration` ends the
             study early, with the answer so far.
@@ -83,7 +85,8 @@ def minimize(
         ({'stock': 1}, 3.5, {'rush': 1})
     """
     require_problem(problem)
-    prepare(simulate, problem)
+    if budget != 0:
+        prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
     study = Study(
         problem,
@@ -154,7 +157,8 @@ def maximize(
         ({'stock': 2}, 3.5)
     """
     require_problem(problem)
-    prepare(simulate, problem)
+    if budget != 0:
+        prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
     study = Study(
         problem,
@@ -177,9 +181,8 @@ def _finish(
     session = study._session
     session.inputs += _files_of(simulate)
     # A finished study only answers, so its store may be read-only or of an older format.
-    finished = session.state.done and any(
-        run.status == "ok" and not run.from_history for run in session.state.runs
-    )
+    succeeded = any(run.status == "ok" and not run.from_history for run in session.state.runs)
+    finished = session.only_answers or (session.state.done and succeeded)
     loop = Loop(session, pool, callback)
     with nullcontext() if finished else session.ledger.driving():
         try:

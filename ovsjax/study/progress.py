@@ -8,12 +8,12 @@ from rich import progress as bars
 from rich.console import Console
 from rich.table import Column
 
-Advance = Callable[[int, str], None]
-"""Shows so many runs as finished, with a remark."""
+Advance = Callable[[float, str], None]
+"""Shows so much of the total as spent, with a remark."""
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, title: str, total: int, finished: int) -> Iterator[Advance]:
+def progress_bar(wanted: bool | None, title: str, total: int, finished: float) -> Iterator[Advance]:
     """A bar that is drawn if ``wanted``, or by default if standard error is a terminal."""
     if not (sys.stderr and sys.stderr.isatty() if wanted is None else wanted):
         yield lambda finished, remark: None
@@ -25,12 +25,13 @@ def progress_bar(wanted: bool | None, title: str, total: int, finished: int) -> 
     with bars.Progress(
         bars.TextColumn(title),
         bars.BarColumn(bar_width=20),
-        bars.MofNCompleteColumn(),
+        bars.TextColumn("{task.completed:g}/{task.total}", style="progress.download"),
         bars.TimeElapsedColumn(),
         remark_column,
         console=Console(stderr=True),
         expand=True,
         redirect_stdout=False,
     ) as bar:
-        task = bar.add_task(title, total=total, completed=finished, remark="")
+        task = bar.add_task(title, total=total, remark="")
+        bar.update(task, completed=finished)
         yield lambda finished, remark: bar.update(task, completed=finished, remark=remark)

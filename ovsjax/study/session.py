@@ -1,23 +1,29 @@
 """The driver's state, kept in step with the ledger of runs."""
 
 import json
+import math
 import os
 import threading
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
-from ovsjax import display, driver, methods
+from ovsjax import __version__, display, driver, methods
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.observations import PENDING
+from ovsjax.problem.fidelities import levels_of
+from ovsjax.problem.observations import OK, PENDING, Observations
+from ovsjax.problem.recourse import Recourse
 from ovsjax.simulators.context import RunInfo
-from ovsjax.simulators.outcome import Outcome
+from ovsjax.simulators.outcome import Outcome, failure
+from ovsjax.storage import opening
 from ovsjax.storage.exchange.history import read_history
 from ovsjax.storage.identity import answers, matching
 from ovsjax.storage.identity.terms import Stamp, Terms
@@ -39,13 +45,23 @@ def require_problem(problem: object) -> None:
         raise OvsError(f"problem must be an ovsjax.Problem, not {type(problem).__name__}.")
 
 
+def _checked_budget(problem: Problem, budget: Any) -> int:
+    if problem.levels and checks.is_number(budget) and 0 < budget < 1:
+        raise OvsError(
+            f"A budget of {budget} is too small for one run at the dearest fidelity, "
+            f"{problem.dearest!r}. The budget counts such runs."
+        )
+    return checks.whole(budget, "budget", least=0, most=MAX_BUDGET)
+
+
 class Session:
     """One study in one process. Its ledger is the truth, and the state is a cache of that.
 
     Every key comes from the seed and the number of runs asked, so it does not matter in which
     process, or after how many restarts, a step is taken. The method plans with the store unlocked.
 
-    The arguments are those of `Study`. With ``read_only``, a result is not written to the store.
+    The arguments are those of `Study`. With ``read_only``, `result` writes only the saved answer to
+    the store, and without ``save_answer`` not even that.
 
     Attributes:
         inputs: Files that an export or a report must not overwrite.
@@ -63,10 +79,11 @@ class Session:
         maximize: bool,
         tolerance: float | None = None,
         read_only: bool = False,
+        save_answer: bool = True,
     ) -> None:
         require_problem(problem)
         self._problem, self._terms = problem, Terms(problem)
-        self._budget = checks.whole(budget, "budget", least=1, most=MAX_BUDGET)
+        self._budget, self._save_answer = _checked_budget(problem, budget), save_answer
         self._seed = checks.whole(seed, "seed", least=0)
         self._method = methods.resolve(method)
         self._maximize, self._tolerance, self._read_only = bool(maximize), tolerance, read_only
@@ -78,11 +95,18 @@ class Session:
             self.inputs.append(Path(history).absolute())
         self.store: Store | None = None
         past = read_history(problem, history)
+        if store is not None and past and not self._budget:
+            store = self._store_for_history(store, history, past)
         if store is None:
             self.state = self._start(past)
             self.ledger, self._loads = Ledger(self.state.runs), 0
         else:
             self._attach(store, past)
+
+    @property
+    def only_answers(self) -> bool:
+        """Whether the budget is 0, so that not even an interrupted run is made again."""
+        return not self._budget
 
     def refresh(self) -> driver.State:
         """The state, with whatever other processes have asked and told."""
@@ -113,38 +137,63 @@ class Session:
         Raises:
             OvsError: If there is no such run, or it has another result.
         """
-        self.ledger.refresh()
-        recorded = run_id < len(self.ledger) and self.ledger.tell(self.settle(run_id, outcome))
+        self._note(outcome)
+        self.ledger.accept(self._problem, run_id, outcome)
         with self._turn:
             try:
                 self.catch_up()
             except Exception:
                 self._loads = -1  # The next step builds the state anew from the ledger.
                 raise
-            if not recorded:  # The driver passes over a repeat, and refuses anything else.
-                self._show_method(run_id, outcome.value, outcome.reason)
 
     def settle(self, run_id: int, outcome: Outcome) -> Run:
         """A run as it is with this outcome, whose notes are shown and kept. No thread waits."""
-        for note in outcome.notes:
-            if note not in self.ledger.notes:
-                self.ledger.notes.append(note)
-                display.say(note)
+        self._note(outcome)
         return self._problem.settle(self.ledger[run_id], outcome.value, outcome.reason)
 
     def run_info(self, run_id: int) -> RunInfo:
-        """The id and the seed of a run."""
-        return run_info(self._seed, run_id)
+        """The id, the seed and the level of a run."""
+        level = self.ledger[run_id].fidelity or self._problem.dearest
+        return run_info(self._seed, run_id, fidelity=level)
+
+    def left_by_driver(self, status: str) -> list[Run]:
+        """The runs with this status that a driver asked for, and that the constraints still allow.
+
+        A pending one that they have come to forbid must never be made, so it is marked as failed.
+        """
+        problem, pairs = self._problem, zip(self.refresh().runs, self.ledger.origins, strict=False)
+        runs = [run for run, origin in pairs if origin == "driver" and run.status == status]
+        if not runs:
+            return runs
+        points = Observations.of(problem, runs).points
+        allowed = problem.first_region.allows(points.x)
+        allowed = allowed & Recourse(problem, points.x, points.xi).allows(points.y)
+        for run in compress(runs, ~allowed) if status == "pending" else ():
+            self.tell(run.id, failure("it was not made, since the constraints now forbid it"))
+        return list(compress(runs, allowed))
 
     def result(self, stop_reason: str | None = None, *, upgrade: bool = False) -> Result:
-        """The answer from the runs so far, of which the store keeps a summary.
+        """The answer from the runs so far. The store keeps a summary, and the saved answer.
 
-        A store of an older format is left as it is, unless ``upgrade``.
+        An answer that was saved for the same runs, problem and method is used again. A store of an
+        older format is left as it is, unless ``upgrade``.
         """
         state, ledger = self.refresh(), self.ledger
+        records: list[dict[str, Any]] = []
+        fingerprint, saved, current = "", None, False
+        if isinstance(ledger, StoredLedger) and ledger.trouble is None:
+            fingerprint = self._fingerprint(state)
+            records, saved, current = ledger.read(
+                lambda stored: (
+                    stored.get("validations", []),
+                    stored.saved_answer(fingerprint),
+                    stored.format == database.FORMAT,
+                )
+            )
+        recommendation = driver.recommend(self._key(Stream.RECOMMEND), state, saved=saved)
         result = Result(
             state=state,
-            recommendation=driver.recommend(self._key(Stream.RECOMMEND), state),
+            recommendation=recommendation,
             stop_reason=state.stop_reason or stop_reason,
             seed=self._seed,
             store=self.store.path if self.store else None,
@@ -153,41 +202,87 @@ class Session:
         )
         if not isinstance(ledger, StoredLedger):
             return result
-        records: list[dict[str, Any]] = []
-        current = False
-        if ledger.trouble is None:
-            records, current = ledger.read(
-                lambda stored: (stored.get("validations", []), stored.format == database.FORMAT)
-            )
         if check := answers.latest_validation(records, result.summary(), self._terms, state.runs):
             result._validations.append(check)
-        summary = result.summary()
+        if not (self._save_answer and (current or upgrade)):
+            return result
+        arrays = recommendation.saved if fingerprint else None
+        summary = None if self._read_only and not upgrade else result.summary()
 
         def keep(stored: Transaction) -> None:
-            ledger.reprice(stored, state.runs)
-            if state.done and stored.get("budget") != state.budget:
-                stored.put("budget", state.budget)
-            answers.put_answer(stored, summary, self._terms, state.runs)
+            if arrays is not None and arrays != saved:
+                stored.put_saved_answer(fingerprint, arrays)
+            if summary is not None:
+                ledger.reprice(stored, state.runs)
+                if state.done:
+                    self._put_settings(stored, state)
+                answers.put_answer(stored, summary, self._terms, state.runs)
 
-        if upgrade or (current and not self._read_only):
+        if summary is not None or arrays not in (None, saved):
             ledger.write_if_possible(keep)
         return result
 
+    @cached_property
+    def _facts(self) -> opening.Facts:
+        problem, method = self._problem, self._method
+        return {
+            "definition": matching.define(
+                problem, method=method.name, seed=self._seed, maximize=self._maximize
+            ),
+            "budget": self._budget,
+            "names": problem.stage_names,
+            "settings": {
+                "method": asdict(method),
+                "tolerance": self._tolerance and checks.number(self._tolerance, "tolerance"),
+                "fidelities": matching.level_shares(problem),
+            },
+        }
+
     def _attach(self, path: str | os.PathLike[str], history: Sequence[Run]) -> None:
-        self._definition = matching.define(
-            self._problem, method=self._method.name, seed=self._seed, maximize=self._maximize
-        )
-        names = self._problem.stage_names
-        facts = {"definition": self._definition, "budget": self._budget, "names": names}
         # Starting first lets the driver refuse a study before any file is made.
         exists = Store.exists(path)
-        store = Store(path) if exists else Store.create(path, facts, self._start(history).runs)
-        stored = store.read(lambda stored: stored.get("definition"))
-        matching.require_same_study(store.path, stored, self._definition, self._problem)
-        self.store, self.ledger = store, StoredLedger(store, facts)
+        store = (
+            Store(path) if exists else Store.create(path, self._facts, self._start(history).runs)
+        )
+        ledger = opening.open_ledger(store, self._problem, self._facts)
+        opening.join_history(ledger, self._problem, history)
+        self.store, self.ledger = store, ledger
         self._load()
-        matching.require_usable_outputs(store.path, self.ledger.runs(), self.state.runs)
-        matching.require_known_history(store.path, self.state.runs, history)
+        matching.require_usable_outputs(store.path, self._problem, ledger.runs(), self.state.runs)
+
+    def _store_for_history(
+        self, path: str | os.PathLike[str], source: Any, history: Sequence[Run]
+    ) -> str | os.PathLike[str] | None:
+        """Where a study of history alone is kept, if anywhere. Its question may change freely."""
+        if opening.is_same_file(path, source):
+            return None
+        if not Store.exists(path):
+            return path if self._save_answer else None
+        if opening.is_outdated_copy(store := Store(path), self._problem, self._facts, history):
+            if not self._save_answer:
+                return None
+            self._start(history)
+            with store.sole_use("run"), store.sole_use("validation"):
+                store.path.unlink(missing_ok=True)
+        return path
+
+    def _put_settings(self, stored: Transaction, state: driver.State) -> None:
+        """Keep what `load` and ``ovsjax tell`` need to know without asking the method."""
+        status = state.observations.status
+        all_back = state.observations._replace(status=np.where(status == PENDING, OK, status))
+        stored.update("all_asked", replace(state, observations=all_back).done)
+        stored.update("budget", state.budget)
+        stored.update("settings", self._facts["settings"])
+
+    def _fingerprint(self, state: driver.State) -> str:
+        settings = [self._facts["definition"], self._settings(), __version__]
+        return answers.fingerprint(self._terms, state.runs, settings)
+
+    def _note(self, outcome: Outcome) -> None:
+        for note in outcome.notes:
+            if note not in self.ledger.notes:
+                self.ledger.notes.append(note)
+                display.say(note)
 
     def _try_to_ask(self, count: int, origin: Origin) -> list[Run] | None:
         before = self.refresh()
@@ -198,7 +293,7 @@ class Session:
             plan = driver.snapshot(state), self._terms.stamp(state.runs)
 
         def keep_plan(stored: Transaction) -> None:
-            stored.put("budget", state.budget)
+            self._put_settings(stored, state)
             if plan is not None and isinstance(self.ledger, StoredLedger):
                 stored.put_snapshot(self._settings(), plan[0])
                 stored.put("snapshot_stamp", plan[1])
@@ -227,7 +322,8 @@ class Session:
             )
         loads = ledger.loads
         runs = [self._terms.derive(run) for run in ledger.runs()]
-        if spent := sum(not run.from_history for run in runs):
+        if paid := [run for run in runs if not run.from_history]:
+            spent = math.floor(self._problem.cost_of(levels_of(self._problem.levels, paid)))
             with _RESTORING:
                 state = driver.restore(
                     self._key(Stream.START),
@@ -244,6 +340,10 @@ class Session:
         self.state, self._saved_plan, self._loads = state, None, loads
 
     def _start(self, history: Sequence[Run]) -> driver.State:
+        if not self._budget and not history:
+            raise OvsError(
+                "budget must be at least 1, not 0, unless there is history to answer from."
+            )
         return driver.init(
             self._key(Stream.START),
             self._problem,
@@ -255,8 +355,9 @@ class Session:
         )
 
     def _settings(self) -> str:
-        """What a snapshot rests on beyond the definition: the options and the order of inputs."""
+        """What a snapshot rests on beyond the definition: the options, and the order of inputs."""
         inputs = [self._problem.stage_names, self._problem.scenarios.features]
+        inputs += [self._problem.levels] if self._problem.levels else []
         return json.dumps([asdict(self._method), inputs])
 
     def _key(self, stream: Stream, step: int = 0) -> jax.Array:

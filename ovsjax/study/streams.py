@@ -28,8 +28,11 @@ def seeds(seed: int, stream: Stream, step: int = 0) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(int(stream), step))
 
 
-def run_info(seed: int, run_id: int, validation_seed: int | None = None) -> RunInfo:
+def run_info(
+    seed: int, run_id: int, validation_seed: int | None = None, *, fidelity: str | None = None
+) -> RunInfo:
     """The identity of a run of the study with this ``seed``, or of one of its validations."""
     stream = [Stream.RUN] if validation_seed is None else [Stream.VALIDATION_RUN, validation_seed]
     entropy = np.random.SeedSequence(seed, spawn_key=(*map(int, stream), run_id))
-    return RunInfo(run_id, 1 + int(entropy.generate_state(1, np.uint64)[0]) % MAX_RUN_SEED)
+    own_seed = 1 + int(entropy.generate_state(1, np.uint64)[0]) % MAX_RUN_SEED
+    return RunInfo(run_id, own_seed, fidelity)

@@ -22,13 +22,14 @@ class Study:
 
     Args:
         problem: The variables, scenarios, constraints, prices and limits.
-        budget: The most runs to hand out, failed ones included. History is free.
+        budget: The most runs to hand out, failed ones included. History is free. With
+            fidelities, it counts runs of the dearest level.
         seed: The same seed, with results told in the same order, gives the same study.
         method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
         tolerance: Hand out no more runs once no other ``x`` is likely to be better by this share
             of the cost, and the policy has settled. It may change between openings.
         store: An SQLite file that keeps every run. It is made if need be.
-        history: Earlier runs: `Run` objects, dicts, a data frame, or a CSV or xlsx file.
+        history: Earlier runs: `Run` objects, dicts, a data frame, a CSV or xlsx file, or a store.
         maximize: Whether the figures are profits.
 
     Raises:
@@ -90,7 +91,7 @@ class Study:
         return self._session.refresh().runs
 
     def ask(self, n: int = 1) -> list[Run]:
-        """Up to ``n`` new runs, each with its ``id``, ``x``, ``y`` and ``xi``.
+        """Up to ``n`` new runs, each with its ``id``, ``x``, ``y``, ``xi`` and ``fidelity``.
 
         There are fewer, or none, if the budget is spent, the study has converged, or the method
         needs results first.
@@ -98,7 +99,7 @@ class Study:
         return self._session.ask(checks.whole(n, "n", least=1), "ask")
 
     def run_info(self, run_id: int) -> RunInfo:
-        """The ``id`` and ``seed`` that `current_run` would give the simulator in run ``run_id``.
+        """The ``id``, ``seed`` and ``fidelity`` that `current_run` would give in run ``run_id``.
 
         Raises:
             OvsError: If no run with that id has been asked.

@@ -9,6 +9,7 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
 from ovsjax.simulators.commands.command import Command
 from ovsjax.simulators.outcome import Simulator
+from ovsjax.storage.sqlite import database
 from ovsjax.studyfile.definition import build_problem
 from ovsjax.studyfile.functions import source_files
 from ovsjax.studyfile.outputs import OutputSection
@@ -26,6 +27,11 @@ class StudyFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path) / FILE_NAME if os.path.isdir(path) else Path(path)
+        if database.is_store(self.path.resolve()):
+            raise OvsError(
+                f"{self.path} is a store, which holds a study's runs but not its formulas. Give "
+                "the study file instead."
+            )
         self._top = top = Section.load(self.path)
         self.folder = top.file(".")
         self.store = top.file(top.get("store", str, default=f"{self.path.stem}.db"))

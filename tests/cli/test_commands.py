@@ -162,6 +162,66 @@ def test_status_and_export_load_neither_jax_nor_scipy(cli, study):
     assert python(code, study).endswith("set()\n")
 
 
+def test_tell_loads_no_jax_until_the_study_is_done(cli, study):
+    cli("ask", study, "-n", 2)
+    code = """if True:
+        import sys
+        from ovsjax.cli import main
+        assert main(["tell", sys.argv[1], "0", "1.5"]) == main(["tell", sys.argv[1], "1", "2"]) == 0
+        print({"jax", "scipy"} & set(sys.modules))"""
+    assert python(code, study).endswith("0 runs are still out.\nset()\n")
+
+
+def test_the_tell_that_exhausts_a_small_space_gives_the_answer(cli, study):
+    runs = cli("ask", study, "-n", 50, "--budget", 50, "--json").data["runs"]
+    done = [cli("tell", study, run["id"], 1, "--json").data["done"] for run in runs]
+    assert done == [False] * 19 + [True]
+    assert cli("status", study, "--json").data["stop_reason"] == "exhausted"
+
+
+@pytest.mark.parametrize("depth", [100, 900, 100_000])
+def test_deep_json_is_refused_and_the_run_stays_out(cli, study, depth):
+    cli("ask", study)
+    told = cli("tell", study, 0, '{"cost": 1, "a": ' + "[" * depth + "]" * depth + "}")
+    assert (told.code, "nested more than" in told.err) == (2, True)
+    assert cli("status", study, "--json").data["pending"] == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [('cost = "size"', 'cost = "9 * size"'), ("use <= size", "use <= 0.5 * size")]
+)
+def test_status_shows_no_answer_to_another_question(cli, study, old, new):
+    cli("run", study)
+    study.write_text(study.read_text().replace(old, new))
+    shown = cli("status", study, "--json").data
+    assert (shown["x"], shown["outdated"], shown["runs"]) == (None, True, 12)
+
+
+def test_status_and_export_take_a_store_and_other_commands_say_what_it_is(cli, study):
+    cli("run", study)
+    store = study.with_name("study.db")
+    for command in ("status", "export"):
+        assert cli(command, store).out == cli(command, study).out
+    assert "is a store" in cli("policy", store, "demand=1").err
+
+
+@pytest.mark.parametrize("name", ["study.toml", "what-if.toml"])
+def test_a_budget_of_0_answers_a_changed_question_from_a_store(cli, study, name):
+    cli("run", study, "--budget", 20)
+    before = study.with_name("study.db").read_bytes()
+    text = study.read_text().partition("[simulator]")[0]
+    text = text.replace("budget = 12", 'budget = 0\nhistory = "study.db"')
+    for size, cost in [(1, -6.5), (3, -7)]:
+        fixed = f"variables.size = {{ values = [{size}] }}"
+        changed = study.with_name(name)
+        changed.write_text(text.replace("variables.size = { low = 0, high = 3, step = 1 }", fixed))
+        assert ovsjax.load(changed).cost == cost
+        assert cli("policy", changed, "demand=1", "--json").data["x"] == {"size": size}
+        for command in (["run"], ["status", "--refresh"]):
+            assert cli(*command, changed, "--json").data["cost"] == cost
+    assert study.with_name("study.db").read_bytes() == before
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="moves the cache folder with XDG_CACHE_HOME")
 def test_compiled_code_is_kept_in_the_cache_folder(tmp_path):
     code = """if True:

@@ -16,6 +16,7 @@ from ovsjax import cli
 from ovsjax.execution.cluster import dask_executor
 from tests import toy
 from tests.execution.test_pool import outcomes
+from tests.study.test_fidelities import assert_levels_arrived, solve
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,14 @@ def test_dask_forgets_each_recorded_run_so_a_dying_worker_cannot_repeat_it(addre
             toy.eventually(lambda: not executor._client.who_has(), seconds=20)
     finally:
         gc.enable()
+
+
+def test_a_dask_worker_gets_the_level_of_its_run(address):
+    def simulator(x, y, xi):
+        return {"coarse": 1.0, "fine": 2.0}[ovs.current_run().fidelity]
+
+    with dask_executor(address) as executor:
+        assert_levels_arrived(solve(simulator=simulator, executor=executor).runs)
 
 
 def test_a_time_out_works_on_a_dask_worker(address):

@@ -1,33 +1,26 @@
 """Run folders for a batch scheduler: written now, run by somebody else, and collected later."""
 
 import json
-import shlex
+import os
 import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
+from ovsjax.simulators.commands import scripts
 from ovsjax.simulators.commands.command import REQUEST_FILE, STDERR_FILE, STDOUT_FILE, Command
-from ovsjax.simulators.context import ID_VARIABLE, SEED_VARIABLE, RunInfo
+from ovsjax.simulators.commands.scripts import ARRAY_FILE, JOB_FILE, STATUS_FILE
+from ovsjax.simulators.context import FIDELITY_VARIABLE, RunInfo, environment
 from ovsjax.simulators.outcome import Outcome, RunFailedError, failure, failure_from, judge
 from ovsjax.simulators.processes.launch import Ending
 from ovsjax.simulators.processes.transcript import Transcript
 from ovsjax.simulators.workspace import folders
 
-JOB_FILE = "ovsjax-job.sh"
-STATUS_FILE = "ovsjax-status.txt"
-
-# Slurm runs a copy of the script from elsewhere, so it names its folder as well as finding it.
-_JOB = """\
-#!/bin/sh
-# Run {id} of an ovsjax study. The status is written last, and marks the run as finished.
-cd "$(dirname "$0")" && [ -f {request} ] || cd {folder} || exit 1
-rm -f -- {stale}
-{variables} {command} < {request} > {stdout} 2> {stderr}
-status=$?
-echo $status > {status}
-exit $status
-"""
+FAILURE_FILE = "ovsjax-failure.txt"
+"""Says why a folder was read as a failed run, and marks it to be read again."""
 
 
 def write_job(command: Command, parent: Path, run: Run, info: RunInfo) -> Path:
@@ -41,17 +34,8 @@ def write_job(command: Command, parent: Path, run: Run, info: RunInfo) -> Path:
         return folder
     question = (run.x, run.y, run.xi)
     results = [name for name in command.result_files if name not in command.deck.templates]
-    job = _JOB.format(
-        id=run.id,
-        folder=shlex.quote(str(folder)),
-        stale=shlex.join([STATUS_FILE, *results]),
-        variables=f"{ID_VARIABLE}={info.id} {SEED_VARIABLE}={info.seed}",
-        command=shlex.join(command.arguments_for(question, info)),
-        request=REQUEST_FILE,
-        stdout=STDOUT_FILE,
-        stderr=STDERR_FILE,
-        status=STATUS_FILE,
-    )
+    argv = command.arguments_for(question, info)
+    job = scripts.job_script(run.id, folder, argv, environment(info), results)
     parent.mkdir(parents=True, exist_ok=True)
     # Renamed when it is whole, so that a scheduler never gets half a folder.
     with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:
@@ -69,10 +53,23 @@ def write_job(command: Command, parent: Path, run: Run, info: RunInfo) -> Path:
     return folder
 
 
+def write_array(parent: Path, runs: Sequence[Run]) -> Path:
+    """Write the script of a job array, with a task for the folder of each of ``runs``."""
+    parent = parent.absolute()
+    text = scripts.array_script(parent, [folders.folder_name(run.id) for run in runs])
+    with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:
+        draft = Path(scratch, ARRAY_FILE)
+        draft.write_text(text, encoding="utf-8", newline="\n")
+        draft.chmod(0o755)
+        os.replace(draft, parent / ARRAY_FILE)
+    return parent / ARRAY_FILE
+
+
 def collect_job(command: Command, parent: Path, run: Run, *, finished: bool) -> Outcome | None:
     """The outcome in the folder of a run, or ``None`` if it has no folder or has not ended.
 
-    ``finished`` vouches that the program has ended, although `JOB_FILE` did not start it.
+    ``finished`` vouches that the program has ended, although `JOB_FILE` did not start it. An
+    outcome that is ``interrupted`` says nothing about the run, and its reason says how to go on.
     """
     folder = parent / folders.folder_name(run.id)
     if not folder.is_dir():
@@ -87,25 +84,59 @@ def collect_job(command: Command, parent: Path, run: Run, *, finished: bool) -> 
         int(status) if status.isdecimal() else 0, printed, _transcript(folder / STDERR_FILE, [])
     )
     if cause := folders.why_cut_off(folder, [STDOUT_FILE]):
-        return Outcome(
-            reason=failure(f"its output may be cut off: {cause}").reason, interrupted=True
-        )
+        return _void(f"its output may be cut off: {cause}", f"Delete its {STATUS_FILE} and submit")
+    if ending.status in scripts.NOT_STARTED:
+        said = "".join(f": {line}" for line in ending.errors.lines()[-1:])
+        return _void(f"its program did not start{said}", "Mend that and submit")
+    if not status.isdecimal():
+        _leave(folder / STATUS_FILE, "0")  # Its script must not make the run again.
     try:
-        return judge(command.read(folder, ending))
+        outcome = judge(command.read(folder, ending))
     except RunFailedError as error:
-        return failure_from(error)
+        outcome = failure_from(error)
+    if outcome.interrupted:
+        return _void(str(outcome.reason).splitlines()[0], "Submit")
+    _leave(folder / FAILURE_FILE, outcome.reason)
+    return outcome
+
+
+def was_read_as_failed(folder: Path) -> bool:
+    """Whether `collect_job` last found no result in this folder."""
+    return (folder / FAILURE_FILE).exists()
+
+
+def _void(cause: str, remedy: str) -> Outcome:
+    return replace(failure(f"{cause}. {remedy} it again"), interrupted=True)
+
+
+def _leave(path: Path, text: str | None) -> None:
+    """Write a line to a file, or remove the file for ``None``, unless the folder is read-only."""
+    with suppress(OSError):
+        path.unlink(missing_ok=True)
+        if text is not None:
+            path.write_text(f"{text}\n", encoding="utf-8")
 
 
 def _require_own(command: Command, folder: Path, run: Run) -> None:
     try:
         written = json.loads((folder / REQUEST_FILE).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         written = None
     if written != json.loads(command.request((run.x, run.y, run.xi))):
-        raise OvsError(
-            f"{folder} is not the folder of this study's run {run.id}: its {REQUEST_FILE} is "
-            "missing or has other values. Give each study its own place for run folders."
-        )
+        fault = f"its {REQUEST_FILE} is missing or has other values"
+    elif run.fidelity is not None and not _is_for_level(folder / JOB_FILE, run.fidelity):
+        fault = f"its {JOB_FILE} is not for the fidelity {run.fidelity!r}"
+    else:
+        return
+    raise OvsError(
+        f"{folder} is not the folder of this study's run {run.id}: {fault}. Give each study its "
+        "own place for run folders."
+    )
+
+
+def _is_for_level(script: Path, level: str) -> bool:
+    setting = f"{scripts.assignments({FIDELITY_VARIABLE: level})} "
+    return not script.is_file() or setting in script.read_text(encoding="utf-8", errors="replace")
 
 
 def _transcript(path: Path, labels: list[str]) -> Transcript:

@@ -1,11 +1,13 @@
 """A simulator that is another program."""
 
 import copy
+import itertools
 import json
 import os
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -16,7 +18,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.columns import to_records
 from ovsjax.problem.runs import Values
 from ovsjax.simulators.commands import arguments
-from ovsjax.simulators.context import ID_VARIABLE, SEED_VARIABLE, RunInfo, add_note, find_run
+from ovsjax.simulators.context import RunInfo, add_note, environment, find_run
 from ovsjax.simulators.outcome import Question, RunFailedError
 from ovsjax.simulators.processes import watchdog
 from ovsjax.simulators.processes.launch import Ending, launch
@@ -47,7 +49,8 @@ class Command:
     """A program as a simulator. It is started once for each run, never through a shell.
 
     The program gets ``{"x": {...}, "y": {...}, "xi": {...}}`` as JSON on standard input, and the
-    run's id and seed as the environment variables ``OVSJAX_RUN_ID`` and ``OVSJAX_SEED``. Unless
+    run's id and seed as the environment variables ``OVSJAX_RUN_ID`` and ``OVSJAX_SEED``. If the
+    problem has fidelities, the level is ``OVSJAX_FIDELITY``, and ``run.fidelity`` below. Unless
     ``outputs`` says otherwise, its last line is the cost, or a JSON object of outputs. A run fails
     if the program exits with a status other than 0, or if an output is not found.
 
@@ -169,10 +172,13 @@ class Command:
         rng = np.random.default_rng(0)
         x, y = (space.records(space.sample(rng, 1))[0] for space in (problem.first, problem.second))
         question = (x, y, to_records(problem.scenarios.sample(rng, 1).columns)[0])
-        for template in self.deck.templates.values():
-            template.check(_template_values(question, _OUTSIDE_A_STUDY))
+        infos = [replace(_OUTSIDE_A_STUDY, fidelity=level) for level in problem.levels or [None]]
+        for template, info in itertools.product(self.deck.templates.values(), infos):
+            template.check(_template_values(question, info))
+        if not problem.levels and any("{run.fidelity}" in word for word in self.argv):
+            raise OvsError("The command has {run.fidelity}, but the problem has no fidelities.")
         if self.folder == "own":
-            arguments.refuse_misspelt(self.argv, _argument_values(question, _OUTSIDE_A_STUDY))
+            arguments.refuse_misspelt(self.argv, _argument_values(question, infos[0]))
         self._required = tuple(problem.modelled) or ("cost",)
 
     def input_files(self) -> list[Path]:
@@ -253,7 +259,7 @@ class Command:
         argv = self.arguments_for(question, info)
         if os.name == "nt" and os.path.dirname(argv[0]):  # Windows does not look in ``cwd``.
             argv[0] = str(folder / argv[0])
-        variables = {ID_VARIABLE: str(info.id), SEED_VARIABLE: str(info.seed), "PWD": str(folder)}
+        variables = environment(info) | {"PWD": str(folder)}
         return launch(argv, folder, self.request(question).encode(), variables, self.labels)
 
     def _shared_folder(self) -> Path:
@@ -267,13 +273,17 @@ class Command:
 
 def _template_values(question: Question, info: RunInfo) -> dict[str, Any]:
     x, y, xi = question
-    run = {"id": info.id, "seed": info.seed}
+    run = _run_values(info)
     return {"x": x, "y": y, "xi": Inputs(xi), "run": run, **with_lists({**x, **y, **xi})}
 
 
 def _argument_values(question: Question, info: RunInfo) -> dict[str, Any]:
     x, y, xi = question
-    return {"run.id": info.id, "run.seed": info.seed, **x, **y, **xi}
+    return {f"run.{name}": value for name, value in _run_values(info).items()} | {**x, **y, **xi}
+
+
+def _run_values(info: RunInfo) -> dict[str, Any]:
+    return {name: value for name, value in asdict(info).items() if value is not None}
 
 
 def _plain(stage: Mapping[str, Any]) -> Values:

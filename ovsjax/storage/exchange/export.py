@@ -19,6 +19,8 @@ from ovsjax.tables.numerals import is_missing, is_number
 
 OWN_WORDS = ("id", "cost", "status", "reason")
 """What an export says of each run, beside its inputs and outputs."""
+FIDELITY = "fidelity"
+"""The column of each run's level, just before its cost, in a study that has fidelities."""
 OUTPUT_PREFIX = "out."
 """Starts the heading of an output whose name another column has."""
 
@@ -99,8 +101,8 @@ def write_csv(
 ) -> None:
     """Write a row a run, with every digit of every number.
 
-    The columns are the run's id, its inputs, its cost, status and reason, and its outputs. A
-    vector, a profile or a list output has one column for each element.
+    The columns are the run's id, its inputs, any fidelity, its cost, status and reason, and its
+    outputs. A vector, a profile or a list output has one column for each element.
 
     Args:
         runs: The runs, of any status.
@@ -124,14 +126,16 @@ def write_csv(
 
 def _write_rows(runs: list[Run], names: Sequence[str], file: TextIO) -> None:
     number, *outcome = own = [own_column(word, names) for word in OWN_WORDS]
-    taken = {stem(name).casefold() for name in (*names, *own)}
+    level = [own_column(FIDELITY, names)] if any(run.fidelity for run in runs) else []
+    taken = {stem(name).casefold() for name in (*names, *own, *level)}
     lengths = _output_lengths(runs)
     outputs = {output_column(n, taken): [0] * size if size else 0 for n, size in lengths.items()}
     inputs = _inputs(runs[0], names) if runs else names
     writer = csv.writer(file)
-    writer.writerow(map(guard, [number, *inputs, *outcome, *spread(outputs)]))
+    writer.writerow(map(guard, [number, *inputs, *level, *outcome, *spread(outputs)]))
     for run in runs:
-        row = [run.id, *_inputs(run, names).values(), run.cost, run.status, run.reason]
+        row = [run.id, *_inputs(run, names).values(), *[run.fidelity] * len(level)]
+        row += [run.cost, run.status, run.reason]
         for name, length in lengths.items():
             present = run.outputs is not None and name in run.outputs
             value = (run.outputs or {}).get(name)

@@ -6,9 +6,11 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ovsjax.capacity import MAX_BUDGET
+from ovsjax.display import count
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Choice, Problem, Run
 from ovsjax.problem.runs import Values
@@ -16,9 +18,18 @@ from ovsjax.problem.space import Space
 from ovsjax.problem.values import as_number, as_outputs, is_missing
 from ovsjax.problem.variables import Variable
 from ovsjax.simulators.outcome import failure
-from ovsjax.storage.exchange.export import OUTPUT_PREFIX, OWN_WORDS, column_names, own_column
+from ovsjax.storage.exchange.export import (
+    FIDELITY,
+    OUTPUT_PREFIX,
+    OWN_WORDS,
+    column_names,
+    own_column,
+)
 from ovsjax.storage.exchange.history_file import ABSENT, file_rows
+from ovsjax.storage.exchange.history_store import store_rows
 from ovsjax.storage.exchange.rounding import restored, restored_scenarios
+from ovsjax.storage.sqlite import database
+from ovsjax.tables.decoding import log
 from ovsjax.tables.frames import as_array, frame_columns
 from ovsjax.tables.names import find_lists, find_name
 
@@ -32,14 +43,20 @@ class _Record(NamedTuple):
     values: Values
     outputs: Values | None
     ours: bool
+    fidelity: Any = None
 
 
 class _Answer(NamedTuple):
-    """What `Problem.settle` takes. ``rejected`` says that the user marked the run as failed."""
+    """What `Problem.settle` takes.
+
+    ``rejected`` says that the user marked the run as failed. ``incomplete`` says that it succeeded
+    in its day, but lacks an output that today's problem needs.
+    """
 
     value: Any
     reason: str | None
     rejected: bool = False
+    incomplete: bool = False
 
 
 def read_history(problem: Problem, source: Any) -> list[Run]:
@@ -47,19 +64,20 @@ def read_history(problem: Problem, source: Any) -> list[Run]:
 
     A value that was rounded, or kept in single precision, is put back on its grid, bound or table
     row. A run outside today's ranges is kept as it is. One without a cost or a modelled output is
-    a failed run, and a pending one is left out.
+    a failed run, unless its status says ``ok``: then it is left out, as a pending one is. With
+    fidelities, a run that names no level is of the dearest.
 
     Args:
         problem: The problem whose names the runs use.
-        source: The path of a file, a data frame, a dict of columns, or a list of records. A record
-            is a `Run`, a dict with ``x``, ``y``, ``xi`` and ``cost`` or ``outputs``, or a flat
-            dict as in an exported row.
+        source: The path of a table or a store, a data frame, a dict of columns, or a list of
+            records. A record is a `Run`, a dict with ``x``, ``y``, ``xi`` and ``cost`` or
+            ``outputs``, or a flat dict as in an exported row.
 
     Raises:
         OvsError: If a value is absent or of the wrong kind. The message names the run.
     """
     names = column_names(problem)
-    headings = {word: own_column(word, names) for word in OWN_WORDS}
+    headings = {word: own_column(word, names) for word in (*OWN_WORDS, FIDELITY)}
     rows = _rows(problem, source, headings)
     if len(rows) > MAX_BUDGET:
         raise OvsError(
@@ -71,16 +89,21 @@ def read_history(problem: Problem, source: Any) -> list[Run]:
         try:
             record = _record(problem, given, headings)
             if (answer := _answer(problem, record, headings)) is not None:
-                questions.append(_question(problem, len(questions), record.values))
+                question = _question(problem, len(questions), record.values)
+                questions.append(replace(question, fidelity=_level(problem, record.fidelity)))
                 answers.append(answer)
         except OvsError as error:
             raise OvsError(f"{place}: {error} Mend that run, or leave it out.") from None
     _require_outputs(problem, answers)
     scenarios = restored_scenarios(problem.scenarios, [run.xi for run in questions])
-    return [
-        _settled(problem, replace(run, xi=xi), answer)
-        for run, xi, answer in zip(questions, scenarios, answers, strict=True)
-    ]
+    runs: list[Run] = []
+    for run, xi, answer in zip(questions, scenarios, answers, strict=True):
+        if not answer.incomplete:
+            runs.append(_settled(problem, replace(run, id=len(runs), xi=xi), answer))
+    if left_out := len(questions) - len(runs):
+        said = "Of the history, %s left out for lack of an output that the problem needs."
+        log.warning(said, count(left_out, "good run"))
+    return runs
 
 
 def _rows(problem: Problem, source: Any, headings: dict[str, str]) -> list[tuple[str, Any]]:
@@ -88,6 +111,8 @@ def _rows(problem: Problem, source: Any, headings: dict[str, str]) -> list[tuple
     if source is None:
         return []
     if isinstance(source, str | os.PathLike):
+        if database.is_store(path := Path(source).expanduser().resolve()):
+            return store_rows(problem, path)
         return file_rows(problem, source, headings)
     if (columns := frame_columns(source)) is not None:
         source = _transposed(columns)
@@ -122,17 +147,48 @@ def _record(problem: Problem, given: Any, headings: dict[str, str]) -> _Record:
     if not isinstance(given, Mapping):
         raise OvsError(f"A run must be a Run or a dict, not {reprlib.repr(given)}.")
     if all(isinstance(given.get(part), Mapping) for part in ("x", "y", "xi")):
-        own = {heading: given[word] for word, heading in headings.items() if word in given}
+        own = {headings[word]: given[word] for word in OWN_WORDS if word in given}
         outputs = as_outputs(given.get("outputs")) or as_outputs(given.get("cost"))
-        return _Record({**given["x"], **given["y"], **given["xi"], **own}, outputs, "id" in given)
+        values, ours = {**given["x"], **given["y"], **given["xi"], **own}, "id" in given
+        level = given.get(FIDELITY) if ours or problem.levels else None
+        return _Record(values, outputs, ours, level)
     row = {str(label).strip(): value for label, value in given.items()}
+    level = None
+    if label := _level_label(problem, list(row), headings):
+        level = row.pop(label)
     inputs, outputs, exported = _layout(tuple(row), column_names(problem), problem.modelled)
     values = {name: _gathered(row, labels) for name, labels in inputs.items()}
     returned = {name: _output(row, labels) for name, labels in outputs.items()}
     returned = {name: value for name, value in returned.items() if value is not ABSENT}
     nested = as_outputs(row.get("outputs")) if "outputs" not in problem.modelled else None
     nested = nested or as_outputs(values.get(headings["cost"]))
-    return _Record(values, nested or as_outputs(returned) or None, exported)
+    return _Record(values, nested or as_outputs(returned) or None, exported, level)
+
+
+def _level_label(problem: Problem, labels: list[str], headings: dict[str, str]) -> str | None:
+    """The column of the level. Without fidelities, only one that stands where an export has it."""
+    if problem.levels:
+        return find_name(headings[FIDELITY], labels)
+    if headings[FIDELITY] not in labels or headings["id"] not in labels:
+        return None
+    following = labels[labels.index(headings[FIDELITY]) + 1 :][:3]
+    return headings[FIDELITY] if following == [headings[w] for w in OWN_WORDS[1:]] else None
+
+
+def _level(problem: Problem, given: Any) -> str | None:
+    """The problem's name for the level of a run."""
+    if given is ABSENT or is_missing(given) or given == "":
+        return problem.dearest
+    # A data frame has made numbers of names such as "10".
+    written = f"{given:g}" if isinstance(given, float) else str(given).strip()
+    if (name := find_name(written, problem.levels)) is not None:
+        return name
+    if problem.levels:
+        raise OvsError(f"There is no fidelity {written!r}. {did_you_mean(written, problem.levels)}")
+    raise OvsError(
+        f"It was made at the fidelity {written!r}, and the problem has none. Give the problem its "
+        "fidelities, so that a coarse run is not taken for the truth."
+    )
 
 
 Labels = dict[str, str | list[str]]
@@ -209,7 +265,8 @@ def _answer(problem: Problem, record: _Record, headings: dict[str, str]) -> _Ans
         raise OvsError(f"The cost {given!r} is not a number.")
     if outputs is None:
         if status != "failed" and math.isfinite(cost):
-            return _Answer(cost, None)
+            lacking = status == "ok" and bool(set(problem.modelled) - {"cost"})
+            return _Answer(cost, None, incomplete=lacking)
         if status == "ok":
             raise OvsError("The status is ok, but there is no cost.")
         return _Answer(None, reason or _NO_COST)
@@ -220,7 +277,9 @@ def _answer(problem: Problem, record: _Record, headings: dict[str, str]) -> _Ans
         cells = outputs[name] if isinstance(outputs.get(name), list) else [outputs.get(name)]
         for cell in (cell for cell in cells if isinstance(cell, str)):
             raise OvsError(f"The output {name!r} is {cell!r}, which is not a number.")
-    return _Answer(outputs, reason, status == "failed" and not (record.ours and reason))
+    rejected = status == "failed" and not (record.ours and reason)
+    lacking = status == "ok" and any(name not in outputs for name in needed)
+    return _Answer(outputs, reason, rejected, lacking)
 
 
 def _require_outputs(problem: Problem, answers: list[_Answer]) -> None:

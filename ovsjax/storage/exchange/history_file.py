@@ -7,7 +7,7 @@ from typing import Any
 
 from ovsjax.problem import Choice, Problem
 from ovsjax.problem.runs import Values
-from ovsjax.storage.exchange.export import guard, output_value, unguard
+from ovsjax.storage.exchange.export import FIDELITY, guard, output_value, unguard
 from ovsjax.tables import Sheet, find_name, read_sheet
 from ovsjax.tables.decoding import log
 from ovsjax.tables.names import element_labels
@@ -24,7 +24,7 @@ def file_rows(
 ) -> list[tuple[str, Values]]:
     """Each row's place in the file, and its cells. ``headings`` are those of the cost and such."""
     kinds, required = _input_kinds(problem)
-    words = [headings["status"], headings["reason"]]
+    words = [headings["status"], headings["reason"], *[headings[FIDELITY]] * bool(problem.levels)]
     known = [*kinds, headings["cost"], *words, *problem.modelled]
     sheet = read_sheet(path, expect=[*map(guard, known)], wide=True)
     for note in sheet.notes:

@@ -17,9 +17,24 @@ MAX_VALIDATIONS = 50
 
 def put_answer(stored: Transaction, summary: Summary, terms: Terms, runs: Sequence[Run]) -> None:
     """Keep the summary of a result that was made from ``runs``, unless the store has just that."""
-    for name, value in [("answer", summary), ("answer_stamp", terms.stamp(runs))]:
-        if stored.get(name, None) != json.loads(json.dumps(value)):
-            stored.put(name, value)
+    stored.update("answer", summary)
+    stored.update("answer_stamp", terms.stamp(runs))
+
+
+def fingerprint(terms: Terms, runs: Sequence[Run], settings: Any) -> str:
+    """The key of a saved answer. It changes with anything that the answer rests on.
+
+    Args:
+        terms: The problem's formulas, limits and other terms.
+        runs: Every run, with its cost under those terms.
+        settings: Plain data: the study's definition, with its seed, and the method's options.
+    """
+    digest = hashlib.sha256(json.dumps([settings, terms.stamp(runs)], sort_keys=True).encode())
+    for run in runs:
+        told = [run.x, run.y, run.xi, run.fidelity, run.from_history, run.status]
+        # A cost that a formula derives is in the stamp, rounded since machines differ.
+        digest.update(json.dumps([told, run.outputs or run.cost], sort_keys=True).encode())
+    return digest.hexdigest()
 
 
 def policy_identity(answer: Summary) -> str:

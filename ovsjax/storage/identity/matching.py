@@ -4,9 +4,11 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ovsjax.display import count
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
 
@@ -21,11 +23,23 @@ def define(problem: Problem, *, method: str, seed: int, maximize: bool) -> dict[
     return json.loads(json.dumps(problem.describe() | settings))
 
 
-def require_same_study(
-    path: Path, stored: dict[str, Any], given: dict[str, Any], problem: Problem
-) -> None:
-    """Refuse a store that was made for another definition, naming each difference."""
-    changes = [
+def level_shares(problem: Problem) -> dict[str, float]:
+    """What a run costs at each level, as a share of the dearest, which comes first."""
+    return dict(zip(problem.levels, problem.level_costs.tolist(), strict=False))
+
+
+def changes(
+    stored: dict[str, Any], settings: dict[str, Any], given: dict[str, Any], problem: Problem
+) -> list[str]:
+    """A clause for each difference that keeps a stored study from going on.
+
+    Args:
+        stored: The study's definition, as `define` gave it.
+        settings: Its stored settings, which name its levels, dearest first.
+        given: The definition of ``problem``.
+        problem: Today's problem.
+    """
+    found = [
         *(text for stage in _STAGES for text in _variable_changes(stage, stored, given)),
         *problem.scenarios.changes_from(stored["scenarios"]),
         *(
@@ -34,11 +48,19 @@ def require_same_study(
             if name not in (*_STAGES, "scenarios") and stored[name] != given[name]
         ),
     ]
-    if changes:
-        raise OvsError(
-            f"The store {path} belongs to another study: {'; '.join(changes)}. Undo the change, "
-            "or name a new store; exported runs that still apply can be its history."
-        )
+    truth = next(iter(settings.get("fidelities", ())), None)
+    if truth not in (None, problem.dearest):
+        found.append(_was_now("the dearest fidelity", truth, problem.dearest))
+    return found
+
+
+def another_study(path: Path, differences: Sequence[str]) -> OvsError:
+    """The refusal of a store that was made for another definition."""
+    return OvsError(
+        f"The store {path} belongs to another study: {'; '.join(differences)}. Undo the change, or "
+        f"keep its runs: name a new store, and give this one as history ({_as_history(path)}). "
+        "With budget=0, the answer comes from those runs alone."
+    )
 
 
 def same_inputs(stored: dict[str, Any], names: Sequence[str], problem: Problem) -> bool:
@@ -47,8 +69,19 @@ def same_inputs(stored: dict[str, Any], names: Sequence[str], problem: Problem) 
     return set(names) == set(problem.stage_names) and all(stored[s] == given[s] for s in _STAGES)
 
 
-def require_usable_outputs(path: Path, stored: Sequence[Run], derived: Sequence[Run]) -> None:
-    """Refuse a problem under which every run that had succeeded would count as failed."""
+def lacking_outputs(problem: Problem, stored: Sequence[Run]) -> list[Run]:
+    """The runs that succeeded, but did not return an output that the problem has come to need."""
+    needed = set(problem.modelled)
+    return [run for run in stored if run.status == "ok" and not needed <= _returned(run).keys()]
+
+
+def require_usable_outputs(
+    path: Path, problem: Problem, stored: Sequence[Run], derived: Sequence[Run]
+) -> None:
+    """Refuse a problem that would turn good runs into failures for want of an output.
+
+    So is one under which no run at all would count, as with a mistake in the cost formula.
+    """
     lost = [new for old, new in zip(stored, derived, strict=True) if old.status == "ok"]
     if lost and not any(run.status == "ok" for run in derived):
         raise OvsError(
@@ -56,33 +89,70 @@ def require_usable_outputs(path: Path, stored: Sequence[Run], derived: Sequence[
             f"{str(lost[0].reason).rstrip('.')}\nThe store was left as it is. Mend the name or the "
             "formula. If the simulator has only now begun to return that output, name a new store."
         )
+    if lacking := lacking_outputs(problem, stored):
+        name = next(name for name in problem.modelled if name not in _returned(lacking[0]))
+        raise OvsError(
+            f"The problem now needs the output {name!r}, but in the store {path}, "
+            f"{count(len(lacking), 'good run')} without such an output, from run {lacking[0].id} "
+            "on. The store was left as it is. Name a new store, and give this one as history "
+            f"({_as_history(path)}): the runs that have every output are then kept."
+        )
 
 
-def require_known_history(path: Path, stored: Sequence[Run], history: Sequence[Run]) -> None:
-    """Refuse history that a started study has not seen, rather than pass over it in silence."""
-    unseen = _unmatched(history, stored)
+def completed_from(
+    path: Path, stored: Sequence[Run], derived: Sequence[Run], history: Sequence[Run]
+) -> list[Run]:
+    """The stored runs of history that ``history`` has more outputs for, with those outputs.
+
+    A study of one number reads no outputs from its history, and may since have been given a limit.
+
+    Raises:
+        OvsError: If ``history`` has runs that the study has not seen, rather than pass over them.
+    """
+    by_cost: dict[str, list[Run]] = defaultdict(list)
+    for run in derived:
+        by_cost[_cost_key(run)].append(run)
+    completed, unseen = [], 0
+    for given in history:
+        others = by_cost[_cost_key(given)]
+        place = next((i for i, other in enumerate(others) if _same_question(given, other)), None)
+        if place is None:
+            others = by_cost[""]
+            fits = (i for i, run in enumerate(others) if _extends(given, stored[run.id]))
+            if (place := next(fits, None)) is None:
+                unseen += 1
+                continue
+            old = stored[others[place].id]
+            outputs = _returned(old) | _returned(given)
+            completed.append(
+                replace(
+                    old, cost=given.cost, status=given.status, reason=given.reason, outputs=outputs
+                )
+            )
+        del others[place]
     if unseen:
         raise OvsError(
             f"The history has {unseen} runs that are not in the store {path}, and a study "
             "takes history only when it starts. Leave them out, or name a new store and give it "
             "these runs and the old store's exported ones as history."
         )
+    return completed
 
 
-def _unmatched(given: Sequence[Run], stored: Sequence[Run]) -> int:
-    """How many of the ``given`` runs are left when each is paired with a stored one like it."""
-    by_cost: dict[str, list[Run]] = defaultdict(list)
-    for run in stored:
-        by_cost[_cost_key(run)].append(run)
-    left = 0
-    for run in given:
-        others = by_cost[_cost_key(run)]
-        place = next((i for i, other in enumerate(others) if _same_question(run, other)), None)
-        if place is None:
-            left += 1
-        else:
-            del others[place]
-    return left
+def _extends(given: Run, stored: Run) -> bool:
+    """Whether ``given`` is this run of a stored history, with outputs that the store lacks."""
+    old, new = _returned(stored), _returned(given)
+    agree = all(_close(old[name], new[name]) for name in old.keys() & new.keys())
+    more = bool(new.keys() - old.keys())
+    return stored.from_history and more and agree and _same_question(given, stored)
+
+
+def _returned(run: Run) -> dict[str, Any]:
+    return run.outputs or ({} if run.cost is None else {"cost": run.cost})
+
+
+def _as_history(path: Path) -> str:
+    return f"history={json.dumps(str(path), ensure_ascii=False)}"
 
 
 def _cost_key(run: Run) -> str:
@@ -92,6 +162,8 @@ def _cost_key(run: Run) -> str:
 
 def _same_question(one: Run, other: Run) -> bool:
     mine, theirs = (run.x | run.y | run.xi for run in (one, other))
+    if one.fidelity and other.fidelity and one.fidelity != other.fidelity:
+        return False
     return all(_close(value, theirs.get(name)) for name, value in mine.items())
 
 

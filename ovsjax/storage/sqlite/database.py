@@ -82,13 +82,13 @@ def damaged(path: Path, detail: object) -> OvsError:
 def check_header(path: Path) -> None:
     """Refuse a foreign or newer file before SQLite, which may write when it opens one, sees it."""
     try:
-        with turn(path), path.open("rb") as file:
+        with turn(path), path.open("rb", buffering=0) as file:
             header = file.read(_HEADER_LENGTH)
             if not any(header):
                 if _is_being_created(path):
                     return
-                file.raw.seek(0)  # Its creator may have committed since the first read.
-                header = file.raw.read(_HEADER_LENGTH)
+                file.seek(0)  # Its creator may have committed since the first read.
+                header = file.read(_HEADER_LENGTH)
     except FileNotFoundError:
         return
     except OSError as error:

@@ -42,16 +42,32 @@ class Transaction:
         """Set one fact about the study."""
         self._write("REPLACE INTO study VALUES (?, ?)", name, json.dumps(value))
 
+    def update(self, name: str, value: Any) -> None:
+        """`put`, unless the store has just that. A store that needs no change stays untouched."""
+        if self.get(name, None) != json.loads(json.dumps(value)):
+            self.put(name, value)
+
     def runs(self) -> tuple[Run, ...]:
         """Every run in the order asked, with its cost as last derived. Some may be pending."""
         rows = self._read(
-            f"SELECT id, x, y, xi, cost, status, reason, origin = 'history', {self._outputs} "
-            "FROM runs ORDER BY id"
+            f"SELECT id, x, y, xi, cost, status, reason, origin = 'history', {self._outputs}, "
+            f"{'fidelity' if self.format >= 3 else 'NULL'} FROM runs ORDER BY id"
         )
         parse = self._parse
         runs = tuple(
-            Run(i, parse(x), parse(y), parse(xi), cost, status, reason, bool(free), parse(outputs))
-            for i, x, y, xi, cost, status, reason, free, outputs in rows
+            Run(
+                i,
+                parse(x),
+                parse(y),
+                parse(xi),
+                cost,
+                status,
+                reason,
+                bool(free),
+                outputs=parse(outputs),
+                fidelity=level,
+            )
+            for i, x, y, xi, cost, status, reason, free, outputs, level in rows
         )
         if runs and runs[-1].id != len(runs) - 1:
             raise database.damaged(self._path, "some runs are missing")
@@ -66,9 +82,9 @@ class Transaction:
         for run in runs:
             question = [json.dumps(part) for part in (run.x, run.y, run.xi)]
             self._write(
-                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)",
+                "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
                 *(run.id, *question, run.cost, run.status, run.reason, origin),
-                _optional_json(run.outputs),
+                *(_optional_json(run.outputs), run.fidelity),
             )
         self.touch()
 
@@ -84,6 +100,11 @@ class Transaction:
     def snapshot(self, settings: str) -> bytes | None:
         """The method's last plan, if it was made under these settings."""
         row = self._read("SELECT data FROM snapshot WHERE settings = ?", (settings,)).fetchone()
+        return row[0] if row else None
+
+    def snapshot_settings(self) -> str | None:
+        """The settings under which the method's last plan was made, if there is one."""
+        row = self._read("SELECT settings FROM snapshot").fetchone()
         return row[0] if row else None
 
     def put_snapshot(self, settings: str, data: bytes) -> None:

@@ -88,7 +88,7 @@ class Experiment:
 
     def _runs(self, x: dict[str, Any], choices: Choices) -> list[Run]:
         """The runs in each scenario that has a feasible y, at the dearest level."""
-        scenarios, level = self.sample.scenarios.records(), next(iter(self.problem.levels), None)
+        scenarios, level = self.sample.scenarios.records(), self.problem.dearest
         runs = [
             Run(run_id, x, choices.y[place], scenarios[place], fidelity=level)
             for place in np.flatnonzero(choices.found)
@@ -108,7 +108,8 @@ class Experiment:
     def measure(self, pool: Pool, progress: bool | None) -> dict[str, Measurement]:
         """Make the runs that are not stored yet."""
         trials, sign = self._trials, -1.0 if self.maximize else 1.0
-        trials.make(pool, lambda run_id: run_info(self._study_seed, run_id, self.seed), progress)
+        seed, level = self._study_seed, self.problem.dearest
+        trials.make(pool, lambda i: run_info(seed, i, self.seed, fidelity=level), progress)
         found = {
             name: Measurement(self.problem, self.sample, sign, *entry, runs, tuple(trials.notes))
             for (name, entry), runs in zip(self._entries.items(), trials.finished(), strict=True)
