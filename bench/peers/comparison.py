@@ -40,7 +40,7 @@ def against(ours: Cells, others: Mapping[str, Cells]) -> str:
         kept = (row["reliable"] for row in summary.every(theirs) if "reliable" in row)
         regrets = (short(summary.overall(each)) for each in (theirs, mine))
         lines.append([title, *regrets, f"{wins} of {len(theirs)}", summary.percent(kept)])
-        used += summary.every(theirs)
+        used += summary.every(mine) + summary.every(theirs)
     header = ["Peer", "Its policy regret, %", "ovsjax's, %", "Problems where ovsjax leads"]
     return sourced([*header, "Its policy keeps the limits"], lines, used) if lines else ""
 

@@ -87,7 +87,7 @@ class Task:
             return y
         x_values, repaired = self.problem.first.decode(x[None]), y.copy()
         for row in np.flatnonzero(~allows(x_values, second.decode(y), scenarios.columns)):
-            xi = scenarios.take([row]).columns
+            xi = scenarios.take([int(row)]).columns
             repaired[row] = _nearest(
                 second, y[row], functools.partial(_allowed, allows, x_values, second, xi)
             )

@@ -14,13 +14,6 @@ FOLDER = Path(__file__).with_name("tables")
 STEPS = 2**15 - 1  # each output is stored to this share of its range, which fits 16 bits
 
 
-def every(space: Space) -> np.ndarray:
-    """Every point of a finite space in unit coordinates, the last variable changing fastest."""
-    points = space.listing(space.size or 0)
-    assert points is not None
-    return points
-
-
 def rows(problem: Problem) -> dict[str, np.ndarray]:
     """The columns of the problem's table of scenarios."""
     support = problem.scenarios.support()

@@ -27,7 +27,7 @@ def cost(name: str) -> float | None:
     """The true cost of a problem's naive plan, or ``None`` if no fixed y keeps its limits."""
     known = stored()
     found = known[name] if name in known else _record(registry.load(name))
-    return found and found["cost"]
+    return None if found is None else found["cost"]
 
 
 def stored() -> dict[str, Any]:

@@ -40,7 +40,7 @@ def stated(case: Case, *, baseline: bool = False, coarse: bool = False) -> Probl
     left_out = [n for n, no in unused.items() if no and taken[n].default is not taken[n].empty]
     if not changes and not left_out:
         return problem
-    parts = {name: getattr(problem, name) for name in _KEPT} | {
+    parts: dict[str, Any] = {name: getattr(problem, name) for name in _KEPT} | {
         "first": problem.first.variables,
         "second": problem.second.variables,
         "scenarios": problem.scenarios,

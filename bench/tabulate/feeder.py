@@ -6,7 +6,8 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from bench.problems.lookup import every, rows
+from bench.problems.listing import every
+from bench.problems.lookup import rows
 from examples import feeder
 
 BUS_COLUMNS = {

@@ -12,7 +12,7 @@ from wntr.epanet.toolkit import ENepanet
 from wntr.epanet.util import EN
 
 from bench.problems import water
-from bench.problems.lookup import every
+from bench.problems.listing import every
 from ovsjax.problem.runs import Values
 
 PUMP, SOURCE, TANK, MAIN = "9", "9", "2", "10"
