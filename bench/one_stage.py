@@ -23,6 +23,7 @@ from simopt.models import dynamnews, facilitysizing, ironore, san
 from simopt.solvers.astrodf import ASTRODF
 
 from bench.harness import machine
+from bench.peers import comparison
 
 RESULTS = Path(__file__).parent / "results"
 SCORING_STREAM, FIRST_STUDY_STREAM = 0, 3  # of SimOpt's generator
@@ -162,21 +163,6 @@ def score(task: Task, x: Any) -> dict[str, Any]:
     return row
 
 
-def summary(rows: list[dict[str, Any]]) -> str:
-    """A Markdown table. An answer breaks the limit if its excess is over two standard errors."""
-    lines = [
-        "| Problem | Runs | Method | Median cost | Range | Break the limit |",
-        "| --- " * 6 + "|",
-    ]
-    for key in sorted({_key(row)[:3] for row in rows}):
-        studies = [row for row in rows if _key(row)[:3] == key]
-        low, median, high = np.quantile([row["cost"] for row in studies], [0, 0.5, 1])
-        broken = sum(row["excess"] > 2 * row["excess_error"] for row in studies)
-        cells = (*key, f"{median:.5g}", f"{low:.5g} to {high:.5g}", f"{broken} of {len(studies)}")
-        lines.append(f"| {' | '.join(map(str, cells))} |")
-    return "\n".join(lines)
-
-
 def _key(row: dict[str, Any]) -> tuple:
     return row["problem"], row["budget"], row["method"], row["seed"]
 
@@ -202,10 +188,11 @@ def main() -> None:
         row = {"problem": name, "budget": options.budget, "method": method, "seed": seed}
         if _key(row) not in map(_key, rows):
             row |= score(TASKS[name], METHODS[method](TASKS[name], options.budget, seed))
+            row["commit"] = machine.commit()
             rows.append(row | {"machine": machine.describe(("simoptlib", "optuna", "jax"))})
             with file.open("a") as stream:
                 stream.write(json.dumps(rows[-1]) + "\n")
-    print(summary(rows))
+    print(comparison.one_stage(rows))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from bench.harness import breakdown, machine, releases, selection, studies, summ
 from bench.harness.records import RESULTS, Records
 from bench.page import figures, quality
 from bench.paper import report
-from bench.peers import task
+from bench.peers import comparison, task
 from bench.problems import oracles
 
 DOCS = RESULTS.parent.parent / "docs"
@@ -53,6 +53,7 @@ def _values(folder: Path, records: Records) -> dict[str, Any]:
     return sections | {
         **{name: quality.half(records, name) for name in selection.HALVES},
         "problems": quality.problems(),
+        "one_stage": _one_stage(folder / "one-stage.jsonl"),
         "ablations": quality.ablations(records),
         "float32": quality.float32(records),
         "validations": quality.validations(records),
@@ -70,6 +71,11 @@ def _values(folder: Path, records: Records) -> dict[str, Any]:
         "worse": breakdown.WORSE,
         "tolerance": stopping.TOLERANCE,
     }
+
+
+def _one_stage(path: Path) -> str:
+    lines = path.read_text().splitlines() if path.exists() else []
+    return comparison.one_stage([json.loads(line) for line in lines]) if lines else ""
 
 
 def _stored(path: Path) -> Any:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from bench import problems
 from bench.harness import summary
 from bench.harness.breakdown import short
 from bench.harness.records import Row
 from bench.harness.summary import Cells
-from bench.harness.tables import sourced
+from bench.harness.tables import share, sourced
 from bench.problems.registry import Entry
 
 
@@ -43,6 +45,20 @@ def against(ours: Cells, others: Mapping[str, Cells]) -> str:
         used += summary.every(mine) + summary.every(theirs)
     header = ["Peer", "Its policy regret, %", "ovsjax's, %", "Problems where ovsjax leads"]
     return sourced([*header, "Its policy keeps the limits"], lines, used) if lines else ""
+
+
+def one_stage(rows: list[Row]) -> str:
+    """The studies of `bench.one_stage`. A limit is broken by an excess over two standard errors."""
+    cells: dict[tuple[str, int, str], list[Row]] = {}
+    for row in rows:
+        cells.setdefault((row["problem"], row["budget"], row["method"]), []).append(row)
+    lines = []
+    for key, studies in sorted(cells.items()):
+        low, median, high = np.quantile([row["cost"] for row in studies], [0, 0.5, 1])
+        broken = share(row["excess"] > 2 * row["excess_error"] for row in studies)
+        lines.append([*key, f"{median:.5g}", f"{low:.5g} to {high:.5g}", broken])
+    header = ["Problem", "Runs", "Method", "Median cost", "Range", "Break the limit"]
+    return sourced(header, lines, rows)
 
 
 def _cell(rows: list[Row], lowest: float) -> str:
