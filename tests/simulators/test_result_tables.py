@@ -15,10 +15,13 @@ BY_NAME = {
     "a list of totals": "what,p\nTotal in,4.5\nTotal out,7.25\n",
     "a remark with such a word": "t,p,note\n1,4.5,\n2,7.25,peak\n",
     "mixed identifiers": "node,p\n10,4.5\nLake,7.25\n",
+    "a named first row": "t,p\nstart,4.5\n1,7.25\n",
+    "a setting of that name": "p,5\nt,p\n1,4.5\n2,7.25\n",
     "grouped rows": "year,month,p\n2024,1,4.5\n,2,7.25\n",
     "gaps in other columns": "t,p,q\n1,4.5,\n2,7.25,*****\n",
     "overflow in the first cell": "t p\n* 4.5\n*** 7.25\n",
     "a dash for a unit": "t,p\ns,-\n1,4.5\n2,7.25\n",
+    "dashes for all units": "t,p\n-,-\n1,4.5\n2,7.25\n",
     "units on each page": "t,p\ns,W\n1,4.5\nt,p\ns,W\n2,7.25\n",
     "a row commented out": "t,p\n1,4.5\n#2,9\n3,7.25\n",
     "rows named by number": "unit,p\n#1,4.5\n#2,7.25\n",
@@ -41,6 +44,8 @@ BY_PLACE = {
     "a title above a header": "Case 7\nt p\n1 4.5\n2 7.25\n",
     "a title with a comma": "Results, 2024\nt p q\n1 4.5 0\n2 7.25 0\n",
     "a title that starts with a year": "2024 results\n1 4.5\n2 7.25\n",
+    "a date": "Date: 2024-05-01 12:00\n1 4.5 ok\n2 7.25 ok\n",
+    "a heading like a mark": "name error\na 4.5\nb 7.25\n",
     "a count of rows": "2\n10 4.5\n20 7.25\n",
     "a banner": "**************\n1 4.5\n2 7.25\n",
     "a padded title": "Results,\n1,4.5\n2,7.25\n",
@@ -90,11 +95,17 @@ def test_a_numbered_column(table):
         ("t,p\n1,\n2,4\n", 2, "2 has ''"),
         ("1 unstable\n2 4\n3 5\n", 2, "1 has 'unstable'"),
         ("1\n2 4\n3 5\n4 6\n", 2, "2 has 2 cells"),
-        ("1 1,234.5\n2 2,345.5\n", 2, "1 has '1,234.5'"),
+        ("1 1,234.5\n2 2,5\n", 2, "2 has '2,5'"),
+        ("t,p\n-,-\n1,4\n-,-\n2,5\n", "p", "4 has '-'"),
+        ("t p q r s\n1 4\n2 5\n", "p", "1 names the column 'p', but"),
         ("Case 7\n1 10.0\n2 20.0\n", 2, "1 .*ambiguous.*skip"),
         ("Case 7\n1 10.0\n", 2, "1 .*ambiguous"),
         ("1 10.0\nCase 8\n1 20.0\n", 2, "2 starts with 'Case'"),
-        ("2 2\n1 10.0\n2 20.0\n", 2, "1 could be data, or give the size"),
+        ("2 2\n1 10.0\n2 20.0\n", 2, "1 could be data, or a title"),
+        ("Case 7\nnorth 10.0\nsouth 20.0\n", 2, "1 could be data, or a title"),
+        ("0,1\n2.5,1.5\n1.5,2.5\n", 2, "1 could be data, or a title"),
+        ("p\n2\n3\n-----\n5\n", "p", "5 holds the sum"),
+        ("zone,p\na,2\nb,3\nc,4\nRazem,9\n", "p", "5 holds the sum"),
         (",0,1\n0,4.5,1\n1,7.25,2\n", 2, "1 has no first cell"),
         ("t,p\n1,2\n2,3\nJahr,5\n", "p", "4 starts with 'Jahr'"),
         ("t,p\n1,2\n2,3\n,5\n", "p", "4 has no first cell"),
@@ -125,3 +136,8 @@ def test_last_columns_may_be_reported_less_often():
 
 def test_skip_and_unit_settle_what_is_ambiguous():
     assert read_column("Case 7\n1 300K\n2 5mK\n", 2, skip=1, unit="K") == [300, 0.005]
+
+
+@pytest.mark.parametrize("table", ["1 1,234.5\n2 2,000\n", "1;1.234,5\n2;2.000\n"])
+def test_a_cell_with_both_marks_shows_which_groups_thousands(table):
+    assert read_column(table, 2) == [1234.5, 2000]

@@ -265,6 +265,8 @@ def test_hour_ending_stamps_across_a_change_of_the_clocks(read, first):
         ("Time (EST)", "", "America/New_York"),
         ("Date Time GMT+05:30", "", "Asia/Kolkata"),
         ("time UTC+5.75", "", "Asia/Kathmandu"),
+        ("MTU (CET/CEST)", "", "Europe/Berlin"),
+        ("time (Asia/Tokyo)", "", "Asia/Tokyo"),
         ("time", " CST", "Asia/Shanghai"),
         ("time", " CST", "America/Chicago"),
         ("time", " CST", "America/Havana"),
@@ -290,6 +292,7 @@ def test_an_offset_in_the_heading_or_an_abbreviation_is_converted(read):
     [
         ("time", " CST", "row 2.*CST stands for no one offset"),
         ("time (UTC+1/UTC+2)", "", "no offset"),
+        ("time (CET)", "", "no offset"),
         ("time_utc_5", "", "no offset"),
     ],
 )
@@ -432,3 +435,18 @@ def test_a_huge_period_is_refused(read, period):
         read(HOURS, period=period)
     with pytest.raises(OvsError, match=r"period.*rows"):
         Table.from_series({"load": LOAD}, period)
+
+
+def test_steps_may_be_numbered_within_each_hour(read):
+    stamps = [f"{day},{hour},{n}" for day in DAYS for hour in range(1, 25) for n in range(1, 5)]
+    load = read(stamps, heading="date,hour,interval").columns["load"]
+    assert load.tolist() == (np.arange(288) + 0.5).reshape(3, 96).tolist()
+
+
+def test_a_count_of_days_numbers_no_steps(read):
+    stamps = [f"2024-01-{day:02},{day}" for day in range(1, 29)]
+    assert read(stamps, heading="date,step", period="1W").columns["load"].shape == (4, 7)
+
+
+def test_daily_rows_do_not_become_flat_days(read):
+    assert_three_days(read(HOURS.append(pd.date_range("2024-02-02", periods=5))))

@@ -38,7 +38,7 @@ _CONTINUED = re.compile(
 # What Fortran, spreadsheets and other programs write in place of a number.
 _PLACEHOLDER = re.compile(
     r"[-+]?[\d.]*\*+[\d.*]*|#{3,}|#[A-Z/0]+[!?]|#(N/A|IND|INF)|\?+|-{1,3}|\.|"
-    r"(?i:n/a|<na>|null|none|nil|undef(ined)?|err(or)?|fail(ed)?|overflow|diverged|-?nan\(\w*\))"
+    r"(?i:n/a|<na>|null|none|nil|undef(ined)?|err(or)?|fail(ed)?|ovf|overflow|diverged|-?nan\(\w*\))"
 )
 
 

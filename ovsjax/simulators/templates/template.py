@@ -159,7 +159,8 @@ def _compiled(text: str) -> _Compiled:
         node.name = _SELF
     free = meta.find_undeclared_variables(tree) - own
     lines = {n.name.replace(_SELF, "self"): n.lineno for n in reversed(used) if n.name in free}
-    keyed = (each.node for kind in (nodes.Getattr, nodes.Getitem) for each in tree.find_all(kind))
+    keyed = [each.node for each in tree.find_all(nodes.Getattr)]
+    keyed += [each.node for each in tree.find_all(nodes.Getitem)]
     whole = lines.keys() - {node.name for node in keyed if isinstance(node, nodes.Name)}
     ordered = dict(sorted(lines.items(), key=lambda pair: pair[1]))
     return _Compiled(sandbox.from_string(tree), ordered, whole)

@@ -43,9 +43,9 @@ def place_steps(
     if len(timed) > 1 or (dates.seconds.any() and not timed):
         return None
     days, day = np.unique(dates.days, return_inverse=True)
-    counters = timed or [each for each in source.names if _NAMES_A_COUNTER.search(each)]
-    found = ((each, _steps_counted(source, each, day)) for each in counters)
-    counter, steps = next((pair for pair in found if pair[1] is not None), (None, None))
+    if len(day) <= len(days):
+        return None
+    counter, steps = _find_counter(source, timed, day)
     if steps is None:
         if timed:
             return None
@@ -81,7 +81,8 @@ def place_steps(
     if zone is not None:
         universal = zones.midnights(dates.days, zone) + steps * step
         offsets = zones.offsets_at(universal, zone)
-        return Stamps(*np.divmod(universal + offsets, DAY), offsets, numbered=True)
+        days, seconds = np.divmod(universal + offsets, DAY)
+        return Stamps(days, seconds, offsets, numbered=True)
     if changed.any():
         listed = ", ".join(np.datetime_as_string(days[changed].astype("M8[D]")))
         notes.append(
@@ -91,31 +92,48 @@ def place_steps(
     return Stamps(dates.days, steps * step, numbered=True, unplaced=changed[day])
 
 
+def _find_counter(
+    source: Source, timed: list[str], day: np.ndarray
+) -> tuple[str | None, np.ndarray | None]:
+    """The column that numbers the steps of each day or of each hour, and each row's step from 0."""
+    counters = [name for name in source.names if _NAMES_A_COUNTER.search(name)]
+    for name in timed or counters:
+        if (steps := _counted(source, name)) is None:
+            continue
+        # A column of hours that stops short of a day is a clock.
+        if name not in counters and steps.max() < 22:
+            continue
+        if _are_distinct(steps, day):
+            return name, steps
+        for inner in (other for other in counters if timed and other != name):
+            if (parts := _counted(source, inner)) is not None and _are_distinct(
+                finer := steps * (parts.max() + 1) + parts, day
+            ):
+                return inner, finer
+    return None, None
+
+
 def _usual(counts: np.ndarray) -> int:
-    """The median number of steps in a day, among those that divide a day if any do."""
-    dividing = np.sort(counts[DAY % counts == 0])
-    usual = int(np.sort(counts)[len(counts) // 2])
-    return (
-        int(dividing[len(dividing) // 2])
-        if DAY % usual and 2 * len(dividing) >= len(counts)
-        else usual
-    )
+    """The median number of steps in a day, among those that divide a day if most do."""
+    dividing = counts[DAY % counts == 0]
+    usual = dividing if 2 * len(dividing) >= len(counts) else counts
+    return int(np.sort(usual)[len(usual) // 2])
 
 
-def _steps_counted(source: Source, name: str, day: np.ndarray) -> np.ndarray | None:
-    """Each row's step from 0, if the column counts from 0 or 1 within each day."""
+def _counted(source: Source, name: str) -> np.ndarray | None:
+    """The column counted from 0, if it holds each whole number from 0 or 1 up to its highest."""
     cells = source.text(name)
     if not np.strings.isdecimal(cells).all() or np.strings.str_len(cells).max() > 4:
         return None
     numbers = cells.astype(np.int64)
     lowest, highest = int(numbers.min()), int(numbers.max())
     dense = len(np.unique(numbers)) == highest - lowest + 1
-    if lowest > 1 or not lowest < highest <= _MOST_STEPS or not dense:
-        return None
-    distinct = len(np.unique(day * (_MOST_STEPS + 1) + numbers))
-    # A column of hours that stops short of a day is a clock, and a tariff's period repeats.
-    is_clock = highest - lowest < 22 and not _NAMES_A_COUNTER.search(name)
-    return None if is_clock or distinct < 0.9 * len(numbers) else numbers - lowest
+    return numbers - lowest if dense and lowest <= 1 and lowest < highest <= _MOST_STEPS else None
+
+
+def _are_distinct(steps: np.ndarray, day: np.ndarray) -> bool:
+    """Whether nearly every row has a step of its own, as it has not under a tariff's periods."""
+    return bool(len(np.unique(day * (steps.max() + 1) + steps)) >= 0.9 * len(steps))
 
 
 def _steps_in_order(days: np.ndarray) -> np.ndarray:

@@ -36,6 +36,7 @@ class Stamps(NamedTuple):
         offsets: Seconds ahead of UTC, if the stamps say.
         dated: Whether the stamps hold dates.
         numbered: Whether the times come from the numbers of a day's steps, and so are starts.
+        local: Whether stamps without offsets are known to be in the zone that is wanted.
         unplaced: Which rows have no known time, if any.
     """
 
@@ -44,6 +45,7 @@ class Stamps(NamedTuple):
     offsets: np.ndarray | None = None
     dated: bool = True
     numbered: bool = False
+    local: bool = False
     unplaced: np.ndarray | None = None
 
 

@@ -36,15 +36,18 @@ def read_stamps(
         notes: Gains any guess that was made.
     """
     heading = " ".join(names)
+    offset = zones.heading_offset(heading, converted=zone is not None)
     if time_format is not None:
         stamps = _by_format(source, names, time_format)
     else:
-        fixed = zones.heading_offset(heading, zone, spellings.COMMON_YEAR) is not None
-        stamps = _as_found(source, names, zone, notes, local=None if fixed else zone)
-    offset = zones.heading_offset(heading, zone, _year(stamps.days))
-    if stamps.offsets is None and offset is not None:
+        stamps = _as_found(source, names, zone, notes, local=zone if offset is None else None)
+    if stamps.offsets is not None:
+        return stamps
+    if offset is not None:
         return stamps._replace(offsets=np.full(len(source), offset))
-    return stamps
+    return stamps._replace(
+        local=bool(zone and zones.is_headed_by(heading, zone, _year(stamps.days)))
+    )
 
 
 def _as_found(

@@ -28,6 +28,8 @@ def row_steps(times: np.ndarray, *, ends: bool = False) -> np.ndarray:
     brief = np.ptp(distinct) < 2 * DAY
     lasting = (counts >= _FEWEST_ROWS) & ((counts + 1) * lengths >= DAY)
     lasting |= brief & (counts >= _MANY_ROWS)
+    # One value for a day says nothing of its hours.
+    lasting &= lengths < (DAY if lengths[lasting].min(initial=DAY) < DAY else 28 * DAY)
     starts, counts, lengths = starts[lasting], counts[lasting], lengths[lasting]
     if len(set(lengths)) < 2:
         return np.full(len(times), commonest(gaps))

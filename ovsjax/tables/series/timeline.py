@@ -85,7 +85,7 @@ def build_timeline(
     # A typical year is joined as it was written, since conversion moves rows between months.
     shifts = _into_one_year(times, step) if stamps.dated else np.zeros_like(times)
     joined = times + shifts
-    if zone is not None:
+    if zone is not None and not stamps.local:
         if offsets is None:
             raise OvsError(
                 "The time stamps have no offset from UTC, so timezone cannot convert them. Leave "

@@ -31,7 +31,7 @@ _OFFSET = r"[-+]\d{1,2}(?::?\d\d)?"
 ZONE = rf"\(?(?:(?:utc|gmt) ?{_OFFSET}|{'|'.join(_MEANINGS)}|{_OFFSET})\)?(?: ?\[[\w/]+\])?"
 """Matches a zone at the end of a stamp, in lower case."""
 _IN_HEADING = re.compile(
-    r"(?:utc|gmt)(?:[ _]?(?:[-+]|plus|minus)?[ _]?\d[\d:.,_]*)?"
+    r"(?:utc|gmt)(?:[ _]?(?:(?:[-+]|plus|minus)[ _]?\d[\d:.,_]*|\d\d?(?!\d)))?"
     rf"|(?<![a-z])(?:{'|'.join(_MEANINGS)})(?![a-z])|(?<![\w-])[-+]\d\d:\d\d"
 )
 
@@ -73,7 +73,7 @@ def offset_of(
     """
     meanings = _meanings(written)
     name = written.strip("() ")
-    seasons = [datetime.datetime(year, month, 15, tzinfo=zone) for month in (1, 7) if zone]
+    seasons = _seasons(zone, year)
     for moment in (moment for moment in seasons if str(moment.tzname()).lower() == name):
         return _seconds(moment)
     near = [each[0] for each in map(_meanings, others) if len(each) == 1]
@@ -88,22 +88,35 @@ def offset_of(
     return nearest if distance <= _SAME_REGION or zone is None else None
 
 
-def heading_zones(heading: str) -> list[str]:
-    """The zones that a heading such as ``Time (UTC-05:00)`` or ``MTU (CET/CEST)`` names."""
+def heading_offset(heading: str, *, converted: bool) -> int | None:
+    """The one offset from UTC in a heading such as ``Time (UTC-05:00)``, if there is one.
+
+    An abbreviation gives none, since ``CET`` often heads local time, with its summer time. So does
+    ``GMT``, which therefore counts only if the times are to be ``converted``.
+    """
+    named = _heading_zones(heading)
+    starts = ("utc", "gmt", "+", "-") if converted else ("utc",)
+    if not any(each.startswith(starts) for each in named):
+        return None
+    meanings = [set(_meanings(each)) for each in named]
+    common = set.intersection(*meanings)
+    return common.pop() if len(common) == 1 else None
+
+
+def is_headed_by(heading: str, zone: zoneinfo.ZoneInfo, year: int) -> bool:
+    """Whether a heading says that its times are those of ``zone``, as ``CET/CEST`` does."""
+    own = {str(moment.tzname()).lower() for moment in _seasons(zone, year)}
+    named = set(_heading_zones(heading))
+    return zone.key.lower() in heading.lower() if not named else named <= own
+
+
+def _heading_zones(heading: str) -> list[str]:
     heading = heading.lower().replace("\u2212", "-").replace("\u2013", "-")
-    return list(dict.fromkeys(found.rstrip(":.,_") for found in _IN_HEADING.findall(heading)))
+    return [found.rstrip(":.,_") for found in _IN_HEADING.findall(heading)]
 
 
-def heading_offset(heading: str, zone: zoneinfo.ZoneInfo | None, year: int) -> int | None:
-    """The one offset from UTC that a heading gives to all of its stamps, if it does."""
-    named = [each for each in heading_zones(heading) if _meanings(each)]
-    if len(named) < len(heading_zones(heading)):
-        return None
-    # "CET" and "GMT" often head local time, with summer time. Unconverted, it does not matter.
-    if zone is None and not any(each.startswith("utc") for each in named):
-        return None
-    offsets = {offset_of(each, named, zone, year) for each in named}
-    return offsets.pop() if len(offsets) == 1 else None
+def _seasons(zone: zoneinfo.ZoneInfo | None, year: int) -> list[datetime.datetime]:
+    return [datetime.datetime(year, month, 15, tzinfo=zone) for month in (1, 7) if zone]
 
 
 def _meanings(written: str) -> list[int]:

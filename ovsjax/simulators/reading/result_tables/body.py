@@ -37,7 +37,7 @@ def body_rows(layout: Layout) -> list[Row]:
     overflowed = (row for row in rows if _is_data(row) and all(map(is_datum, row.cells)))
     model = next(chain(plain, overflowed), None)
     rows = [row for row in rows if not _is_comment(row, model)]
-    rows = _without_rules(rows)
+    rows = _without_rules(rows, headed=layout.header is not None)
     rows = _without_empty_lines(rows, layout, model)
     if layout.header and rows and _holds_units(rows[0], layout.place, model):
         rows = [row for row in rows if row.cells != rows[0].cells]
@@ -70,20 +70,23 @@ def _is_comment(row: Row, model: Row | None) -> bool:
     return model is not None or not re.match(r"#\d", key)  # All rows may be named #1, #2, ...
 
 
-def _without_rules(rows: list[Row]) -> list[Row]:
+def _without_rules(rows: list[Row], *, headed: bool) -> list[Row]:
     """Dashes are a rule unless they could be a row of missing values, as ``-,-`` could."""
     data = [index for index, row in enumerate(rows) if _is_data(row)]
     first, last = (data[0], data[-1]) if data else (0, 0)
-    kept, rules = [], set()
+    kept: list[Row] = []
+    rules: set[str] = set()
     for index, row in enumerate(rows):
         text = row.line.text.strip()
-        if row.line.is_rule and text not in rules:
+        is_rule = text in rules
+        if row.line.is_rule and not is_rule:
             outside = not first < index < last
             long = _LONG_STROKE.search(text) and (outside or not _DASHES_IN_CELLS.search(text))
-            underline = index < first and (text.startswith("|") or "--" in text)
-            if long or underline or "-" not in text or "+" in text:
+            underline = headed and index == 0 and (len(row.cells) > 1 or "--" in text)
+            is_rule = bool(long or underline or "-" not in text or "+" in text)
+            if is_rule and "--" in text:
                 rules.add(text)
-        if text not in rules:
+        if not is_rule:
             kept.append(row)
     return kept
 

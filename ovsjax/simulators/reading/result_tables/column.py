@@ -1,5 +1,6 @@
 """From the text of a result table to the numbers in one of its columns."""
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -9,6 +10,7 @@ from ovsjax.simulators.reading.result_tables.cells import DECIMAL_COMMA, Row, li
 from ovsjax.simulators.reading.result_tables.start import by_heading, by_place
 from ovsjax.simulators.reading.result_tables.totals import without_totals
 from ovsjax.simulators.reading.result_tables.widths import under_headings
+from ovsjax.tables.numerals import OTHER_MARK, parse, proven_mark
 
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -39,12 +41,18 @@ def read_column(
 def _numbers(
     rows: list[Row], place: int, separator: str, column: str | int, unit: str | None
 ) -> Iterator[float]:
-    commas = [row.cell(place) for row in rows if DECIMAL_COMMA.fullmatch(row.cell(place))]
+    cells = [row.cell(place) for row in rows]
+    commas = list(filter(DECIMAL_COMMA.fullmatch, cells))
     decimal_comma = separator == ";" or not all(map(_COULD_BE_THOUSANDS.fullmatch, commas))
-    for row in rows:
-        cell = row.cell(place)
+    # Only a cell with both marks, such as 1,234.5, shows which of them groups the thousands.
+    marks = {proven_mark(cell) for cell in cells if "," in cell and "." in cell} - {None}
+    mark = marks.pop() if len(marks) == 1 else None
+    for row, cell in zip(rows, cells, strict=True):
         where = f"has {cell!r} in column {column!r}"
-        if commas and decimal_comma and "." in cell:
+        if mark and math.isfinite(grouped := parse(cell, mark)) and not cell.endswith("%"):
+            yield grouped
+            continue
+        if (commas and decimal_comma and "." in cell) or (mark and OTHER_MARK[mark] in cell):
             raise row.fault(f"{where}, which has both decimal points and commas")
         try:
             written = cell.replace(",", ".") if decimal_comma else cell

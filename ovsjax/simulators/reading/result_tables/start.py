@@ -27,6 +27,7 @@ from ovsjax.tables import find_name
 SKIP_HINT = "If it is a title, give the output `skip`, the number of lines above the table"
 
 _LINES_SAMPLED = 200
+_ALSO_HEADINGS = ("err", "error", "Err", "Error")
 _ANY_SEPARATOR = re.compile(r"[\s;|,()\[\]\"]+")
 
 
@@ -54,7 +55,9 @@ def by_heading(lines: list[Line], column: str) -> Layout:
     for index, line in enumerate(content):
         if column.casefold() not in line.text.casefold():
             continue
-        following = [each for each in content[index + 1 :][:_LINES_SAMPLED] if not each.is_marked]
+        following = [
+            each for each in content[index + 1 : index + _LINES_SAMPLED] if not each.is_marked
+        ]
         fitting = [
             (misfit, header, separator, name)
             for header, separator in _headers(line.text.lstrip().lstrip(COMMENT_MARKS))
@@ -68,6 +71,12 @@ def by_heading(lines: list[Line], column: str) -> Layout:
             raise NotFoundError(f"its line {line.number} has two columns named {name!r}")
         end = lines.index(line) + 1
         return Layout(Row(line, header), separator, header.index(name), lines[:end], lines[end:])
+    for line in content[:_LINES_SAMPLED]:
+        if any(find_name(column, header) for header, _ in _headers(line.text)):
+            raise NotFoundError(
+                f"its line {line.number} names the column {column!r}, but the lines below it are "
+                "not rows of numbers with a cell for each heading"
+            )
     headings = next(_headers(content[0].text))[0] if content else []
     hint = f". {did_you_mean(column, headings)[:-1]}" if headings else ", being empty"
     raise NotFoundError(f"it has no column {column!r}{hint}")
@@ -130,7 +139,8 @@ def _could_be_data(row: Row, data: list[Row], place: int) -> bool:
     if len(row.cells) == len(first.cells):
         if is_numeric(cell):
             return True
-        if not is_word(cell) and words <= 0:
+        lost = not cell or (is_placeholder(cell) and cell not in _ALSO_HEADINGS)
+        if lost and words <= 0 and is_word(key) == is_word(first.cell(0)):
             return True
     elif is_numeric(cell):
         return words <= 0 or not is_word(key) or is_word(first.cell(0))
@@ -167,6 +177,8 @@ def _misfit(header: list[str], following: list[Line], separator: str) -> bool | 
         return False
     if not any(is_datum(cell) for cells in rows for cell in cells):
         return None
+    if any(map(is_numeric, header)) and len(header) == 2 and not any(map(is_numeric, rows[0])):
+        return None  # A setting and its value, above the true header.
     apart = abs(len(rows[0]) - len(header))
     sparse = separator != SPACES and 1 < len(rows[0]) < len(header)
     if len(rows) > 1 and len(rows[0]) == len(rows[1]) and apart > 1 and not sparse:

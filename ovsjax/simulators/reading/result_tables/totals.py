@@ -4,6 +4,7 @@ import math
 import re
 import statistics
 from collections.abc import Callable
+from itertools import pairwise
 
 from ovsjax.simulators.reading.result_tables.cells import Row, is_numeric, is_stamp, is_word
 from ovsjax.simulators.reading.result_tables.start import SKIP_HINT
@@ -16,12 +17,14 @@ NAMES_THINGS = re.compile(
 """Matches the heading of a column of identifiers, in which numbers and words may alternate."""
 
 _STATISTICS: dict[str, Callable[[list[float]], float]] = {
-    rf"{TOTAL_WORDS}|sub-?totals?|all|overall|annual": math.fsum,
+    rf"{TOTAL_WORDS}|sub-?totals?|all|overall|annual|year": math.fsum,
     r"mean|average|avg": statistics.fmean,
     r"median": statistics.median,
     r"max|maximum|peak": max,
     r"min|minimum": min,
 }
+# With no word to confirm it, a sum must fit so closely that chance is unlikely.
+_CHANCE = 1e-4
 _WORD = re.compile(rf"(?i)(?<![^\W_])({'|'.join(_STATISTICS)})(?![^\W_])")
 _PLAINLY_A_TOTAL = re.compile(rf"(?i)({TOTAL_WORDS}|sub-?totals?|mean|average)\s*([(\[].*)?:?")
 
@@ -47,8 +50,10 @@ def without_totals(rows: list[Row], place: int, header: Row | None) -> list[Row]
     data = rows[:end]
     for index, row in enumerate(data):
         key = row.cell(0)
-        odd = is_word(key) and place > 0 and (counted or _is_inner_total(data, index, place))
-        if odd:
+        # No title stands below a header, so a first row there may be named "start".
+        opening = header is not None and index == 0 and row.cell(place) != "1"
+        odd = counted and not key[:1].isdigit() and not (opening and not is_total_label(key))
+        if is_word(key) and place > 0 and (odd or _is_inner_total(data, index, place)):
             advice = f". {SKIP_HINT}" if index == 0 and header is None else ""
             raise row.fault(
                 f"starts with {key!r}, unlike the rows of data, so it is ambiguous{advice}"
@@ -57,7 +62,31 @@ def without_totals(rows: list[Row], place: int, header: Row | None) -> list[Row]
         unlabelled = place > 0 and not row.cell(0) and is_numeric(row.cell(place))
         if unlabelled and len(data) > 2 and sum(not each.cell(0) for each in data) == 1:
             raise row.fault("has no first cell, so it could be data, headings or totals")
+    if end == len(rows) and _ends_in_its_sum(data, place):
+        raise data[-1].fault("holds the sum of the rows above, so it could be data or totals")
     return data
+
+
+def _ends_in_its_sum(rows: list[Row], place: int) -> bool:
+    """Whether the last row is that sum, and either has a name or stands apart from the others."""
+    if len(rows) < 3 or not (values := _values(rows, place)):
+        return False
+    *above, last = values
+    spacings = [below.line.number - row.line.number for row, below in pairwise(rows)]
+    apart = len(rows[0].cells) == 1 and spacings[-1] > max(spacings[:-1])
+    named = is_word(rows[-1].cell(0)) and not re.search(r"\d", rows[-1].cell(0))
+    # Two small numbers often add up to a third, and one large number outweighs the rest.
+    telling = sum(abs(value) > TOTAL_ROUNDING * abs(last) for value in above) > 2 - apart
+    return (apart or named) and telling and math.isclose(math.fsum(above), last, rel_tol=_CHANCE)
+
+
+def _values(rows: list[Row], place: int) -> list[float] | None:
+    """The column, if it holds only plain numbers that can be added."""
+    try:
+        values = [float(row.cell(place).replace(",", ".")) for row in rows]
+    except ValueError:
+        return None
+    return values if all(abs(value) < 1e300 for value in values) else None
 
 
 def _is_total(rows: list[Row], index: int, place: int, *, counted: bool) -> bool:
@@ -87,16 +116,13 @@ def _is_inner_total(rows: list[Row], index: int, place: int) -> bool:
 
 def _sums_up(row: Row, label: str, others: list[Row], place: int) -> bool:
     """Whether the row's value is the statistic of ``others`` that its label names."""
-    try:
-        value, *values = (float(each.cell(place).replace(",", ".")) for each in (row, *others))
-    except ValueError:
+    if len(others) < 2 or not (found := _values([row, *others], place)):
         return False
+    value, *values = found
     named = (
         statistic
         for word in _WORD.finditer(label)
         for words, statistic in _STATISTICS.items()
         if re.fullmatch(words, word[0], re.IGNORECASE)
     )
-    if len(values) < 2 or not all(abs(each) < 1e300 for each in values):
-        return False
     return any(math.isclose(each(values), value, rel_tol=TOTAL_ROUNDING) for each in named)

@@ -28,7 +28,7 @@ def under_headings(rows: list[Row], layout: Layout) -> list[Row]:
     """
     header = layout.header
     if header is None:
-        _refuse_a_line_of_sizes(rows, layout.place)
+        _refuse_a_numeric_title(rows, layout.place)
     elif layout.separator == SPACES and all(len(r.cells) == len(header.cells) + 1 for r in rows):
         if not _starts_with_row_names(header, rows):
             raise rows[0].fault(
@@ -104,11 +104,16 @@ def _counts(cells: list[str]) -> bool:
     return all(step > 0 for step in steps) and (values[0] <= 1 or set(steps) == {1})
 
 
-def _refuse_a_line_of_sizes(rows: list[Row], place: int) -> None:
-    """A first line of whole numbers, above cells with a fixed number of decimals, is no data."""
+def _refuse_a_numeric_title(rows: list[Row], place: int) -> None:
+    """A whole number above a column of fixed decimals may be a size, a heading or a case number."""
     first, below = rows[0], [row.cell(place) for row in rows[1:]]
-    if not all(map(str.isdecimal, first.cells)) or len(below) < 2:
+    if len(below) < 2 or not first.cell(place).isdecimal() or not all("." in c for c in below):
         return
-    fixed = all("." in cell for cell in below) and any(map(_PADDED_DECIMALS.fullmatch, below))
-    if fixed and (str(len(below)) in first.cells or first.cells == ["0", "1", "2"]):
-        raise first.fault(f"could be data, or give the size or the headings. {SKIP_HINT}")
+    whole = all(map(str.isdecimal, first.cells))
+    sizes = whole and str(len(below)) in first.cells
+    case = is_word(first.cell(0)) and first.cell(place) != "0"
+    # pandas heads its columns 0, 1, ... if they have no names. A time of 0 may start data.
+    places = first.cells == list(map(str, range(max(len(first.cells), 2))))
+    places &= len(first.cells) > 2 or not _counts([row.cell(0) for row in rows])
+    if places or ((sizes or case) and any(map(_PADDED_DECIMALS.fullmatch, below))):
+        raise first.fault(f"could be data, or a title or headings. {SKIP_HINT}")
