@@ -137,6 +137,16 @@ def test_vector_that_follows_a_forecast_profile():
     assert (answer.cost, answer.policy({"seen": [0, 1]})) == (pytest.approx(0.2), {"on": [0, 1]})
 
 
+@pytest.mark.parametrize("hours", [lambda y: 8760, lambda y: 3 + y["order"]])
+def test_limit_on_a_long_or_varying_series(hours):
+    def simulate(x, y, xi):
+        spare = np.linspace(y["order"] - xi["demand"], 9, hours(y))
+        return {"cost": y["order"], "spare": np.append(spare, np.inf)}
+
+    answer = solve(shop(limits={"spare": (0, None)}, observed=None), simulate)
+    assert (answer.feasible, answer.cost) == (True, pytest.approx(2.5))
+
+
 def test_continuous_forecasts_have_no_exact_answer():
     table = ovs.Table({"forecast": [0.3, 1.1, 2.4], "demand": [1, 2, 3]})
     assert driver.init(KEY, shop(scenarios=table), budget=99, method=Scripted()).universe is None
