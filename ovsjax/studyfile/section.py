@@ -17,7 +17,7 @@ LAYOUT = {
     "first": "variables cost constraints",
     "second": "variables cost constraints",
     "scenarios": "file series variables columns sampler weights features text encoding decimal "
-    "header names use skip period time time_format timezone stamps gaps observed",
+    "header names use skip missing period time time_format timezone stamps gaps observed",
     "baseline": "x y",
     "simulator": "command function timeout templates files folder keep",
 }

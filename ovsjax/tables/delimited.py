@@ -31,9 +31,8 @@ def split_text(text: str, path: Path, hints: Hints) -> tuple[Header | None, Iter
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     separator = declared[1] if declared else _likeliest_separator(text, path, hints)
     header = find_header(_rows(text, separator, path), hints)
-    if not declared and (
-        spaced := split_at_spaces(text, path, hints, header, lone=separator == _ONE_COLUMN)
-    ):
+    other = None if separator == _ONE_COLUMN else separator
+    if not declared and (spaced := split_at_spaces(text, path, hints, header, other)):
         return *spaced, SPACES
     return header, _rows(text, separator, path), separator
 

@@ -5,6 +5,8 @@ import pytest
 
 import ovsjax as ovs
 from ovsjax.studyfile import StudyFile
+from ovsjax.studyfile.outputs import OutputSection
+from ovsjax.studyfile.section import Section
 
 STUDY = """\
 budget = 20
@@ -130,3 +132,11 @@ def test_element_columns_are_a_profile_only_in_a_study_that_needs_one(
     file = load(ELEMENTS.replace(old, new))
     assert file.problem.scenarios.typical.records() == [scenario]
     assert file.simulator()({"size": 1}, {"rate": 0}, scenario) == 4
+
+
+def test_an_output_may_say_which_number_it_is(tmp_path):
+    keys = 'after = "Loss", occurrence = 1, number = -1, unit = "m"'
+    (tmp_path / "study.toml").write_text(f"[second]\n[outputs]\nloss = {{ {keys}, high = 3 }}\n")
+    assert OutputSection(Section.load(tmp_path / "study.toml")).sources() == {
+        "loss": {"after": "Loss", "occurrence": 1, "number": -1, "unit": "m"}
+    }

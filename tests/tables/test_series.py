@@ -244,6 +244,7 @@ def test_a_study_file_reads_a_series(tmp_path):
     pd.DataFrame({"Load": LOAD, "flag": 1}, HOURS).to_csv(tmp_path / "hourly.csv")
     (tmp_path / "study.toml").write_text(
         '[scenarios]\nseries = "hourly.csv"\nperiod = "1D"\nuse = ["load"]\n'
+        "missing = { flag = [-99] }\n"
     )
     section = Section.load(tmp_path / "study.toml").section("scenarios")
     assert_three_days(build_scenarios(section, []))

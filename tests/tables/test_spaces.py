@@ -54,3 +54,17 @@ def test_one_number_or_two_must_be_said(read):
 def test_a_short_row_shifts_no_column(read):
     with pytest.raises(OvsError, match="row 3: 2 cells under 3 names"):
         read("a b c\n1 2.5 7\n2     8\n3 4.5 9\n4 5.5 9\n", use=["b"])
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("My two scenarios\nsite;cost in USD\nLa Paz;$ 5\n", ["site", "cost in USD"]),
+        ("zone name\tsite\nZone 1\tLa Paz\nZone 2\tZone 1\n", ["zone name", "site"]),
+        ("day of year\n1 Jan 2024\n2 Jan 2024\n", ["day of year"]),
+        ("price (EUR)\n1 200\n3 400\n", ["price (EUR)"]),
+        ("zone load\nnorth 5\nsouth 6\n", ["zone", "load"]),
+    ],
+)
+def test_spaces_separate_only_where_nothing_else_fits(read, text, names):
+    assert list(read(text)) == names
