@@ -12,15 +12,15 @@ from numpy.dtypes import StringDType
 
 from ovsjax.capacity import MAX_COLUMNS, MAX_ROWS
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.tables import margins, workbook
 from ovsjax.tables.decoding import decode, log, read_bytes
-from ovsjax.tables.delimited import SPACES, split_text
 from ovsjax.tables.frames import STORED_INDEX
-from ovsjax.tables.header import Header, Hints
+from ovsjax.tables.layout import margins, workbook
+from ovsjax.tables.layout.delimited import SPACES, split_text
+from ovsjax.tables.layout.header import Header, Hints
+from ovsjax.tables.layout.rows import Row, trimmed
 from ovsjax.tables.missing import Missing, without_codes
 from ovsjax.tables.names import ELEMENT, as_names, find_name, respell, stem
 from ovsjax.tables.numerals import UNSAVED
-from ovsjax.tables.rows import Row, trimmed
 from ovsjax.tables.sheet import DAY_OF_1970, Sheet
 
 MAX_ELEMENTS = 30_000

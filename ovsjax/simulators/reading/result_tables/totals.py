@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from ovsjax.simulators.reading.result_tables.cells import Row, is_numeric, is_stamp, is_word
 from ovsjax.simulators.reading.result_tables.start import SKIP_HINT
-from ovsjax.tables.margins import TOTAL_ROUNDING, TOTAL_WORDS
+from ovsjax.tables.layout.margins import TOTAL_ROUNDING, TOTAL_WORDS
 
 NAMES_THINGS = re.compile(
     r"(?i)(?<![a-z])(id|name|label|code|tag|node|junction|link|pipe|bus|zone|site|station|"

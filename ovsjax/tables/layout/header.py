@@ -7,8 +7,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 
+from ovsjax.tables.layout.rows import (
+    Row,
+    Shape,
+    counts_up,
+    filled,
+    is_remark,
+    number_places,
+    trimmed,
+)
 from ovsjax.tables.numerals import is_number
-from ovsjax.tables.rows import Row, Shape, counts_up, filled, is_remark, number_places, trimmed
 
 ROWS_SEARCHED = 300
 """Enough for a long preamble and for a sample of the data below it."""

@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from ovsjax.errors import OvsError
-from ovsjax.tables.header import ROWS_SEARCHED, Header, Hints, find_header
+from ovsjax.tables.layout.header import ROWS_SEARCHED, Header, Hints, find_header
+from ovsjax.tables.layout.rows import Row
 from ovsjax.tables.numerals import is_number
-from ovsjax.tables.rows import Row
 from ovsjax.tables.series.spellings import is_date
 
 # A cell is a word; or a word with its unit or its time of day; or words with single spaces.

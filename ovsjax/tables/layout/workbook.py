@@ -15,9 +15,9 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.tables.decoding import MAX_FILE_BYTES
-from ovsjax.tables.header import Header, Hints, find_header
+from ovsjax.tables.layout.header import Header, Hints, find_header
+from ovsjax.tables.layout.rows import Row
 from ovsjax.tables.numerals import UNSAVED
-from ovsjax.tables.rows import Row
 
 SIGNATURE = b"PK\x03\x04"
 

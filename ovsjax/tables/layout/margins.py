@@ -6,8 +6,8 @@ import re
 import numpy as np
 
 from ovsjax.tables import numerals
-from ovsjax.tables.header import Header
-from ovsjax.tables.rows import Row, filled, is_remark, number_places, trimmed
+from ovsjax.tables.layout.header import Header
+from ovsjax.tables.layout.rows import Row, filled, is_remark, number_places, trimmed
 
 MOST_UNIT_ROWS = 3
 TOTAL_ROUNDING = 0.01

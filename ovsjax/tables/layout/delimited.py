@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ovsjax.capacity import MAX_ROWS
 from ovsjax.errors import OvsError
-from ovsjax.tables.header import Header, Hints, find_header
-from ovsjax.tables.rows import Row
-from ovsjax.tables.spaced import split_at_spaces
+from ovsjax.tables.layout.header import Header, Hints, find_header
+from ovsjax.tables.layout.rows import Row
+from ovsjax.tables.layout.spaced import split_at_spaces
 
 _SEPARATORS = "\t;,|"
 SPACES = " "
