@@ -63,6 +63,31 @@ def answer_rows(
     return [("x", decision(x)), (label, estimate(cost, interval, exact=exact))]
 
 
+def result_rows(summary: Mapping[str, Any]) -> Rows:
+    """From the summary of a result: the decision, what following it costs, and the saving.
+
+    The cost under the best ``y`` follows where it differs. A summary that an earlier release stored
+    has only that one.
+    """
+    exact, profit = summary["exact"], summary["maximize"]
+    best = summary["cost"], open_interval(summary["interval"])
+    own = best
+    if "policy_cost" in summary:
+        own = summary["policy_cost"], open_interval(summary["policy_interval"])
+    rows = list(answer_rows(summary["x"], *own, exact=exact, profit=profit))
+    if own != best:
+        rows.append(("with the best y", estimate(*best, exact=exact)))
+    if saving := summary.get("saving"):
+        rows.append(("saving", f"{estimate(saving[0], saving[1:], exact=False)} on the baseline"))
+    return rows
+
+
+def remark_rows(summary: Mapping[str, Any]) -> Rows:
+    """The warnings and the notes of the summary of a result."""
+    warnings = [("warning", text) for text in summary.get("warnings", ())]
+    return [*warnings, *(("note", note) for note in summary["notes"])]
+
+
 def feasibility_rows(summary: Mapping[str, Any]) -> Rows:
     """The row that every view of an infeasible answer starts with. A feasible one has none."""
     if summary.get("feasible", True):

@@ -9,7 +9,7 @@ from ovsjax.analysis import exact
 from ovsjax.analysis.effort import SHORT, Effort, effort_for
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.driver import State
-from ovsjax.driver.model import Model
+from ovsjax.driver.former import Model
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Rival
 from ovsjax.problem import Problem

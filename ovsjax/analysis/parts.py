@@ -17,7 +17,7 @@ from ovsjax.analysis.reserves import measure_reserves, predicted_trials, simulat
 from ovsjax.analysis.returned import Returned, summarise
 from ovsjax.analysis.subject import Subject
 from ovsjax.driver.diagnostics import FEW_RUNS, Diagnostics, diagnose
-from ovsjax.driver.model import Model, model_of
+from ovsjax.driver.former import Model, model_of
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns

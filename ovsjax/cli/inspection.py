@@ -86,6 +86,12 @@ def _facts(stored: Contents) -> dict[str, Any]:
     spent = round(stored.budget - stored.spent, DECIMALS) < cheapest and not statuses["pending"]
     return {
         **{key: answer.get(key) for key in ("x", "cost", "interval", "exact")},
+        **{
+            key: answer[key]
+            for key in ("policy_cost", "policy_interval", "saving")
+            if key in answer
+        },
+        "warnings": answer.get("warnings", []) if current else [],
         "feasible": answer.get("feasible", True) if answer else None,
         "reliability": answer.get("reliability"),
         "at_fault": answer.get("at_fault", []),
@@ -113,15 +119,12 @@ def _answer_rows(facts: dict[str, Any]) -> display.Rows:
     if facts["x"] is None:
         answerable = facts["runs"] > facts["failed"]
         return [("answer", f"none yet; {refresh} runs so far" if answerable else "none yet")]
-    interval = display.open_interval(facts["interval"])
     rows = display.feasibility_rows(facts)
-    rows += display.answer_rows(
-        facts["x"], facts["cost"], interval, exact=facts["exact"], profit=facts["maximize"]
-    )
+    rows += display.result_rows(facts)
     rows += display.reliability_rows(facts)
     if facts["answer_runs"] != facts["runs"]:
         rows.append(("answer", f"from {facts['answer_runs']} runs; {refresh} {facts['runs']}"))
-    return rows + [("note", note) for note in facts["notes"]]
+    return rows + display.remark_rows(facts)
 
 
 def _run_rows(facts: dict[str, Any], stored: Contents) -> display.Rows:

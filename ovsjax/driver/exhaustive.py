@@ -14,8 +14,8 @@ from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.observations import OK, Observations, Points, join_points
 from ovsjax.problem.recourse import BLOCK, Recourse
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.search.decisions import Decisions
-from ovsjax.search.nearest import nearest_decisions
+from ovsjax.solve.decisions import Decisions
+from ovsjax.solve.nearest import nearest_decisions
 
 MAX_TESTS = 2**23
 """Constraint tests that may be spent on finding out whether a space is that small."""

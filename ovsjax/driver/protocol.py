@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,13 +17,12 @@ from ovsjax.driver.recommendation import Milestone, Recommendation, present
 from ovsjax.errors import OvsError
 from ovsjax.methods import resolve
 from ovsjax.methods.base import Method, Situation, special_features
-from ovsjax.methods.pooled.queries import predict_outputs
+from ovsjax.methods.designs import random_points
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
 from ovsjax.problem.recourse import Recourse, viable_decisions
 from ovsjax.problem.runs import Values, require_run, require_same_result
-from ovsjax.search.designs import random_points
 
 
 class _Queue(NamedTuple):
@@ -245,6 +243,8 @@ def recommend(key: jax.Array, state: State, *, saved: bytes | None = None) -> Re
     if state.universe is not None and _covered(state) and state.done:
         with suppress(OvsError):  # a limit's formula fails on some run
             answer = exact_answer(problem, state.observations, state.universe)
+    if answer is None and saved is not None:
+        answer = state.method.reopen(state.situation, saved)
     if answer is None:
         with state.method.computing():
             answer = state.method.recommend(_generator(key), state.situation, state.plan.memory)
@@ -255,9 +255,8 @@ def recommend(key: jax.Array, state: State, *, saved: bytes | None = None) -> Re
         (problem.sign * np.append(costs, answer.cost)).tolist(),
         strict=True,
     )
-    predict = answer.predict or partial(predict_outputs, state.method, state.situation, answer.x)
-    answer = answer._replace(notes=(*answer.notes, *_notes(state)), predict=predict)
-    return present(problem, state.method, answer, tuple(map(Milestone._make, trace)))
+    answer = answer._replace(notes=(*answer.notes, *_notes(state)))
+    return present(state.situation, state.method, answer, tuple(map(Milestone._make, trace)))
 
 
 def snapshot(state: State) -> bytes:

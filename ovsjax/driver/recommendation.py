@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ovsjax.driver.diagnostics import Diagnostics, diagnose
+from ovsjax.driver.model import Model, model_of
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Bands, Decisions, Reliability
-from ovsjax.methods.base import Method
+from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem
 from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.runs import Values
@@ -103,11 +105,14 @@ class Milestone(NamedTuple):
 class Recommendation:
     """Which ``x`` to choose, what to do in each scenario, and how far to trust both.
 
-    `recommend` makes it. It also has `predict` and `diagnostics`.
+    `recommend` makes it. It also has `predict`, `diagnostics`, `saving` and `model`.
 
     Attributes:
         x: The first-stage decision.
-        cost: The estimate of the objective at ``x``, first stage included, in the user's sign.
+        policy_cost: What ``x`` costs if the policy is followed, first stage included, in the user's
+            sign. Under a method other than the pooled one, it is ``cost``.
+        policy_interval: A 95 % interval for that.
+        cost: The objective at ``x`` under the best ``y``, which the policy may fall short of.
         interval: A 95 % interval for that objective.
         policy: ``policy(scenario)`` gives the second-stage decision, with no run.
         exact: Whether every feasible question was simulated, so that there is no error.
@@ -135,7 +140,27 @@ class Recommendation:
     reliability: float | None = None
     at_fault: tuple[str, ...] = ()
     saved: bytes | None = field(default=None, repr=False, kw_only=True)
+    policy_cost: float = field(default=math.nan, kw_only=True)
+    policy_interval: tuple[float, float] = field(default=(-math.inf, math.inf), kw_only=True)
+    _model: Callable[[], Model] | None = field(default=None, repr=False, kw_only=True)
+    _saving: Callable[[], tuple[float, ...] | None] = field(
+        default=lambda: None, repr=False, kw_only=True
+    )
     _predictor: "Predictor | None" = field(default=None, repr=False)
+
+    @property
+    def model(self) -> Model:
+        """The model behind the answer, for analyses. Its interface may change."""
+        assert self._model is not None
+        return self._model()
+
+    @cached_property
+    def saving(self) -> tuple[float, float, float] | None:
+        """How much better the policy does than any baseline, with a 95 % interval."""
+        if (saving := self._saving()) is None:
+            return None
+        mean, low, high = (float(figure) + 0.0 for figure in saving)
+        return mean, low, high
 
     def predict(self, scenario: Any) -> Any:
         """What the model expects of the outputs when the policy meets a scenario. No run is made.
@@ -197,10 +222,10 @@ def _mixed(bands: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def present(
-    problem: Problem, method: Method, answer: Answer, trace: tuple[Milestone, ...]
+    situation: Situation, method: Method, answer: Answer, trace: tuple[Milestone, ...]
 ) -> Recommendation:
     """A method's ``answer``, turned from unit coordinates into the user's values and sign."""
-    sign = problem.sign
+    problem, sign = situation.problem, situation.problem.sign
     x = problem.first.records(answer.x[None])[0]
     low, high = sorted(sign * float(end) + 0.0 for end in answer.interval)
     runners_up = tuple(
@@ -216,7 +241,21 @@ def present(
         with method.computing():
             return diagnose(problem, x, answer.leave_one_out and answer.leave_one_out())
 
-    assert answer.predict is not None
+    model = cache(lambda: answer.model or model_of(method, situation))
+    policy_cost, *ends = answer.policy or (answer.cost, *answer.interval)
+    least, most = sorted(sign * float(end) + 0.0 for end in ends)
+
+    def saving() -> tuple[float, ...] | None:
+        if answer.model is not None or problem.baseline is None:
+            return answer.saving
+        with suppress(OvsError), method.computing():  # the model has no place for the baseline
+            own = model().evaluate(answer.x, lambda xi: answer.decide(xi).y)
+            return model().evaluate_plan(problem.baseline).less(own)
+        return None
+
+    def predict(y: np.ndarray, xi: Draws) -> Bands:
+        return model().predict(answer.x, y, xi)
+
     kept = answer.reliability
     return Recommendation(
         x=x,
@@ -231,7 +270,12 @@ def present(
         feasible=kept is None or kept.feasible,
         reliability=kept and kept.share,
         at_fault=kept.at_fault if kept else (),
-        _predictor=Predictor(problem, method, answer.predict),
+        _predictor=Predictor(problem, method, answer.predict or predict),
+        saved=answer.saved,
+        policy_cost=sign * float(policy_cost) + 0.0,
+        policy_interval=(least, most),
+        _model=model,
+        _saving=saving,
     )
 
 

@@ -6,6 +6,8 @@ their inputs. Equation numbers are those of Xie, Yi and Zheng, arXiv 1910.05863.
 The names in ``__all__`` are public. The others are exported for the rest of ovsjax, and may change.
 """
 
+from ovsjax.gp import sites as sites
+from ovsjax.gp import spectral as spectral
 from ovsjax.gp.cholesky import least_jitter as least_jitter
 from ovsjax.gp.compiling import Operand as Operand
 from ovsjax.gp.compiling import jitted as jitted
@@ -18,7 +20,9 @@ from ovsjax.gp.improvement import (
     scenario_improvement,
 )
 from ovsjax.gp.kernels import Kernel, Params, kernel_matrix
+from ovsjax.gp.kernels import correlations as correlations
 from ovsjax.gp.knowledge import knowledge_gradient
+from ovsjax.gp.lbfgs import descend as descend
 from ovsjax.gp.lbfgs import maximise_posterior as maximise_posterior
 from ovsjax.gp.likelihood import log_likelihood
 from ovsjax.gp.likelihood import standardised_likelihood as standardised_likelihood

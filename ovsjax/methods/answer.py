@@ -1,14 +1,15 @@
 """A method's answer, in unit coordinates and with the sign to minimise."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
+from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem import Problem
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.search.decisions import Decisions
-from ovsjax.surrogate.checking import LeaveOneOut
+from ovsjax.solve.decisions import Decisions
 
 Z_95 = 1.959963984540054
 """Standard errors on each side of a normal 95 % interval."""
@@ -33,6 +34,50 @@ class Reliability(NamedTuple):
     at_fault: tuple[str, ...]
 
 
+class Evaluation(NamedTuple):
+    """What a model says of a plan.
+
+    Attributes:
+        cost: Its expected objective, first stage included.
+        draws: That objective on each posterior path.
+        batches: That objective in each independent batch of scenarios; all 0 for a whole table.
+        rounding: The error of the arithmetic.
+        kept: How well it keeps the limits, if there are any.
+    """
+
+    cost: float
+    draws: np.ndarray
+    batches: np.ndarray
+    rounding: float
+    kept: Reliability | None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The central 95 % of the ``draws``, each with a draw of the sampling error."""
+        count, batches = len(self.draws), len(self.batches)
+        shuffled = (np.random.default_rng(0).permutation(count) + 0.5) / count
+        errors = special.stdtrit(batches - 1, shuffled) * self.batches.std(ddof=1) / batches**0.5
+        low, high = np.quantile(self.draws + errors, [0.025, 0.975])
+        return float(min(low, self.cost) - self.rounding), float(
+            max(high, self.cost) + self.rounding
+        )
+
+    @property
+    def reliability(self) -> float | None:
+        """The share of scenarios in which it keeps all limits."""
+        return self.kept and self.kept.share
+
+    @property
+    def feasible(self) -> bool:
+        """Whether it keeps the limits often enough."""
+        return self.kept is None or self.kept.feasible
+
+    def less(self, other: "Evaluation") -> tuple[float, float, float]:
+        """Its cost less that of ``other``, with a 95 % interval that is paired by path and batch."""
+        parts = self.cost - other.cost, self.draws - other.draws, self.batches - other.batches
+        return parts[0], *Evaluation(*parts, self.rounding, None).interval
+
+
 Bands = dict[str, np.ndarray]
 """For each output its mean and the ends of a 95 % band: shape (rows, 3), or (rows, 3, elements)."""
 
@@ -40,7 +85,9 @@ Bands = dict[str, np.ndarray]
 class Answer(NamedTuple):
     """The best ``x``, its objective with a 95 % interval, and what to do in each scenario.
 
-    ``predict(y, scenarios)`` gives the outputs at ``x``, in the user's sign.
+    ``predict(y, scenarios)`` gives the outputs at ``x``, in the user's sign. ``policy`` is the cost
+    of following the policy and ``saving`` the baseline's cost less that, each with its interval.
+    ``model`` is the model behind all that, and ``saved`` gives this answer again without a search.
     """
 
     x: np.ndarray
@@ -53,6 +100,10 @@ class Answer(NamedTuple):
     exact: bool = False
     reliability: Reliability | None = None
     predict: Callable[[np.ndarray, Draws], Bands] | None = None
+    policy: tuple[float, ...] | None = None
+    saving: tuple[float, ...] | None = None
+    model: Any = None
+    saved: bytes | None = None
 
 
 def ruled_out_note(problem: Problem, x: np.ndarray, witnesses: Draws) -> tuple[str, ...]:

@@ -120,6 +120,10 @@ class Method(ABC):
         """The share of the objective by which the answer at the last `ask` may yet improve."""
         return np.inf
 
+    def reopen(self, situation: Situation, saved: bytes) -> Answer | None:
+        """The answer whose ``saved`` arrays these are, or ``None`` if it must be worked out."""
+        return None
+
     @abstractmethod
     def init(self, problem: Problem) -> Any:
         """The memory before any run."""

@@ -20,8 +20,8 @@ from ovsjax.storage.sqlite.protect import refuse_overwrite
 class Result(display.Printable):
     """Which ``x`` to choose, what to do when a scenario arrives, and how far to trust both.
 
-    `minimize`, `maximize` and `Study.result` make it. The decision is `x`, with its `cost` and
-    `interval`; `policy` and `predict` serve a scenario. With limits, look at `feasible` and
+    `minimize`, `maximize` and `Study.result` make it. The decision is `x`, with its `policy_cost` and
+    `policy_interval`; `policy` and `predict` serve a scenario. With limits, look at `feasible` and
     `reliability` first. `notes` says what else a reader should know.
 
     Attributes:
@@ -66,8 +66,26 @@ class Result(display.Printable):
         return copy.deepcopy(dict(self.recommendation.x))
 
     @property
+    def policy_cost(self) -> float:
+        """What `x` is expected to cost if `policy` is followed, first stage included."""
+        return float(self.recommendation.policy_cost)
+
+    @property
+    def policy_interval(self) -> tuple[float, float]:
+        """A 95 % interval for `policy_cost`."""
+        return self.recommendation.policy_interval
+
+    @property
+    def saving(self) -> tuple[float, float, float] | None:
+        """The baseline's cost less the policy's as ``(mean, low, high)``, or ``None`` without one.
+
+        Under `maximize` it is the policy's profit less the baseline's.
+        """
+        return self.recommendation.saving
+
+    @property
     def cost(self) -> float:
-        """The estimate of the objective at `x`, first stage included."""
+        """The objective at `x` under the best ``y``, which the policy may fall short of."""
         return float(self.recommendation.cost)
 
     @property
@@ -139,6 +157,9 @@ class Result(display.Printable):
             "feasible": self.feasible,
             "at_fault": list(self.recommendation.at_fault),
             "x": self.x,
+            "policy_cost": self.policy_cost,
+            "policy_interval": display.plain_interval(self.policy_interval),
+            "saving": self.saving and list(self.saving),
             "cost": self.cost,
             "interval": display.plain_interval(self.interval),
             "exact": bool(self.recommendation.exact),
@@ -153,6 +174,7 @@ class Result(display.Printable):
             "maximize": self.state.maximize,
             "stop_reason": self.stop_reason,
             "notes": list(self.notes),
+            "warnings": list(self.diagnostics.warnings),
         }
 
     def export(self, path: str | os.PathLike[str]) -> None:
@@ -183,12 +205,10 @@ class Result(display.Printable):
         among = {"failed": summary["failed"], "from history": summary["history"]}
         return [
             *display.feasibility_rows(summary),
-            *display.answer_rows(
-                self.x, self.cost, self.interval, exact=summary["exact"], profit=summary["maximize"]
-            ),
+            *display.result_rows(summary),
             *display.reliability_rows(summary),
             ("runs", display.tally(summary["runs"], among)),
             ("method", summary["method"]),
             ("stopped", display.STOPS[self.stop_reason]),
-            *(("note", note) for note in self.notes),
+            *display.remark_rows(summary),
         ]

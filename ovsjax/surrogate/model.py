@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct
 from ovsjax.problem.observations import FAILED, Observations, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.surrogate.checking import LeaveOneOut
 from ovsjax.surrogate.emulators import RunEmulator
 from ovsjax.surrogate.failures import MOST_RUNS, Failures, model_failures
 from ovsjax.surrogate.landscapes import (

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax import display
+from ovsjax.model.outliers import extreme
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.observations import Observations, Points
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.surrogate.failures import SIGNIFICANCE
-from ovsjax.surrogate.outliers import extreme
 
 LARGEST = 1e150
 """Values are held within this, so that their squares are finite."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ovsjax as ovs
-from ovsjax.search.designs import random_points
+from ovsjax.methods.designs import random_points
 
 LEVEL = {"level": ovs.Vector(ovs.Real(0, 1), 24)}
 PAIR = {"a": ovs.Real(0, 10), "b": ovs.Real(1, 10, log=True)}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ovsjax.surrogate import censoring
-from ovsjax.surrogate.outliers import extreme
+from ovsjax.model.outliers import extreme
 
 USUAL = np.random.default_rng(0).uniform(20, 60, 30)
 

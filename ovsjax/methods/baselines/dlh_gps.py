@@ -11,12 +11,12 @@ from scipy.spatial.distance import cdist
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Answer
 from ovsjax.methods.base import Method, Situation
+from ovsjax.methods.designs import random_points
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.observations import OK, PENDING, Points
 from ovsjax.problem.recourse import QUICK, Recourse
-from ovsjax.search.designs import random_points
-from ovsjax.search.nearest import nearest_decisions
+from ovsjax.solve.nearest import nearest_decisions
 
 WEIGHT_POWER = 4
 """A visited point's weight falls with this power of its distance."""

@@ -15,7 +15,7 @@ from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import combine, distinct, point_ids
 from ovsjax.problem.observations import OK, Observations, Points, join_points
 from ovsjax.problem.recourse import THOROUGH, Recourse, viable_decisions
-from ovsjax.search.nearest import nearest_decisions
+from ovsjax.solve.nearest import nearest_decisions
 
 LEAST_ROUNDS = 2
 """A budget too small to try this many ``y`` in each case has fewer cases."""

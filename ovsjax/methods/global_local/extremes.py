@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ovsjax.model.outliers import extreme
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import combine, point_ids
 from ovsjax.problem.observations import FAILED, OK, OUTSIDE, Observations
-from ovsjax.surrogate.outliers import extreme
 
 LARGEST_COST = 1e100
 """Costs are cut off here, so that their sums and squares stay finite."""

@@ -15,7 +15,7 @@ from ovsjax.problem.observations import FAILED, OK, Observations, Points, join_p
 from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.search import inner, pools
-from ovsjax.search.nearest import nearest_decisions
+from ovsjax.solve.nearest import nearest_decisions
 from ovsjax.surrogate import paging
 from ovsjax.surrogate.landscapes import MeanLandscape
 from ovsjax.surrogate.means import Means

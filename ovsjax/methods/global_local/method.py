@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ovsjax.errors import OvsError
+from ovsjax.methods import designs
 from ovsjax.methods.answer import Answer, Rival, ruled_out_note
 from ovsjax.methods.base import Method, Situation
 from ovsjax.methods.global_local import extremes, sampling
@@ -19,7 +20,6 @@ from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import OK, Observations, Points, join_points
 from ovsjax.problem.recourse import QUICK, THOROUGH
 from ovsjax.problem.scenarios.draws import join
-from ovsjax.search import designs
 
 FEWEST_SCENARIOS, SMALLEST_DESIGN = 2, 2
 """A variance needs two scenarios, and a local model two runs."""

@@ -6,10 +6,10 @@ from scipy import special
 from ovsjax import gp
 from ovsjax.methods.global_local import kriging
 from ovsjax.methods.global_local.sites import Sites
+from ovsjax.model.outliers import extreme
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.surrogate import paging
-from ovsjax.surrogate.outliers import extreme
 from ovsjax.surrogate.paging import Sample, pad
 
 CANDIDATES = 1024

@@ -8,7 +8,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.observations import Points
 from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.search.screening import RuledOut
+from ovsjax.solve.screening import RuledOut
 
 
 class Sites(NamedTuple):

@@ -1,138 +1,86 @@
-"""Which runs to make next: a decision ``x``, then a scenario and a ``y`` worth knowing about."""
+"""The one acquisition rule: the run that settles most of what the paths disagree about, for its cost.
 
-import numpy as np
+The *targets* are the quantities on which a decision turns: the cost of a rival less that of the
+incumbent, and the excesses over limits. Each has a *worth*, the regret that knowing it would remove.
+A run's value is the sum of those worths, each times the share of the target's variance over the
+paths that the run would explain.
+"""
 
-from ovsjax.methods.pooled import knowledge, tuning
-from ovsjax.methods.pooled.anchors import Anchors
-from ovsjax.methods.pooled.outer import Assessed, Assessor
-from ovsjax.problem.observations import PENDING, Points, join_points
-from ovsjax.problem.recourse import Recourse
-from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.problem.space import strata
-from ovsjax.search import pools
-from ovsjax.surrogate.failures import alarm
-from ovsjax.surrogate.model import Appraisal
-from ovsjax.surrogate.paging import PAGE, pad
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
+from jax import Array
 
-def choose_decisions(rng: np.random.Generator, assessed: Assessed, n: int) -> np.ndarray:
-    """``n`` rows of ``assessed.x``, each the best under its own degree of optimism."""
-    share = (strata(rng, n) - tuning.INCUMBENT_SHARE) / (1 - tuning.INCUMBENT_SHARE)
-    optimism = tuning.OPTIMISM * np.clip(share, 0, None) ** 0.5
-    luck = np.exp(tuning.DOUBT_SCATTER * rng.standard_normal((n, len(assessed.x))))
-    score = assessed.objective + assessed.penalty - optimism[:, None] * luck * assessed.doubt
-    return assessed.x[np.argmin(score, axis=1)]
+from ovsjax import gp
 
 
-def by_knowledge(assessor: Assessor, x: np.ndarray, anchors: Anchors) -> Points:
-    """For each row of ``x``, the scenario and ``y`` with the largest knowledge gradient."""
-    surrogate, problem = assessor.surrogate, assessor.problem
-    model, observations = surrogate.single, surrogate.observations
-    assert model is not None
-    groups = np.array_split(np.arange(len(x)), -(-len(x) // tuning.PICKS))
-    slot = np.concatenate([np.resize(group, tuning.CASES) for group in groups])
-    xi = _scenarios(assessor, x[slot])
-    if anchors.weight:
-        parts = np.split(np.arange(xi.count), len(groups))
-        xi = join([anchors.claim(assessor.rng, xi.take(part)) for part in parts])
-    options, allowed = _options(assessor, Recourse(problem, x[slot], xi), tuning.OPTIONS)
-    allowed &= ~surrogate.is_costly(options.xi)
-    trained, warp, *_ = model.processes[0]
-    noise = float(trained.noise + trained.jitter * trained.solution.scale**2)
-    marks = (
-        allowed,
-        _asked(assessor, options),
-        alarm(surrogate.danger(options), assessor.margin),
-        slot.repeat(tuning.OPTIONS),
-    )
-    out, picked = observations.points.take(observations.status == PENDING), Points.empty(problem)
-    for rows in np.split(np.arange(options.size), len(groups)):
-        awaited = join_points([out, picked]).take(slice(-tuning.PENDING_ROWS, None))
-        inputs = pad(model.latent.inputs(join_points([options.take(rows), awaited])), PAGE)
-        own = knowledge.options_of(*(mark[rows] for mark in marks))
-        picks = np.asarray(
-            knowledge.pick(model.latent.stack, inputs, awaited.size, own, noise, warp.bend)
-        )
-        picked = join_points([picked, options.take(rows[picks[picks >= 0]])])
-    return picked
+class Candidates(NamedTuple):
+    """Possible runs.
 
-
-def by_doubt(assessor: Assessor, x: np.ndarray, deciding: Draws) -> Points:
-    """For each row of ``x``, the most promising ``y`` in the scenario where that is most in doubt.
-
-    Doubt about the cost counts, and doubt about an output that is near a limit. Some of the
-    scenarios are ``deciding`` ones, which a sample would miss.
+    Attributes:
+        signal: What each would show of each process on each path: (runs, paths, processes).
+        noise: The variance of the noise on that, shape (runs, processes).
+        cost: What each costs.
+        repeatable: Whether a run may be chosen twice.
     """
-    surrogate, problem, rng = assessor.surrogate, assessor.problem, assessor.rng
-    each = tuning.SCENARIOS_PER_RUN
-    slot = np.arange(len(x)).repeat(each)
-    xi = _scenarios(assessor, x[slot])
-    if deciding.count:
-        hard = (np.arange(xi.count) % each < each // 2) & (rng.random(len(x)) < 0.5)[slot]
-        other = xi.count + rng.integers(deciding.count, size=xi.count)
-        xi = join([xi, deciding]).take(np.where(hard, other, np.arange(xi.count)))
-    k = max(tuning.OUTPUT_OPTIONS // assessor.saving, 2)
-    options, allowed = _options(assessor, Recourse(problem, x[slot], xi), k)
-    found = surrogate.appraise(options, assessor.margin)
-    optimism = (tuning.OPTIMISM / 2 * rng.random(len(x)))[slot].repeat(k)
-    breach = np.maximum(found.worst(assessor.margin), 0)
-    alarms = alarm(found.danger, assessor.margin)
-    merit = (
-        (found.cost - optimism * found.doubt) / assessor.stake
-        + alarms
-        + (breach > 0)
-        + 100 * breach
-    )
-    merit = np.where(allowed & ~_asked(assessor, options), merit, np.inf).reshape(-1, k)
-    best = merit.argmin(axis=1) + k * np.arange(len(merit))
-    # A case whose best y has been run is settled, and its next best is of little interest.
-    settled = np.where(_asked(assessor, options)[::k], 0.3, 1.0)
-    value = (
-        _doubt(found, surrogate.spread)[best]
-        * settled
-        * np.exp(-tuning.ALARM_WEIGHT * alarms[best])
-    )
-    value = np.where(np.isfinite(merit.min(axis=1)), value, -1.0)
-    observations, picks = surrogate.observations, []
-    busy = observations.points.xi.ids[observations.status == PENDING].tolist()
-    for rows in np.split(np.arange(len(best)), len(x)):
-        row = rows[np.argmax(value[rows] / (1 + 3 * np.isin(xi.ids[rows], busy)))]
-        if value[row] >= 0:
-            picks.append(best[row])
-            busy.append(xi.ids[row])
-    return options.take(np.array(picks, int))
+
+    signal: Any
+    noise: Any
+    cost: Any
+    repeatable: Any
 
 
-def _doubt(found: Appraisal, spread: float) -> np.ndarray:
-    """The doubt of the cost, of whether the limits are met and the run succeeds, in spreads."""
-    distance = found.excess / np.maximum(found.excess_doubt, 1e-12)
-    near = found.excess_doubt * np.exp(-(np.minimum(np.abs(distance), 30) ** 2) / 8)
-    failing = tuning.BOUNDARY_DOUBT * np.exp(-(np.minimum(np.abs(found.danger), 30) ** 2) / 8)
-    return found.doubt / spread + near.max(axis=1, initial=0) + failing
+def _centred(paths: Array) -> Array:
+    """So that a sum of products over axis 1 is a covariance."""
+    return (paths - paths.mean(axis=1, keepdims=True)) / paths.shape[1] ** 0.5
 
 
-def _options(assessor: Assessor, cases: Recourse, k: int) -> tuple[Points, np.ndarray]:
-    """In each case its best ``y`` and ``k - 1`` others, and which of those are feasible."""
-    best, found = assessor.solve(cases, tuning.STEP)
-    pool = pools.make_pool(assessor.rng, cases.space, 128, assessor.guesses)
-    y, allowed = pools.alternatives(assessor.rng, cases, best, pool, k)
-    case = np.arange(cases.count).repeat(k)
-    return Points(
-        cases.x[case], y.reshape(len(case), -1), cases.xi.take(case)
-    ), allowed.ravel() & found[case]
+def _observed(rows: Array, signal: Array, noise: Array) -> Array:
+    """The paths ``rows`` once ``signal`` (paths, processes) is seen: a square-root Kalman update."""
+    total = (signal**2).sum(axis=0) + noise + 1e-30
+    gain = 1 / (total + jnp.sqrt(noise * total))
+    return rows - (rows @ signal * gain) @ signal.T
 
 
-def _asked(assessor: Assessor, points: Points) -> np.ndarray:
-    return assessor.surrogate.observations.has(points.ids()) & (not assessor.problem.noisy)
+@gp.jitted()
+def choose(
+    targets: Any, worths: Any, candidates: Candidates, open_to: Any, turns: Any, count: Any
+) -> tuple[Array, Array]:
+    """Choose ``count`` runs one after another, each as if those before it had been made.
 
+    Args:
+        targets: Their values on each path, shape (targets, paths).
+        worths: For each rival, the worth of each target.
+        candidates: The possible runs.
+        open_to: For each rival, which candidates may be chosen on its turn.
+        turns: The rival whose turn it is for each choice. For a run that is already out, it is
+            ``-1 - index`` of that candidate.
+        count: How many turns there are.
 
-def _scenarios(assessor: Assessor, x: np.ndarray) -> Draws:
-    """A new scenario for each ``x``; under a CVaR, more often one from its tail."""
-    problem, rng = assessor.problem, assessor.rng
-    if problem.risk is None:
-        return problem.scenarios.spread(rng, len(x))
-    xi, weights = problem.scenarios.quadrature(rng, 256 // assessor.saving)
-    y, _ = assessor.solve(Recourse.crossing(problem, x[:1], xi), tuning.STEP._replace(rounds=1))
-    emphasis = problem.emphasis(assessor.appraise(x[:1], y, xi).cost, weights)
-    chances = tuning.TAIL_SHARE * emphasis + (1 - tuning.TAIL_SHARE) * weights
-    return xi.take(rng.choice(xi.count, len(x), p=chances / chances.sum()))
+    Returns:
+        The index of each chosen candidate, and its value.
+    """
+    targets, signal = _centred(targets), _centred(candidates.signal)
+    targets /= jnp.sqrt((targets**2).sum(axis=1, keepdims=True)) + 1e-30
+    paths = targets.shape[1]
+
+    def turn(number: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        targets, signal, taken, chosen, values = state
+        rival, variance = turns[number], (signal**2).sum(axis=1)
+        squares = jnp.einsum("tp,cpk->tck", targets, signal) ** 2
+        by_chance = (targets**2).sum(axis=1)[:, None, None] * variance * 2 / paths
+        explained = jnp.maximum(squares - by_chance, 0) / (variance + candidates.noise + 1e-30)
+        value = worths[rival] @ jnp.minimum(explained.sum(axis=2), 1) / candidates.cost
+        value = jnp.where(open_to[rival] & ~taken, jnp.nan_to_num(value), -1)
+        best = jnp.where(rival < 0, -1 - rival, jnp.argmax(value))
+        seen, noise = signal[best], candidates.noise[best]
+        signal = jax.vmap(lambda own, s, n: _observed(own, s[:, None], n[None]), (2, 1, 0), 2)(
+            signal, seen, noise
+        )
+        taken = taken.at[best].set(~candidates.repeatable)
+        chosen, values = chosen.at[number].set(best), values.at[number].set(value[best])
+        return _observed(targets, seen, noise), signal, taken, chosen, values
+
+    nothing = jnp.zeros(len(signal), bool), jnp.zeros(len(turns), int), jnp.zeros(len(turns))
+    return jax.lax.fori_loop(0, count, turn, (targets, signal, *nothing))[3:]

@@ -1,165 +1,252 @@
-"""One pooled surrogate of all the runs of a study, whichever method made them.
+"""The questions that an answer, an analysis or a rule may put to the model of a study's runs.
 
-It answers an analysis, which so needs to know nothing of how a method works inside. Arrays are in
-unit coordinates, costs have the sign to minimise, and callers work inside `Method.computing`.
+Arrays are in unit coordinates and costs have the sign to minimise. All figures come from one model,
+one solver and one sample of scenarios, so that they agree with each other.
 """
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+import functools
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from ovsjax.methods.answer import Bands, Rival
-from ovsjax.methods.base import Method, Situation
-from ovsjax.methods.pooled import Pooled, final, interval, tuning
-from ovsjax.methods.pooled.choosing import best_decisions, search
-from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
-from ovsjax.problem.columns import point_ids
+from ovsjax.errors import OvsError
+from ovsjax.methods.answer import Bands, Evaluation
+from ovsjax.methods.base import Situation
+from ovsjax.methods.pooled import figures, searches
+from ovsjax.methods.pooled.engine import Engine, Settings
+from ovsjax.methods.pooled.memory import Anchors, Memory
+from ovsjax.methods.pooled.searches import Recipe
+from ovsjax.model.checking import LeaveOneOut
+from ovsjax.problem import Plan, Problem
+from ovsjax.problem.formulas import Formula
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.search.screening import RuledOut
-from ovsjax.surrogate.checking import LeaveOneOut
-from ovsjax.surrogate.failures import alarm
+from ovsjax.solve import objective
+from ovsjax.solve.decisions import Decisions
+
+Scope = Callable[[], AbstractContextManager[None]]
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 
-class Estimates(NamedTuple):
-    """The objective of each ``x``, how far one deviation would move it, and if it keeps the limits.
+def _computed(
+    method: Callable[Concatenate["Model", Arguments], Returned],
+) -> Callable[Concatenate["Model", Arguments], Returned]:
+    """Run a method of `Model` at the study's precision."""
 
-    The first two are NaN for an ``x`` that has no feasible ``y`` in some scenario.
-    """
+    @functools.wraps(method)
+    def scoped(self: "Model", /, *args: Arguments.args, **options: Arguments.kwargs) -> Returned:
+        with self.computing():
+            return method(self, *args, **options)
 
-    objective: np.ndarray
-    doubt: np.ndarray
-    reliable: np.ndarray
+    return scoped
+
+
+class Assessment(NamedTuple):
+    """For each row: the expected second-stage ``cost``; the ``loss`` that the policy minimises; the
+    ``breach`` of the limits with the policy's margins, which is 0 where they are kept; and the
+    ``chance`` that a run keeps them."""
+
+    cost: np.ndarray
+    loss: np.ndarray
+    breach: np.ndarray
+    chance: np.ndarray
+
+
+class Optimum(NamedTuple):
+    """An ``x`` with a ``y`` for each scenario, whether the search found that it keeps the
+    constraints and the limits with their margins, and its rough objective."""
+
+    x: np.ndarray
+    y: np.ndarray
+    feasible: bool
+    objective: float
 
 
 class Model:
-    """What the runs say about decisions that were not recommended."""
+    """What a study's runs say about any decision. Nothing is fitted until it is asked for.
 
-    def __init__(self, method: Method, situation: Situation, memory: Any) -> None:
-        self.problem, self._situation = situation.problem, situation
-        if not isinstance(method, Pooled):
-            method = Pooled()
-            memory = method.init(situation.problem)
-        self._method = method
-        self._surrogate, self._memory = method.surrogate(situation, memory, final=True)
-        self.good_runs = proven(self._surrogate, 64)
+    Args:
+        situation: The problem and the runs.
+        settings: How to build the engine.
+        memory: The pooled method's memory, which gives warm starts.
+        seed: The source of all randomness, so that a question always gets the same answer.
+        computing: The scope in which JAX works at the study's precision.
+    """
 
-    def _assessor(self, rng: np.random.Generator) -> Assessor:
-        return Assessor(rng, self._surrogate, self.good_runs.y, RuledOut.none(self.problem))
-
-    def scenarios(self, rng: np.random.Generator, n: int) -> Weighted:
-        """About ``n`` weighted scenarios; more if a CVaR's tail needs them."""
-        return self._assessor(rng).scenarios(n)
-
-    def best_decision(self, rng: np.random.Generator) -> np.ndarray:
-        """The ``x`` that the pooled method would recommend on these runs."""
-        return self._method.recommend(rng, self._situation, self._memory).x
-
-    def best_in(
-        self, rng: np.random.Generator, scenarios: Weighted, starts: np.ndarray
-    ) -> np.ndarray | None:
-        """The best ``x`` if these were all the scenarios; ``None`` if none keeps the limits."""
-        found = search(self._assessor(rng), starts, scenarios, tuning.GENERATIONS)
-        return found.x[0] if len(found.x) and found.shortfall[0] <= 0 else None
-
-    def leave_one_out(self) -> LeaveOneOut:
-        """Each run, predicted from the others."""
-        return self._surrogate.leave_one_out()
-
-    def predict(self, x: np.ndarray, y: np.ndarray, scenarios: Draws) -> Bands:
-        """The outputs at one ``x``, with each row of ``y`` in its scenario."""
-        return final.predict(self._assessor(np.random.default_rng(0)), x, y, scenarios)
-
-    def spread_of(self, output: str) -> float:
-        """The typical spread of a modelled output over the runs."""
-        model = self._surrogate.model
-        return float(model.spreads[model.slots[output].start])
-
-    def eased(self, seed: int, easing: np.ndarray) -> tuple[np.ndarray, float] | None:
-        """The best ``x`` and its objective, with each of ``problem.outputs.bounds`` moved outward.
-
-        ``easing`` is in the outputs' units, and negative to tighten. It is ``None`` if no ``x``
-        then meets the limits. Answers for one ``seed`` share their scenarios, and can be compared.
-        """
-        surrogate = replace(self._surrogate, easing=easing)
-        assessor = self._memory.assessor(np.random.default_rng(seed), surrogate)
-        best = best_decisions(assessor, self._memory, quick=True)
-        if best is None or best[0].shortfall[0] > 0:
-            return None
-        assessor.rng = np.random.default_rng([seed, 1])
-        scenarios = assessor.scenarios(tuning.RACE_SCENARIOS // assessor.saving)
-        found = assessor.assess(best[0].x[:1], scenarios, tuning.RACE)
-        return (found.x[0], float(found.objective[0])) if len(found.x) else None
-
-    def estimate(self, rng: np.random.Generator, x: np.ndarray, scenarios: Weighted) -> Estimates:
-        """At each ``x``, with the best ``y`` in every scenario."""
-        assessed = self._assess(rng, x, scenarios, thorough=False)
-        served = np.isin(point_ids(x), point_ids(assessed.x))
-        objective, doubt, shortfall = np.full((3, len(x)), np.nan)
-        objective[served], doubt[served] = assessed.objective, assessed.doubt
-        shortfall[served] = assessed.shortfall
-        return Estimates(objective, doubt, shortfall <= 0)
-
-    def rigid_objective(self, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -> np.ndarray:
-        """Of each pair, with its ``y`` kept in all scenarios, and a penalty if that breaks limits.
-
-        Failures count against a pair only if most scenarios threaten one. Otherwise a single
-        chance crash, which an adaptive ``y`` steps around, would rule out the best pair.
-        """
-        assessor = self._assessor(np.random.default_rng(0))
-        kept = y[:, None].repeat(scenarios[0].count, axis=1)
-        safe = replace(assessor, surrogate=replace(self._surrogate, failure=None))
-        found = safe.score(x, kept, scenarios)
-        if self._surrogate.failure is None:
-            return found.objective + found.penalty
-        danger = assessor.appraise(x, kept, scenarios[0]).danger.reshape(len(x), -1)
-        return found.objective + found.penalty + assessor.stake * alarm(np.median(danger, 1), 0)
-
-    def regrets(
-        self,
-        rng: np.random.Generator,
-        contenders: np.ndarray,
-        plans: list[tuple[np.ndarray, np.ndarray | None]],
-        n: int,
-    ) -> list[Rival | None]:
-        """What each plan costs beyond the best of ``contenders`` and of the plans' own ``x``.
-
-        A plan is an ``x`` with one ``y`` for all of about ``n`` scenarios, or with ``None`` to
-        choose it in each. It gets ``None`` if it has no feasible ``y`` in one of them, or is
-        expected to break the limits too often.
-        """
-        assessor = self._assessor(rng)
-        scenarios = assessor.scenarios(n)
-        decisions = np.vstack([contenders, *(x for x, _ in plans)])
-        flexible = self._assess(rng, decisions, scenarios, thorough=True)
-        expecting = replace(assessor, margin=0.0)
-        flexible = (
-            expecting.score(flexible.x, flexible.y, scenarios) if len(flexible.x) else flexible
+    def __init__(
+        self, situation: Situation, settings: Settings, memory: Memory, seed: int, computing: Scope
+    ) -> None:
+        self.problem, self.memory, self.seed, self.computing = (
+            situation.problem,
+            memory,
+            seed,
+            computing,
         )
-        regrets: list[Rival | None] = []
-        for x, y in plans:
-            own = flexible.take(np.flatnonzero((flexible.x == x).all(axis=1))[:1])
-            if len(own.x) and y is not None:
-                own = expecting.score(own.x, np.tile(y, (1, scenarios[0].count, 1)), scenarios)
-            if not len(own.x) or own.shortfall[0] > 0:
-                regrets.append(None)
-                continue
-            best = int(np.lexsort((flexible.objective, flexible.shortfall))[0])
-            regrets += interval.rivals(assessor, flexible.take([best]).joined(own), scenarios)
-        return regrets
+        self._situation, self._settings = situation, settings
+        self.recipes: dict[bytes, Recipe] = {}
+        self._decided: dict[bytes, Decisions] = {}
 
-    def _assess(
-        self, rng: np.random.Generator, x: np.ndarray, scenarios: Weighted, *, thorough: bool
-    ) -> Assessed:
-        effort = tuning.RACE if thorough else tuning.SEARCH
-        if scenarios[0].count <= tuning.FEW_SCENARIOS:
-            effort = tuning.PRECISE
-        return self._assessor(rng).assess(x, scenarios, effort)
+    def stream(self, number: int) -> np.random.Generator:
+        """The random stream of one kind of question."""
+        return np.random.default_rng([self.seed, number])
 
+    @functools.cached_property
+    def engine(self) -> Engine:
+        """The fitted model. Use it inside `computing`."""
+        best = self.memory.leaders[0] if len(self.memory.leaders) else None
+        with self.computing():
+            return Engine.build(
+                self.stream(0), self._situation, self._settings, self.memory.choices, best
+            )
 
-def predict_outputs(
-    method: Method, situation: Situation, x: np.ndarray, y: np.ndarray, scenarios: Draws
-) -> Bands:
-    """`Model.predict`, for an answer that came with no model of the outputs."""
-    return Model(method, situation, method.init(situation.problem)).predict(x, y, scenarios)
+    @functools.cached_property
+    def sample(self) -> figures.Sample:
+        """The scenarios behind all figures. Some of weight 0 are there for their limits."""
+        return figures.Sample.of(self.stream(1), self.engine)
+
+    def scenarios(self) -> Weighted:
+        """Those scenarios and their weights."""
+        return self.sample.xi, self.sample.weights
+
+    def under(self, problem: Problem) -> "Model":
+        """The same fit and random streams for other limits, reliability, risk or baseline."""
+        memory = self.memory._replace(choices=self.engine.choices)
+        situation = self._situation._replace(problem=problem)
+        return Model(
+            situation, self._settings._replace(frozen=True), memory, self.seed, self.computing
+        )
+
+    @_computed
+    def optima(self, scenarios: Weighted | None = None, *, rigid: bool = False) -> list[Optimum]:
+        """The best ``x`` and then its closest rivals, by default in `scenarios`.
+
+        Under ``rigid``, one ``y`` serves all scenarios. There may be up to 480 of them.
+        """
+        scenarios, rng = scenarios or self.scenarios(), self.stream(2)
+        engine = self.engine
+        if (self.sample.batch >= 0).any():  # A share of a sample has its own error.
+            allowance = engine.surface.attitude.allowance
+            error = np.sqrt(allowance * (1 - allowance) / scenarios[0].count)
+            engine = engine.with_attitude(allowance=np.maximum(allowance - error, allowance / 2))
+        if len(engine.no_prices.multipliers) and len(self.memory.solved.y):
+            y = self.memory.solved.starts(engine.compiler.scenes(scenarios[0]))
+            engine = engine.with_attitude(
+                reserve=searches.reserve(engine, self.memory.leaders[0], y, scenarios)
+            )
+        return [
+            Optimum(
+                found.x,
+                found.y,
+                found.shortfall <= 1e-3 and not found.forbidden.any(),
+                engine.scale * found.objective + engine.offset,
+            )
+            for found in searches.best_first(rng, engine, self.memory, scenarios, rigid=rigid)
+        ]
+
+    @_computed
+    def recipe(self, x: np.ndarray, y: np.ndarray | None = None) -> Recipe:
+        """What the policy at ``x`` is made from. ``y``, one for each of `scenarios`, is a start."""
+        if x.tobytes() not in self.recipes:
+            anchors = next((r.anchors for r in self.recipes.values()), self.memory.solved)
+            if y is not None:
+                anchors = Anchors.of(self.engine.compiler.scenes(self.sample.xi), y)
+            self.recipes[x.tobytes()] = searches.recipe_at(
+                self.stream(3), self.engine, self.scenarios(), x, anchors
+            )
+        return self.recipes[x.tobytes()]
+
+    @_computed
+    def decide(self, x: np.ndarray, xi: Draws) -> Decisions:
+        """The policy at ``x``, in any scenarios."""
+        if xi is not self.__dict__.get("sample", [None])[0]:
+            self._check_columns(x, xi)
+            return searches.decide(self.engine, self.recipe(x), xi)
+        if x.tobytes() not in self._decided:
+            self._decided[x.tobytes()] = searches.decide(self.engine, self.recipe(x), xi)
+        return self._decided[x.tobytes()]
+
+    def _check_columns(self, x: np.ndarray, xi: Draws) -> None:
+        """Let a formula that reads a column which ``xi`` lacks raise its own error."""
+        problem, runs = self.problem, self.engine.learner.runs
+        if xi.columns.keys() < set(problem.scenarios.names):
+            y = problem.second.decode(self.engine.pool[:1])
+            inputs = problem.first.decode(x[None]), y, xi.take([0]).columns
+            problem.outputs.costs(inputs, {n: v[:1] for n, v in runs.complete().items()})
+            for bound in problem.outputs.bounds:
+                bound.level(inputs)
+
+    @_computed
+    def assess(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> Assessment:
+        """Each row of ``y`` in its scenario, at ``x``."""
+        engine, recipe, scenes = self.engine, self.recipe(x), self.engine.compiler.scenes(xi)
+        found = searches.appraised(engine, recipe, scenes, y)
+        prices = (np.broadcast_to(p, (len(y), *np.shape(p))) for p in recipe.prices)
+        loss = np.asarray(
+            objective.case_loss(engine.surface.attitude, found, scenes.weights, *prices)
+        )
+        paths = engine.paths(x, y, scenes, stream=0)
+        cost, chance = (
+            (scenes.weights * part.mean(axis=1).reshape(scenes.weights.shape)).sum(axis=1)
+            for part in (paths.cost, paths.chance.prod(axis=2))
+        )
+        breach = np.maximum(found.excess, 0).sum(axis=1)
+        return Assessment(*(engine.scale * c + engine.offset for c in (cost, loss)), breach, chance)
+
+    @_computed
+    def evaluate(
+        self,
+        x: np.ndarray,
+        decide: Callable[[Draws], np.ndarray] | None = None,
+        first: float | None = None,
+    ) -> Evaluation:
+        """The figures of ``x`` with the ``y`` that ``decide`` gives, by default the policy's.
+
+        ``first`` is its first-stage cost, which is needed if ``x`` is no point of the space.
+        """
+        y = self.decide(x, self.sample.xi).y if decide is None else decide(self.sample.xi)
+        first = float(self.problem.first_costs(x[None])[0]) if first is None else first
+        return figures.evaluate(self.engine, self.sample, x, y, first)
+
+    def evaluate_plan(self, plan: Plan) -> Evaluation:
+        """The figures of a ``plan``, which may lie outside the ranges.
+
+        Raises:
+            OvsError: If it has a value that the model has no place for, such as an unlisted choice.
+        """
+        problem = self.problem
+        x, y = plan.first(problem), plan.second(problem, self.sample.xi)
+        if np.isnan(x).any() or (y is not None and np.isnan(y).any()):
+            raise OvsError(
+                "The plan has a value that no variable lists, so the model cannot judge it."
+            )
+        first = 0.0
+        if problem.first_cost is not None:
+            stated = {name: np.array([value]) for name, value in plan.decision(problem).items()}
+            first = problem.sign * float(
+                Formula(problem.first_cost, "first_cost", "number")(stated)[0]
+            )
+        return self.evaluate(x, None if y is None else lambda _: y, first)
+
+    @_computed
+    def predict(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> Bands:
+        """The outputs in the user's sign, for each row of ``y`` in its scenario, at ``x``."""
+        return figures.bands(self.engine, x, y, xi)
+
+    @_computed
+    def means(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> tuple[np.ndarray, dict[str, Any]]:
+        """The expected second-stage cost and outputs of runs, each a row of ``x``, ``y`` and ``xi``.
+
+        Every column of ``xi`` counts, observed or not. An output has the shape (runs, elements).
+        """
+        engine = self.engine
+        paths = engine.paths(x, y, engine.compiler.scenes(xi, whole=True), stream=0)
+        cost = engine.scale * paths.cost.mean(axis=1) + engine.offset
+        return cost, {name: values.mean(axis=1) for name, values in paths.values.items()}
+
+    @_computed
+    def leave_one_out(self) -> LeaveOneOut:
+        """Each run's cost, predicted from the other runs."""
+        return figures.leave_one_out(self.engine)

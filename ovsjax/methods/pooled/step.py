@@ -1,154 +1,240 @@
-"""One step of the pooled method: compare decisions on the surrogate, and choose the next runs."""
+"""One step: the incumbent on the whole posterior, rivals on its paths, and runs that settle them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
-from ovsjax.methods.pooled import acquisition, deciding, sweeping, tuning
-from ovsjax.methods.pooled.anchors import Anchors
-from ovsjax.methods.pooled.follow_ups import follow_up
-from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
-from ovsjax.problem import Problem
-from ovsjax.problem.observations import Points, join_points
-from ovsjax.problem.recourse import QUICK, viable_decisions
-from ovsjax.problem.scenarios.draws import Draws
+from ovsjax import gp
+from ovsjax.methods.pooled import acquisition, starts
+from ovsjax.methods.pooled.engine import CAUTION, Engine
+from ovsjax.methods.pooled.memory import Anchors, Memory
+from ovsjax.problem.observations import PENDING, Points, join_points
+from ovsjax.problem.recourse import QUICK
+from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.search.screening import RuledOut
-from ovsjax.surrogate.model import Surrogate
-from ovsjax.surrogate.paging import CASES
-from ovsjax.surrogate.process import Fits
+from ovsjax.solve import efforts
+from ovsjax.solve.landscape import Paths
+from ovsjax.solve.searching import Found, Group, allowed_x, allowed_y, key_of, padded
+
+SCENARIOS, HARD_SCENARIOS = 14, 2
+RIVALS, MOST_RIVALS = 4, 16
+MOST_RUNS, MOST_PENDING = 64, 32
+"""Runs that one step plans, and runs still out that it allows for."""
 
 
-class Memory(NamedTuple):
-    """What one step hands to the next.
+class Contest(NamedTuple):
+    """The incumbent and its rivals, first the incumbent, in the same weighted scenarios.
 
-    Attributes:
-        fitted: The surrogate's hyperparameters.
-        leaders: Promising ``x``: the safest, best first, and then the most hopeful.
-        objective: The rough objective of the first of them.
-        guesses: Values of ``y`` that were best in some case.
-        ruled_out: Decisions that have no feasible ``y`` in some scenario.
-        anchors: See `Anchors`.
-        deciding: The scenarios that were hardest for the limits.
-        gaps: For each of the last steps, the share by which the answer might yet improve.
+    ``x`` has the shape (plans, dimensions), and ``y`` (plans, scenarios, dimensions). ``tension``
+    (plans, scenarios) is the sum of the multipliers of a case's limits.
     """
 
-    fitted: Fits
-    leaders: np.ndarray
-    objective: np.ndarray
-    guesses: np.ndarray
-    ruled_out: RuledOut
-    anchors: Anchors
-    deciding: Draws
-    gaps: np.ndarray
+    xi: Draws
+    weights: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    tension: np.ndarray
 
-    @classmethod
-    def blank(cls, problem: Problem) -> "Memory":
-        """Before any run."""
-        x, y, xi, _ = Points.empty(problem)
-        ruled_out, anchors = RuledOut.none(problem), Anchors.none(problem)
-        gaps = np.full(tuning.GAP_STEPS, np.inf)
-        return cls(Fits.none(), x, np.array(np.nan), y, ruled_out, anchors, xi, gaps)
-
-    def assessor(self, rng: np.random.Generator, surrogate: Surrogate) -> Assessor:
-        """One that starts from what the last step found, and from the best runs."""
-        guesses = np.concatenate([self.guesses, proven(surrogate, 32).y])
-        return Assessor(rng, surrogate, guesses, self.ruled_out)
+    def points(self) -> Points:
+        """Every case of every plan."""
+        plans, count, width = self.y.shape
+        xi = self.xi.take(np.tile(np.arange(count), plans))
+        return Points(self.x.repeat(count, axis=0), self.y.reshape(plans * count, width), xi)
 
 
 def step(
-    rng: np.random.Generator, surrogate: Surrogate, memory: Memory, n: int
-) -> tuple[Memory, Points | None]:
-    """The next memory, and about ``n`` runs; ``None`` if no ``x`` that was tried is feasible."""
-    assessor, limited = memory.assessor(rng, surrogate), bool(surrogate.problem.outputs.bounds)
-    xi, weights = assessor.scenarios(tuning.STEP_SCENARIOS // (1 + _is_dear(assessor)))
-    scenarios = memory.anchors.blend((xi, weights))
-    known = np.concatenate([memory.leaders, proven(surrogate, 2).x])
-    if surrogate.is_bounded:
-        assessor.margin = rng.choice(tuning.STEP_MARGINS) if len(memory.leaders) else 0.0
-    if limited:
-        sample = deciding.candidates(assessor, CASES, memory.deciding)
-        leader = known[min(tuning.LEADERS, len(known) - 1) if assessor.margin < 0 else 0]
-        memory = memory._replace(
-            deciding=deciding.hardest(assessor, leader, sample, tuning.HARDNESS)[0]
+    rng: np.random.Generator, engine: Engine, memory: Memory, size: int, remaining: float
+) -> tuple[Memory, Points]:
+    """The next memory, and about ``size`` runs that cost no more than ``remaining`` each."""
+    problem, scenarios = engine.problem, _scenarios(rng, engine, memory)
+    (xi, weights), solver = scenarios, engine.solver
+    scenes, prices = engine.compiler.scenes(xi), engine.no_prices
+    if len(memory.multipliers) == len(prices.multipliers):
+        prices = prices._replace(multipliers=memory.multipliers)
+
+    x = starts.first_starts(rng, engine, memory, 2)
+    y = starts.second_starts(engine, memory.solved, x[0], xi, scenes)
+    passes = efforts.both_stages(problem, 1, starts=2, nearby=2)
+    (best,) = solver.run(key_of(rng), [Group(x, scenes, weights, y, prices, True)], passes)
+
+    # Half of the rivals keep the incumbent's x, and so test its policy.
+    count = min(max(RIVALS // (1 + (engine.thrift > 2)), size, RIVALS * 4 // xi.count), MOST_RIVALS)
+    free = (
+        (np.arange(count) + rng.integers(2)) % 2 == 0
+        if problem.second.dimensions
+        else np.ones(count, bool)
+    )
+    others = starts.first_starts(rng, engine, memory, 4 * count)[1:]
+    groups = [
+        Group(
+            np.vstack([best.x, rng.choice(others)]),
+            scenes,
+            weights,
+            best.y,
+            best.prices,
+            bool(moves),
+            path,
         )
-        scenarios = deciding.with_required(scenarios, memory.deciding)
-    assessed = _compare(assessor, known, scenarios)
-    memory = memory._replace(ruled_out=assessor.ruled_out)
-    if not len(assessed.x):
-        return memory, None
-    best = assessed.ranked(tuning.CAUTION / 2)
-    memory = _remember(assessor, memory, best, scenarios)
-    memory = memory._replace(
-        anchors=memory.anchors.reweighed(best, weights, surrogate.misjudgement)
+        for path, moves in enumerate(free)
+    ]
+    rivals = solver.run(key_of(rng), groups, efforts.both_stages(problem, 1, starts=2, nearby=1))
+
+    contest = _contest(engine, scenarios, [best, *rivals])
+    points = contest.points()
+    paths = engine.paths(points.x, points.y, engine.compiler.scenes(points.xi, whole=True))
+    targets, worths, gains = _stakes(engine, contest, paths, best)
+    objective = engine.scale * best.objective + engine.offset
+    gap = engine.scale * max(gains[:count].max(), 0) / max(abs(objective), 1e-300)
+    hardness = best.breach + 1e-6 * best.multipliers.sum(axis=1) + best.forbidden
+    memory = Memory(
+        choices=engine.choices,
+        leaders=contest.x,
+        objective=np.array(objective),
+        gaps=np.append(memory.gaps[1:], gap),
+        solved=Anchors.of(scenes, best.y),
+        hardest=xi.take(np.argsort(-hardness, kind="stable")[:1]),
+        multipliers=best.prices.multipliers,
     )
-    assessor.guesses = np.concatenate([memory.guesses, assessor.guesses])
-    due = follow_up(assessor, best, scenarios)
-    if due.size == n:
-        return memory, due
-    x = acquisition.choose_decisions(rng, assessed, n - due.size)
-    if surrogate.single is None or _tests_boundary(assessor, best, scenarios):
-        return memory, join_points([due, acquisition.by_doubt(assessor, x, memory.deciding)])
-    return memory, join_points([due, acquisition.by_knowledge(assessor, x, memory.anchors)])
+    chosen = _chosen(rng, engine, contest, paths, (targets, worths), size, remaining)
+    y, found = allowed_y(problem, chosen.x, chosen.xi, chosen.y, engine.pool[:16], QUICK)
+    return memory, chosen._replace(y=y).take(found)
 
 
-def _tests_boundary(assessor: Assessor, ranked: Assessed, scenarios: Weighted) -> bool:
-    """Whether to test where runs begin to fail: as often as that holds back the best policy."""
-    if assessor.surrogate.failure is None:
-        return False
-    danger = assessor.appraise(ranked.x[:1], ranked.y[:1], scenarios[0]).danger
-    pressed = scenarios[1] @ (danger > -tuning.FINAL_MARGIN)
-    return bool(assessor.rng.random() < min(2 * pressed, tuning.BOUNDARY_SHARE))
+def _scenarios(rng: np.random.Generator, engine: Engine, memory: Memory) -> Weighted:
+    source = engine.problem.scenarios
+    count = starts.scenario_count(engine, SCENARIOS, 48)
+    extremes = source.extremes.take(rng.permutation(source.extremes.count)[: HARD_SCENARIOS - 1])
+    support = source.support()
+    usual = (
+        support
+        if support and support[0].count <= count + HARD_SCENARIOS
+        else source.quadrature(rng, count)
+    )
+    return starts.with_hard(engine.problem, usual, join([memory.hardest, extremes]))
 
 
-def _is_dear(assessor: Assessor) -> bool:
-    """Whether a case costs several models, so that a step makes do with fewer cases."""
-    return bool(assessor.problem.modelled) and assessor.saving == 1
+def _contest(engine: Engine, scenarios: Weighted, found: list[Found]) -> Contest:
+    """The solver's plans, and the baseline if it can be run."""
+    problem, (xi, weights) = engine.problem, scenarios
+    x = allowed_x(problem, np.array([each.x for each in found]))
+    y = np.array([each.y for each in found])
+    tension = np.array([each.multipliers.sum(axis=1) for each in found])
+    plan = problem.baseline
+    if plan is not None and plan.inside(problem) and (own := plan.second(problem, xi)) is not None:
+        x = np.vstack([x, plan.first(problem)])
+        y = np.concatenate([y, problem.second.snap(np.nan_to_num(own))[None]])
+        tension = np.vstack([tension, np.zeros(xi.count)])
+    return Contest(xi, weights, x, y, tension)
 
 
-def _compare(assessor: Assessor, known: np.ndarray, scenarios: Weighted) -> Assessed:
-    """Assess the ``known`` decisions, their neighbours at many scales, and some from anywhere."""
-    problem, rng = assessor.problem, assessor.rng
-    cases = tuning.STEP_CASES // (1 + 2 * _is_dear(assessor))
-    most = min(cases // (scenarios[1] > 0).sum(), tuning.STEP_DECISIONS * problem.first.dimensions)
-    size = int(np.clip(most, 16, 64)) // assessor.saving
-    parents = known[rng.integers(len(known), size=size) * (rng.random(size) < 0.4)]
-    if assessor.margin < 0:
-        parents[::2] = known[min(tuning.LEADERS, len(known) - 1)]
-    near, ok = assessor.neighbours(parents, (0.005, 0.3))
-    if (size <= 16 and problem.modelled) or assessor.saving > 1:
-        known = known[:: tuning.LEADERS]
-    x = np.concatenate([known, problem.first_region.sample(rng, size // 4), near[ok]])
-    x = assessor.screen(x, QUICK, lenient=True)
-    if not len(x):
-        x = viable_decisions(rng, problem, size)
-    found = assessor.assess(x[:size], scenarios, tuning.STEP)
-    if not len(found.x) or not sweeping.is_worthwhile(problem.first):
-        return found
-    reach = np.full(x.shape[1], np.exp(rng.uniform(*np.log(tuning.STEP_REACH))))
-    best = found.take([int(np.argmin(assessor.merit(found)))])
-    return found.joined(sweeping.sweep(assessor, best, scenarios, tuning.STEP, reach)[0])
+def _closeness(values: np.ndarray, width: float) -> np.ndarray:
+    """1 where the paths, on the last axis, straddle zero, falling over ``width`` deviations."""
+    z = values.mean(axis=-1) / (width * values.std(axis=-1) + 1e-100)
+    return np.exp(-0.5 * np.minimum(np.abs(z), 30) ** 2)
 
 
-def _remember(assessor: Assessor, memory: Memory, best: Assessed, scenarios: Weighted) -> Memory:
-    """With limits, a step that eased them renews only the hopeful leaders, and others the rest."""
-    hopeful, count = best.ranked(-tuning.OPTIMISM / 2), tuning.LEADERS
-    leaders = [np.resize(ranked.x, (count, ranked.x.shape[1])) for ranked in (best, hopeful)]
-    objective, safe, gaps = np.array(best.objective[0]), best.take([0]), memory.gaps
-    if assessor.surrogate.is_bounded and len(memory.leaders) == 2 * count:
-        if assessor.margin > 0:
-            leaders[1], safe = memory.leaders[count:], safe.take(slice(0))
+def _stakes(
+    engine: Engine, contest: Contest, paths: Paths, best: Found
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The acquisition's targets, their worths to each rival, and each rival's gain on its own path.
+
+    A rival with the incumbent's ``x`` disputes each scenario's ``y``, and any other their sum. A
+    limit is worth what the rival would gain by it, and what its margin costs at its multiplier.
+    """
+    problem, (plans, count, _) = engine.problem, contest.y.shape
+    prices = best.prices.multipliers
+    loss = (paths.cost + paths.average @ prices).reshape(plans, count, -1)
+    excess = paths.excess.reshape(plans, count, *paths.excess.shape[1:]).swapaxes(2, 3)
+    weights = problem.emphasis(loss[0].mean(axis=1), contest.weights)
+    weights = np.maximum(weights, 0.1 * contest.weights)
+    differences = loss[1:] - loss[0]
+    first = problem.first_costs(contest.x) / engine.scale
+    objective = first[:, None] + problem.objective(loss.swapaxes(1, 2), contest.weights)
+    totals = objective[1:] - objective[0]
+    means = np.einsum(
+        "s,nspm->nmp",
+        contest.weights,
+        paths.average.reshape(plans, count, *paths.average.shape[1:]),
+    )
+    near = _closeness(excess, CAUTION)
+    margins = near * excess.std(axis=3) * contest.tension[..., None] / count
+
+    parts = [differences, totals, excess, means]
+    worths = []
+    for rival in range(plans - 1):
+        own = [np.zeros(part.shape[:-1]) for part in parts]
+        moved = (contest.x[rival + 1] != contest.x[0]).any()
+        if moved:
+            own[1][rival] = totals[rival].std()
         else:
-            leaders[0], objective = memory.leaders[:count], memory.objective
-            careful = replace(assessor, margin=tuning.FINAL_MARGIN)
-            safe = careful.assess(leaders[0][:1], scenarios, tuning.STEP)
-    if len(safe.x):
-        doubt = tuning.GAP_DEVIATIONS * assessor.surrogate.misjudgement * best.doubt
-        gap = (safe.objective + safe.penalty)[0] - (best.objective + best.penalty - doubt).min()
-        settled = not safe.shortfall[0] and not memory.anchors.weight
-        gaps = np.append(gaps[1:], gap / (abs(safe.objective[0]) or 1.0) if settled else np.inf)
-    guesses = np.concatenate([*best.y[:2], *hopeful.y[:2]])[:64]
-    return memory._replace(
-        leaders=np.vstack(leaders), objective=objective, guesses=guesses, gaps=gaps
+            own[0][rival] = (
+                weights * differences[rival].std(axis=1) * _closeness(differences[rival], 1)
+            )
+        both = [0, rival + 1]
+        saving = np.maximum(-differences[rival].mean(axis=1), 0)
+        saving = np.maximum(-totals[rival].mean(), 0) if moved else saving
+        own[2][both] = _closeness(excess[both], 1) * (weights * saving)[:, None]
+        # Where nothing keeps a limit its multiplier has no bound, and must not drown the rest.
+        rest = sum(part.sum() for part in own) + 1e-9
+        own[2][both] += margins[both] * min(1, 3 * rest / (margins[both].sum() + 1e-100))
+        own[3][0] = CAUTION * prices * means[0].std(axis=1)
+        worths.append(np.concatenate([part.ravel() for part in own]))
+    targets = np.vstack([part.reshape(-1, part.shape[-1]) for part in parts])
+    return targets, np.array(worths), -np.diagonal(totals)
+
+
+def _chosen(
+    rng: np.random.Generator,
+    engine: Engine,
+    contest: Contest,
+    paths: Paths,
+    stakes: tuple[np.ndarray, np.ndarray],
+    size: int,
+    remaining: float,
+) -> Points:
+    """The rivals take turns to choose a run among their own cases and the incumbent's."""
+    problem, observations = engine.problem, engine.learner.runs.observations
+    cases, (targets, worths) = contest.points(), stakes
+    plan = np.arange(len(contest.x)).repeat(contest.xi.count)
+    out = observations.points.take(np.flatnonzero(observations.status == PENDING)[-MOST_PENDING:])
+    parts = [cases._replace(level=cases.level + level) for level in range(len(problem.level_costs))]
+    points = join_points([*parts, out])
+    more = points.take(slice(cases.size, None))
+    shown = [paths]
+    if more.size:
+        shown.append(
+            engine.paths(
+                more.x, more.y, engine.compiler.scenes(more.xi, whole=True), level=more.level
+            )
+        )
+    costs = problem.level_costs[points.level]
+    fresh = (costs <= remaining + 1e-9) & (problem.noisy | ~observations.has(points.ids()))
+    plan = np.append(np.tile(plan, len(parts)), np.full(out.size, -1))
+    open_to = fresh & ((plan == 0) | (plan == np.arange(1, len(contest.x))[:, None]))
+
+    first = rng.integers(len(worths))
+    turns = np.append(
+        -1 - np.arange(points.size - out.size, points.size), (first + np.arange(size)) % len(worths)
     )
+    runs, rows, rivals = (
+        gp.padded_size(points.size, 128),
+        gp.padded_size(len(targets), 256),
+        MOST_RIVALS + 1,
+    )
+    signal, noise = (padded(np.concatenate([p[k] for p in shown]), runs) for k in (-2, -1))
+    chosen, values = jax.device_get(
+        acquisition.choose(
+            padded(targets, rows),
+            np.pad(
+                worths / (worths.sum(axis=1, keepdims=True) + 1e-300),
+                [(0, rivals - len(worths)), (0, rows - len(targets))],
+            ),
+            acquisition.Candidates(signal, noise, padded(costs, runs), np.bool_(problem.noisy)),
+            np.pad(open_to, [(0, rivals - len(worths)), (0, runs - points.size)]),
+            padded(turns, MOST_RUNS + MOST_PENDING),
+            np.int64(len(turns)),
+        )
+    )
+    new = slice(out.size, len(turns))
+    return points.take(chosen[new][values[new] >= 0])

@@ -6,7 +6,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import BLOCK, EXHAUSTIVE, Recourse
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.search.decisions import Decisions
+from ovsjax.solve.decisions import Decisions
 
 
 def nearest_decisions(

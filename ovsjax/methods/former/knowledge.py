@@ -9,7 +9,7 @@ from jax import Array
 
 from ovsjax import gp
 from ovsjax.gp import Operand, jitted
-from ovsjax.methods.pooled.tuning import ALARM_WEIGHT, CASES, LEVEL_WEIGHT, OPTIONS, PICKS
+from ovsjax.methods.former.tuning import ALARM_WEIGHT, CASES, LEVEL_WEIGHT, OPTIONS, PICKS
 from ovsjax.surrogate import stack
 from ovsjax.surrogate.stack import Stack
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ovsjax.methods.pooled import acquisition, tuning
-from ovsjax.methods.pooled.outer import Assessed, Assessor
+from ovsjax.methods.former import acquisition, tuning
+from ovsjax.methods.former.outer import Assessed, Assessor
 from ovsjax.problem.observations import PENDING, Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws

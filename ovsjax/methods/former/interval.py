@@ -14,8 +14,8 @@ from scipy import special
 
 from ovsjax import gp
 from ovsjax.methods.answer import Z_95, Rival
-from ovsjax.methods.pooled import tuning
-from ovsjax.methods.pooled.outer import Assessed, Assessor, is_whole
+from ovsjax.methods.former import tuning
+from ovsjax.methods.former.outer import Assessed, Assessor, is_whole
 from ovsjax.problem.observations import Points, join_points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.source import Weighted

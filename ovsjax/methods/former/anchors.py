@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.pooled import tuning
-from ovsjax.methods.pooled.outer import Assessed
+from ovsjax.methods.former import tuning
+from ovsjax.methods.former.outer import Assessed
 from ovsjax.problem import Problem
 from ovsjax.problem.observations import FAILED, OK, Observations, Points
 from ovsjax.problem.scenarios.draws import Draws, join

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ovsjax.methods.pooled import deciding, sweeping, tuning
-from ovsjax.methods.pooled.outer import Assessed, Assessor, proven
-from ovsjax.methods.pooled.step import Memory
+from ovsjax.methods.former import deciding, sweeping, tuning
+from ovsjax.methods.former.outer import Assessed, Assessor, proven
+from ovsjax.methods.former.step import Memory
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import FAILED, OK
 from ovsjax.problem.recourse import QUICK, THOROUGH

@@ -7,8 +7,8 @@ are added to the sample with weight 0.
 
 import numpy as np
 
-from ovsjax.methods.pooled import tuning
-from ovsjax.methods.pooled.outer import Assessor, is_whole, waived
+from ovsjax.methods.former import tuning
+from ovsjax.methods.former.outer import Assessor, is_whole, waived
 from ovsjax.problem.columns import distinct
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join

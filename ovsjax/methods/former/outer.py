@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.methods.pooled import tuning
+from ovsjax.methods.former import tuning
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.observations import Points
@@ -15,7 +15,7 @@ from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search import inner
-from ovsjax.search.screening import RuledOut
+from ovsjax.solve.screening import RuledOut
 from ovsjax.surrogate.failures import alarm
 from ovsjax.surrogate.model import Appraisal, Surrogate
 

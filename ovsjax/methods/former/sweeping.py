@@ -7,8 +7,8 @@ the last: a ``y`` that rests on a kink or a constraint must move with ``x`` for 
 
 import numpy as np
 
-from ovsjax.methods.pooled import tuning
-from ovsjax.methods.pooled.outer import Assessed, Assessor
+from ovsjax.methods.former import tuning
+from ovsjax.methods.former.outer import Assessed, Assessor
 from ovsjax.problem.columns import point_ids
 from ovsjax.problem.recourse import QUICK
 from ovsjax.problem.scenarios.source import Weighted

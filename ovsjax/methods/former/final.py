@@ -7,16 +7,16 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Bands, Reliability, ruled_out_note
-from ovsjax.methods.pooled import interval, tuning
-from ovsjax.methods.pooled.choosing import best_decisions
-from ovsjax.methods.pooled.outer import Assessed, Assessor
-from ovsjax.methods.pooled.step import Memory
+from ovsjax.methods.former import interval, tuning
+from ovsjax.methods.former.choosing import best_decisions
+from ovsjax.methods.former.outer import Assessed, Assessor
+from ovsjax.methods.former.step import Memory
 from ovsjax.problem.observations import Points
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.search import inner
-from ovsjax.search.decisions import Decisions
+from ovsjax.solve.decisions import Decisions
 
 
 def conclude(assessor: Assessor, memory: Memory) -> Answer:

@@ -1,0 +1,188 @@
+"""The pooled method's answer, and the plain arrays from which it is given again."""
+
+import io
+import json
+import zipfile
+from functools import partial
+
+import numpy as np
+
+from ovsjax.errors import OvsError
+from ovsjax.methods.answer import Z_95, Answer, Evaluation, Reliability, Rival, ruled_out_note
+from ovsjax.methods.base import Situation
+from ovsjax.methods.pooled import figures, notes, searches
+from ovsjax.methods.pooled.engine import Settings
+from ovsjax.methods.pooled.memory import Anchors, Memory
+from ovsjax.methods.pooled.queries import Model, Optimum, Scope
+from ovsjax.methods.pooled.searches import CONFIDENCE, Recipe
+from ovsjax.model.checking import LeaveOneOut
+from ovsjax.model.selection import Choices
+from ovsjax.problem.recourse import THOROUGH, viable_decisions
+from ovsjax.problem.scenarios.draws import join
+from ovsjax.solve.objective import Prices
+from ovsjax.solve.screening import RuledOut
+from ovsjax.solve.searching import CASES
+
+RUNNERS_UP = 4
+SAVED_FORM = 1
+"""Raise this whenever a change to the model would give saved arrays another meaning."""
+
+
+def conclude(model: Model) -> Answer:
+    """Search ``model`` for ``x``, and work out the policy and the figures."""
+    problem = model.problem
+    (best, *others), ruled_out = _viable_optima(model)
+    x = model.recipe(best.x, best.y).x
+    policy, today = model.evaluate(x), _baseline(model)
+    said = notes.on_baseline(problem, today)
+    if today is not None and _no_sure_gain(model, policy, today):
+        assert problem.baseline is not None
+        x, others = problem.first.snap(problem.baseline.first(problem)), [best, *others]
+        policy, said = model.evaluate(x), (*said, notes.KEEP_BASELINE)
+
+    y = model.decide(x, model.sample.xi).y
+    engine = model.engine
+    if len(engine.no_prices.multipliers):
+        engine = engine.with_attitude(reserve=searches.reserve(engine, x, y, model.scenarios()))
+    gaps = figures.optimality_gaps(model.stream(4), engine, model.sample, model.recipe(x), y)
+    cost, interval = figures.under_best_y(engine, policy, gaps)
+    rivals = [
+        _rival(model, other, best if x is best.x else Optimum(x, y, True, 0))
+        for other in others
+        if other.feasible and (other.x != x).any()
+    ]
+    answer = Answer(
+        x=x,
+        cost=cost,
+        interval=interval,
+        decide=partial(model.decide, x),
+        rivals=tuple(sorted(rivals, key=lambda rival: rival.excess)[:RUNNERS_UP]),
+        notes=(*said, *notes.on_model(model, x, y), *ruled_out_note(problem, *ruled_out)),
+        reliability=policy.kept,
+        policy=(policy.cost, *policy.interval),
+        saving=today and today.less(policy),
+    )
+    return _with_model(answer, model)._replace(saved=_saved(answer, model))
+
+
+def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:
+    """The best ``x`` and its rivals, less those that have no feasible ``y`` in some scenario.
+
+    A scenario that rules the best one out joins the next search.
+    """
+    problem, rng, ruled_out = model.problem, model.stream(5), RuledOut.none(model.problem)
+    xi, weights = model.scenarios()
+    optima = model.optima()
+    for _ in range(3):
+        x = np.array([optimum.x for optimum in optima])
+        hints = optima[0].y[:: len(optima[0].y) // 32 + 1]
+        viable, ruled_out = ruled_out.screen(rng, problem, x, THOROUGH, hints, final=True)
+        kept = [o._replace(y=o.y[: xi.count]) for o, ok in zip(optima, viable, strict=True) if ok]
+        if viable[0]:
+            return kept, ruled_out
+        hard = ruled_out.witnesses.take(slice(CASES - xi.count))
+        optima = model.optima((join([xi, hard]), np.append(weights, np.zeros(hard.count))))
+    if not kept:
+        x = np.vstack([model.engine.good_runs.x[:32], viable_decisions(rng, problem, 32)])
+        viable, ruled_out = ruled_out.screen(rng, problem, x, THOROUGH, hints, final=True)
+        kept = [Optimum(own, optima[0].y[: xi.count], False, 0) for own in x[viable][:1]]
+    if not kept:
+        raise OvsError(
+            f"No x has a feasible y in every scenario. {ruled_out_note(problem, *ruled_out)[0]}"
+        )
+    return kept, ruled_out
+
+
+def _baseline(model: Model) -> Evaluation | None:
+    try:
+        return (
+            None if model.problem.baseline is None else model.evaluate_plan(model.problem.baseline)
+        )
+    except OvsError:
+        return None  # a note says so
+
+
+def _no_sure_gain(model: Model, policy: Evaluation, today: Evaluation) -> bool:
+    """Whether the baseline's ``x`` may be chosen, and the best one is not surely better."""
+    plan = model.problem.baseline
+    if plan is None or not (plan.inside(model.problem) and today.feasible):
+        return False
+    gains = today.draws - policy.draws
+    return not policy.feasible or bool(gains.mean() <= CONFIDENCE * gains.std())
+
+
+def _rival(model: Model, other: Optimum, best: Optimum) -> Rival:
+    own, winner = (model.evaluate(each.x, lambda _, y=each.y: y) for each in (other, best))  # type: ignore[misc]
+    excess, low, high = own.less(winner)
+    return Rival(other.x, excess, (high - low) / (2 * Z_95))
+
+
+def _with_model(answer: Answer, model: Model) -> Answer:
+    return answer._replace(
+        decide=partial(model.decide, answer.x),
+        leave_one_out=answer.leave_one_out or model.leave_one_out,
+        predict=partial(model.predict, answer.x),
+        model=model,
+    )
+
+
+def _saved(answer: Answer, model: Model) -> bytes:
+    x, anchors, prices, fixed = model.recipe(answer.x)
+    plain = {
+        "form": SAVED_FORM,
+        "seed": model.seed,
+        **{
+            name: getattr(answer, name)
+            for name in ("cost", "interval", "notes", "reliability", "policy", "saving")
+        },
+        "rivals": [(rival.x.tolist(), rival.excess, rival.error) for rival in answer.rivals],
+    }
+    check = model.leave_one_out()
+    buffer = io.BytesIO()
+    arrays = [
+        x,
+        *anchors,
+        *prices,
+        fixed,
+        model.memory.leaders,
+        *model.engine.choices,
+        *vars(check).values(),
+    ]
+    np.savez(buffer, np.array(json.dumps(plain)), *arrays, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def reopen(
+    situation: Situation, settings: Settings, saved: bytes, computing: Scope
+) -> Answer | None:
+    """The answer that was ``saved``, with no fit and no search; ``None`` if it cannot be read."""
+    try:
+        with np.load(io.BytesIO(saved), allow_pickle=False) as archive:
+            text, *arrays = (archive[f"arr_{i}"] for i in range(len(archive.files)))
+        plain = json.loads(str(text))
+        x, features, y, multipliers, threshold, fixed, leaders, *rest = arrays
+        choices, check = Choices(*rest[:3]), LeaveOneOut(*rest[3:])
+    except (ValueError, TypeError, OSError, KeyError, EOFError, zipfile.BadZipFile):
+        return None
+    problem, anchors = situation.problem, Anchors(features, y)
+    widths = (problem.first.dimensions, problem.second.dimensions, problem.scenarios.width)
+    if plain.get("form") != SAVED_FORM or (len(x), y.shape[1], features.shape[1]) != widths:
+        return None
+    memory = Memory.blank(problem)._replace(choices=choices, leaders=leaders, solved=anchors)
+    model = Model(situation, settings._replace(frozen=True), memory, plain["seed"], computing)
+    model.recipes[x.tobytes()] = Recipe(x, anchors, Prices(multipliers, threshold[()]), fixed)
+    kept = plain["reliability"]
+    answer = Answer(
+        x=x,
+        cost=plain["cost"],
+        interval=tuple(plain["interval"]),
+        decide=partial(model.decide, x),
+        leave_one_out=lambda: check,
+        rivals=tuple(Rival(np.array(own), excess, error) for own, excess, error in plain["rivals"]),
+        notes=tuple(plain["notes"]),
+        reliability=kept and Reliability(kept[0], kept[1], tuple(kept[2])),
+        policy=tuple(plain["policy"]),
+        saving=plain["saving"] and tuple(plain["saving"]),
+        saved=saved,
+    )
+    return _with_model(answer, model)

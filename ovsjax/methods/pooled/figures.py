@@ -1,0 +1,203 @@
+"""What a plan costs and how reliable it is, with intervals, from the posterior paths."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from scipy import stats
+
+from ovsjax.methods.answer import Z_95, Bands, Evaluation, Reliability
+from ovsjax.methods.pooled import searches, starts
+from ovsjax.methods.pooled.engine import Engine
+from ovsjax.methods.pooled.searches import Recipe
+from ovsjax.model.checking import LeaveOneOut
+from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.program.lowering import float_type
+from ovsjax.solve import efforts
+from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
+from ovsjax.solve.solver import Pass
+
+SCENARIOS, BATCHES = 256, 8
+"""A source that is too large to take whole is drawn from in independent batches, whose scatter
+measures the sampling error."""
+MOST_HARD = 32
+GAP_PATHS, GAP_SCENARIOS = 32, 16
+SEARCH_ERROR = 2e-3
+"""By how many spreads of the cost the solver may miss a path's optimum."""
+SLACK = 0.03
+"""By how much the chance of keeping noisy limits may fall short before an ``x`` is infeasible."""
+
+
+class Sample(NamedTuple):
+    """The scenarios behind all figures, their ``weights``, and the ``batch`` of each (-1 for none)."""
+
+    xi: Draws
+    weights: np.ndarray
+    batch: np.ndarray
+
+    @classmethod
+    def of(cls, rng: np.random.Generator, engine: Engine) -> "Sample":
+        """The whole of a small table, or else batches that each cover the source evenly."""
+        source, most = engine.problem.scenarios, CASES - MOST_HARD
+        count = starts.scenario_count(engine, SCENARIOS, most) // BATCHES + 1
+        support = source.support()
+        if support is not None and support[0].count <= min(2 * count * BATCHES, most):
+            return cls(*support, np.full(support[0].count, -1))
+        count = min(count, most // BATCHES)
+        xi = join([source.spread(rng, count) for _ in range(BATCHES)])
+        hard = source.extremes.take(slice(MOST_HARD))
+        xi, weights = starts.with_hard(engine.problem, (xi, np.full(xi.count, 1 / xi.count)), hard)
+        return cls(xi, weights, np.where(weights > 0, np.arange(xi.count) // count, -1))
+
+
+def evaluate(
+    engine: Engine, sample: Sample, x: np.ndarray, y: np.ndarray, first: float
+) -> Evaluation:
+    """The figures of ``x``, whose first-stage cost is ``first``, with a ``y`` for each scenario.
+
+    The cost is the mean over the model's paths. The interval is the central 95 % over the paths of
+    the whole ensemble, each with a draw of the sampling error.
+    """
+    problem, scenes = engine.problem, engine.compiler.scenes(sample.xi)
+    weights = (sample.weights[:, None] * scenes.weights).ravel()
+    members = [
+        engine.paths(x, y, scenes, member=m)._replace(values={})
+        for m in range(len(engine.surfaces))
+    ]
+    costs = first + engine.offset + engine.scale * np.hstack([paths.cost for paths in members]).T
+    draws = problem.objective(costs, weights)
+    own = len(draws) // len(members)
+    cost, batches = float(draws[:own].mean()), np.zeros(BATCHES)
+    if (sample.batch >= 0).any():
+        batch, mean = sample.batch.repeat(scenes.weights.shape[1]), costs[:own].mean(axis=0)
+        batches = np.array(
+            [problem.objective(mean, BATCHES * weights * (batch == b)) for b in range(BATCHES)]
+        )
+    chance = np.hstack([paths.chance for paths in members])
+    means = np.tensordot(weights, np.hstack([paths.average for paths in members]), 1)
+    rounding = engine.scale * 100 * np.finfo(float_type()).eps ** 0.75
+    return Evaluation(cost, draws, batches, rounding, _reliability(engine, weights, chance, means))
+
+
+def _reliability(
+    engine: Engine, weights: np.ndarray, chance: np.ndarray, means: np.ndarray
+) -> Reliability | None:
+    """From the ``chance`` (rows, paths, limits) of keeping each limit, and the ``means`` over rows.
+
+    The share is the mean over paths. An ``x`` is feasible if the median path keeps the limits.
+    """
+    problem = engine.problem
+    bounds = list(zip(problem.outputs.bounds, engine.learner.runs.bounds, strict=True))
+    if not bounds:
+        return None
+    names = [stated.output for stated, _ in bounds if stated.mean_over != "scenarios"]
+    chance = chance[..., : len(names)]
+    every = chance.prod(axis=2)
+    typical = np.median(every, axis=1)
+    missed = weights @ (typical < 0.5) if problem.reliability < 1 else float((typical < 0.5).any())
+    enough = (
+        missed <= 1 - problem.reliability + 1e-9
+        and weights @ typical >= problem.reliability - SLACK
+    )
+    blame = dict.fromkeys(problem.limits, 0.0)
+    for name, broken in zip(names, (weights + 1e-9) @ (1 - np.median(chance, axis=1)), strict=True):
+        blame[name] += broken * (not enough)
+    averaged = [
+        stated.output
+        for stated, bound in bounds
+        if stated.mean_over == "scenarios"
+        for _ in range(engine.learner.runs.outputs[bound.output][0].size)
+    ]
+    for name, over in zip(averaged, np.median(means, axis=0), strict=True):
+        blame[name] += float(over > 1e-9)
+    worst = max(blame.values())
+    at_fault = sorted((n for n in blame if blame[n] > 0.05 * worst), key=lambda n: -blame[n])
+    return Reliability(min(float(weights @ every.mean(axis=1)), 1.0), not at_fault, tuple(at_fault))
+
+
+def optimality_gaps(
+    rng: np.random.Generator, engine: Engine, sample: Sample, recipe: Recipe, y: np.ndarray
+) -> np.ndarray:
+    """On each of some paths, what the policy's ``y`` costs beyond that path's own best ``y``."""
+    problem, scenes = engine.problem, engine.compiler.scenes(sample.xi)
+    if not problem.second.dimensions:
+        return np.zeros(GAP_PATHS)
+    count, groups = starts.scenario_count(engine, GAP_SCENARIOS, 64), []
+    for path in range(GAP_PATHS // (1 + (engine.thrift > 2))):
+        rows, shares = searches.subsample(rng, sample.weights, count, 0)
+        groups.append(
+            Group(
+                recipe.x[None], scenes_at(scenes, rows), shares, y[rows], recipe.prices, path=path
+            )
+        )
+    gaps = np.zeros(len(groups))
+    for sign, passes in ((1, [Pass(moves=-1)]), (-1, efforts.second_stage(problem, 1.5, 2, 0.08))):
+        for index, found in enumerate(
+            engine.solver.run(key_of(rng), groups, passes, pricing=False)
+        ):
+            priced = groups[index].weights @ found.appraisal.average @ recipe.prices.multipliers
+            gaps[index] += sign * (found.objective + priced)
+    return engine.scale * (gaps + engine.surface.attitude.reserve @ recipe.prices.multipliers)
+
+
+def under_best_y(
+    engine: Engine, policy: Evaluation, gaps: np.ndarray
+) -> tuple[float, tuple[float, float]]:
+    """The objective under the best ``y``, and its 95 % interval, from the policy's and the ``gaps``.
+
+    Each end is the farther of two: that of the paths' own optima, and the policy's less a gap.
+    """
+    own = policy.draws[: len(gaps)] - gaps
+    half = stats.t.ppf(0.975, len(own) - 1) * own.std(ddof=1)
+    low, high = policy.interval
+    low = min(own.mean() - half, low - np.median(gaps)) - SEARCH_ERROR * engine.scale * gaps.any()
+    high = max(own.mean() + half, high - gaps.min())
+    return float(np.clip(policy.cost - np.median(gaps), low, high)), (float(low), float(high))
+
+
+def bands(engine: Engine, x: np.ndarray, y: np.ndarray, xi: Draws) -> Bands:
+    """Each output's mean and 95 % band over the paths, in complete scenarios."""
+    found = {}
+    for name, values in engine.paths(
+        x, y, engine.compiler.scenes(xi, whole=True), stream=0
+    ).values.items():
+        mean, (low, high) = values.mean(axis=1), np.quantile(values, [0.025, 0.975], axis=1)
+        band = np.stack([mean, np.minimum(low, mean), np.maximum(high, mean)], axis=1)
+        found[name] = band if engine.learner.runs.outputs[name].ndim == 2 else band[..., 0]
+    return {name: found[name] for name in engine.learner.runs.outputs}
+
+
+def leave_one_out(engine: Engine) -> LeaveOneOut:
+    """Each run's cost, from its outputs as the other runs predict them.
+
+    A schedule's process holds only some of the steps, so its own predictions serve for those.
+    """
+    problem, learner = engine.problem, engine.learner
+    observations = learner.runs.observations
+    rows = np.setdiff1d(learner.runs.rows, [*learner.set_aside, *learner.apart])
+    rows = rows[np.isfinite(observations.cost[rows])]
+    x, y, xi, level = observations.points.take(rows)
+    paths = engine.paths(x, y, engine.compiler.scenes(xi, whole=True), level=level).values
+    guesses = {name: np.quantile(v, [0.025, 0.5, 0.975], axis=1) for name, v in paths.items()}
+    model = engine.surface.model
+    for block, (input_map, names) in zip(model.blocks, model.layout.blocks, strict=True):
+        for output in learner.outputs:
+            if output.process in names and not input_map.steps:
+                index = names.index(output.process)
+                at = np.searchsorted(learner.processes[output.process].sample.runs, rows)
+                own = jax.tree.map(
+                    lambda a, i=index: np.asarray(a, float)[i], (block.left_out, block.link)
+                )
+                guesses[output.name] = own[0][:, at] * own[1].span + own[1].low
+    inputs = problem.first.decode(x.clip(0, 1)), problem.second.decode(y.clip(0, 1)), xi.columns
+
+    def cost(moved: str | None, end: int) -> np.ndarray:
+        out = {n: g[end if n == moved else 1] for n, g in guesses.items()}
+        out = {n: v if learner.runs.outputs[n].ndim == 2 else v[:, 0] for n, v in out.items()}
+        return problem.sign * problem.outputs.costs(inputs, out)
+
+    predicted, observed = cost(None, 1), observations.cost[rows]
+    errors = observed - predicted
+    shifts = np.array([[cost(name, end) - predicted for end in (0, 2)] for name in guesses])
+    reach = np.sqrt((np.maximum(shifts * np.sign(errors), 0).max(axis=1) ** 2).sum(axis=0))
+    return LeaveOneOut(rows, observed, predicted, Z_95 * errors / (reach + 1e-6 * engine.scale))

@@ -1,0 +1,1 @@
+"""For each output a posterior with a mean and paths: an input map, a kernel and a link."""

@@ -1,0 +1,202 @@
+"""The one kernel, its hyperparameters and their prior, and its prior paths.
+
+The kernel is a sum of terms, and the evidence sets the size of each: a constant; a linear, a
+quadratic and an additive term; a Matern 5/2 that varies slowly with ``y``, and one that need not;
+and a Matern 5/2 on a fitted plane through the inputs, which follows a kink or valley that lies at a
+slant. Each input is first bent by a fitted exponential, and the whole sum is scaled by a factor
+whose logarithm is linear in the inputs.
+"""
+
+import math
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ovsjax import gp
+
+FIRST, SECOND, SCENARIO, LEVEL, PADDING = range(5)
+"""The roles of an input."""
+BROAD, FINE, RIDGE, LINEAR, QUADRATIC, ADDITIVE = range(6)
+HARMONICS, HALF_WAVE = 6, 1.3
+"""The additive term's cosines in each input. The longest half-wave is wider than the input's range,
+so that the slope at the ends is free."""
+WAVES = 64
+"""Random features of each nonlinear term in a prior path."""
+MATERN = gp.Kernel("matern52")
+
+
+class Hyperparameters(NamedTuple):
+    """All that is fitted for one output. Sizes are logarithms, in spreads of the latent values.
+
+    Attributes:
+        sizes: The standard deviation of each term.
+        length: The length scale that each of the two full Matern terms has in all inputs.
+        lengths: What each input adds to that, shape (2, inputs).
+        plane: The projection of the ridge term, shape (2, inputs).
+        slopes: The weight of each input in the linear and quadratic terms.
+        curves: Its weight in the additive term.
+        bends: The rate of the exponential that bends it; 0 leaves it straight.
+        growth: The slope of the log amplitude in each input.
+        nugget: The standard deviation of what the terms leave unexplained, such as noise.
+        level_noise: What each cheaper level of fidelity adds to that.
+        noise_slope: Its slope in the latent mean.
+        warp: The scales of the link's warp, at the lowest and at the highest value.
+    """
+
+    sizes: Any
+    length: Any
+    lengths: Any
+    plane: Any
+    slopes: Any
+    curves: Any
+    bends: Any
+    growth: Any
+    nugget: Any
+    level_noise: Any
+    noise_slope: Any
+    warp: Any
+
+    def flat(self) -> np.ndarray:
+        """All values in one vector."""
+        return np.concatenate([np.ravel(part) for part in self])
+
+    @classmethod
+    def of(cls, vector: Any) -> "Hyperparameters":
+        """The inverse of `flat`, for NumPy and JAX arrays alike."""
+        d = (len(vector) - 12) // 9
+        shapes = [(6,), (2,), (2, d), (2, d), (d,), (d,), (d,), (d,), (), (d,), (), (2,)]
+        spans = pairwise(accumulate(map(math.prod, shapes), initial=0))
+        return cls(*(vector[a:b].reshape(s) for (a, b), s in zip(spans, shapes, strict=True)))
+
+
+def prior(
+    roles: np.ndarray, noisy: bool, without: tuple[str, ...]
+) -> tuple[Hyperparameters, Hyperparameters]:
+    """The means and standard deviations of the hyperparameters' normal prior.
+
+    A deviation of 0 fixes a value, which is how the mechanisms in ``without`` are switched off.
+    Length scales grow as the root of the number of inputs (Hvarfner and others, 2024).
+    """
+    used, level = (roles != PADDING) * 1.0, (roles == LEVEL) * 1.0
+    root = np.sqrt(max(used.sum(), 1))
+    terms = np.ones(6)
+    terms[RIDGE] = "ridge" not in without
+    terms[[LINEAR, QUADRATIC]] = "polynomial" not in without
+    terms[ADDITIVE] = "additive" not in without
+    none = np.zeros(len(roles))
+    mean = Hyperparameters(
+        sizes=np.where(terms, [-0.5, -1.0, -1.5, -0.5, -1.5, -2.0], -20),
+        length=np.log([0.6 * root, 0.4 * root]),
+        lengths=np.stack([2.0 * (roles == SECOND) + level, level]),
+        plane=np.stack([none, none]),
+        slopes=none - np.log(root),
+        curves=none - np.log(root),
+        bends=none,
+        growth=none,
+        nugget=-1.5 if noisy else -5.0,
+        level_noise=none,
+        noise_slope=0.0,
+        warp=np.full(2, 1.0),
+    )
+    deviation = Hyperparameters(
+        sizes=1.5 * terms,
+        length=np.full(2, 0.7),
+        lengths=np.stack([used, used]),
+        plane=terms[RIDGE] * np.stack([used, 0.5 * used]) * 3 / root,
+        slopes=used,
+        curves=used,
+        bends=0.7 * (used - level) * ("input-warp" not in without),
+        growth=level + (used - level) / root * ("amplitude" not in without),
+        nugget=1.5,
+        level_noise=2.5 * level,
+        noise_slope=0.5 * (noisy and "link" not in without),
+        warp=np.full(2, 2.5),
+    )
+    return mean, deviation
+
+
+class Embedding(NamedTuple):
+    """Points as each term sees them. ``matern`` and ``ridge`` are (terms, inputs, points)."""
+
+    matern: Array
+    ridge: Array
+    weighted: Array
+    basis: Array
+    amplitude: Array
+
+
+def embed(h: Hyperparameters, inputs: Array) -> Embedding:
+    """The `Embedding` of ``inputs`` (points, inputs), which are centred on 0 and span about 1."""
+    rate = h.bends * inputs
+    bent = inputs * (1 + rate * (1 / 2 + rate * (1 / 6)))  # expm1(rate) / bends, and always rising
+    sizes = jnp.exp(h.sizes)
+    weighted = 3 * bent * jnp.exp(h.slopes)
+    orders = jnp.arange(1, HARMONICS + 1, dtype=inputs.dtype)
+    waves = gp.spectral.cosine_of_turns((inputs[..., None] / HALF_WAVE + 0.5) * orders / 2)
+    additive = waves * (jnp.exp(h.curves)[:, None] * sizes[ADDITIVE] * orders**-1.5)
+    basis = [jnp.ones_like(inputs[:, :1]), sizes[LINEAR] * weighted]
+    return Embedding(
+        matern=bent.T * jnp.exp(-h.lengths - h.length[:, None])[..., None],
+        ridge=(h.plane @ bent.T)[None],
+        weighted=weighted,
+        basis=jnp.hstack([*basis, additive.reshape(len(inputs), -1)]),
+        amplitude=jnp.exp(inputs @ h.growth),
+    )
+
+
+def covariance(h: Hyperparameters, a: Embedding, b: Embedding) -> Array:
+    """The prior covariance of two sets of points, without the nugget."""
+    variances = jnp.exp(2 * h.sizes)
+    broad, fine = gp.correlations(MATERN, a.matern, b.matern)
+    total = (
+        variances[BROAD] * broad
+        + variances[FINE] * fine
+        + variances[RIDGE] * gp.correlations(MATERN, a.ridge, b.ridge)[0]
+        + variances[QUADRATIC] * (a.weighted @ b.weighted.T) ** 2
+        + a.basis @ b.basis.T
+    )
+    return total * a.amplitude[:, None] * b.amplitude
+
+
+def variance(h: Hyperparameters, a: Embedding) -> Array:
+    """The diagonal of `covariance`."""
+    variances = jnp.exp(2 * h.sizes)
+    quadratic = variances[QUADRATIC] * (a.weighted**2).sum(axis=1) ** 2
+    return (variances[:LINEAR].sum() + quadratic + (a.basis**2).sum(axis=1)) * a.amplitude**2
+
+
+def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
+    """The variance that no term explains, where the standardised mean is ``latent``."""
+    level = (inputs + 0.5) @ h.level_noise
+    return jnp.exp(2 * (h.nugget + level + h.noise_slope * jnp.clip(latent, -3, 3)))
+
+
+class Spectrum(NamedTuple):
+    """The random features of the broad, fine and ridge terms, and the quadratic term's factors."""
+
+    waves: tuple[gp.spectral.Waves, ...]
+    factors: Array
+
+
+def spectrum(key: Array, dimensions: int) -> Spectrum:
+    """A draw of the features that all prior paths of one posterior are made of."""
+    *keys, last = jax.random.split(key, 4)
+    widths = (dimensions, dimensions, 2)
+    waves = (gp.spectral.matern_waves(k, WAVES, d) for k, d in zip(keys, widths, strict=True))
+    return Spectrum(tuple(waves), jax.random.normal(last, (2, dimensions, WAVES)))
+
+
+def features(h: Hyperparameters, drawn: Spectrum, a: Embedding) -> Array:
+    """Features whose products sum to about `covariance`: normal weights make a prior path."""
+    sizes = jnp.exp(h.sizes)
+    parts = [
+        sizes[term] * gp.spectral.wave_features(waves, points.T)
+        for term, waves, points in zip(range(3), drawn.waves, (*a.matern, *a.ridge), strict=True)
+    ]
+    left, right = a.weighted @ drawn.factors
+    quadratic = sizes[QUADRATIC] / WAVES**0.5 * left * right
+    return jnp.hstack([*parts, quadratic, a.basis]) * a.amplitude[:, None]

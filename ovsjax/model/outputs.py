@@ -1,0 +1,202 @@
+"""All of a problem's outputs as one model, and draws of them and of their limits' excesses."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import stats
+
+from ovsjax.model import links, posterior
+from ovsjax.model.inputs import InputMap, Questions
+from ovsjax.model.posterior import Local, Posterior
+
+FAILURE = "run failed"
+"""The name of the process for whether a run fails. No output's name can clash, as each has a tag."""
+SUMMARIES: dict[str, Callable[[Any], Any]] = {
+    "first": lambda values: values[..., 0],
+    "last": lambda values: values[..., -1],
+    "sum": lambda values: values.sum(axis=-1),
+    "max": lambda values: values.max(axis=-1),
+    "min": lambda values: values.min(axis=-1),
+}
+"""Ways in which a single number may follow from a list."""
+
+NODES = stats.norm.ppf((np.arange(8) + 0.5) / 8)
+NODES /= NODES.std()
+"""Equally likely values that stand for a standard normal in an expected cost."""
+
+
+class Output(NamedTuple):
+    """Where an output's values come from.
+
+    Attributes:
+        name: The user's name for it.
+        process: Its own process; or with a ``summary``, the list output that it follows from.
+        summary: A key of `SUMMARIES`, or empty.
+        regime: If it has a second regime of far larger values, such as a penalty: the processes
+            for whether a run is in that regime, and for the values there.
+    """
+
+    name: str
+    process: str
+    summary: str = ""
+    regime: tuple[str, ...] = ()
+
+
+class Layout(NamedTuple):
+    """The names of the processes in each block with their input map, and the ``outputs``."""
+
+    blocks: tuple[tuple[InputMap, tuple[str, ...]], ...]
+    outputs: tuple[Output, ...]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Model:
+    """Posteriors, stacked in ``blocks`` of one shape. ``lines`` has the slope, the intercept and
+    the range of each output that is a summary of another."""
+
+    blocks: tuple[Posterior, ...]
+    lines: dict[str, Any]
+    layout: Layout = field(metadata={"static": True})
+
+
+class Latent(NamedTuple):
+    """One process at some runs: ``draws`` (runs, draws, elements) of its smooth part, and the
+    variances (runs, elements) of the rest, as in `Local`."""
+
+    posterior: Posterior
+    draws: Array
+    rough: Array
+    noise: Array
+
+
+Errors = Callable[[Posterior, Local, Array], Array]
+"""From a process's view of some rows, and its number, to its draws less its mean: (rows, draws)."""
+
+
+def quadrature_or_path(path: Array) -> Errors:
+    """For the solver: `NODES` if ``path`` is negative in all runs, and else each run's path."""
+
+    def errors(own: Posterior, local: Local, number: Array) -> Array:
+        each = jnp.repeat(path, len(local.mean) // len(path))
+        nodes = jnp.asarray(NODES)[(np.arange(8) * (2 * number + 1) + number) % 8]
+        return jax.lax.cond(
+            path[0] < 0,
+            lambda: posterior.deviation(own, local)[:, None] * nodes,
+            lambda: posterior.one_path_each(own, local, each)[:, None] + 0 * nodes,
+        )
+
+    return errors
+
+
+def every_path(own: Posterior, local: Local, number: Array) -> Array:
+    """`Errors` on all paths."""
+    return posterior.all_paths(own, local)
+
+
+def latents(model: Model, asked: Questions, errors: Errors) -> dict[str, Latent]:
+    """Every process at the runs ``asked``."""
+    found: dict[str, Latent] = {}
+    count = len(asked.x)
+    for block, (input_map, names) in zip(model.blocks, model.layout.blocks, strict=True):
+        inputs = input_map(asked)
+
+        def one(own: Posterior, number: Array, inputs: Array = inputs) -> tuple[Array, ...]:
+            local = posterior.locate(own, inputs)
+            draws = local.mean[:, None] + errors(own, local, number)[..., None]
+            draws = draws.reshape(count, -1, *draws.shape[1:]).swapaxes(1, 2)
+            draws = draws.reshape(*draws.shape[:2], -1)
+            return draws, local.rough.reshape(count, -1), local.noise.reshape(count, -1)
+
+        parts = jax.vmap(one)(block, len(found) + jnp.arange(len(names)))
+        for index, name in enumerate(names):
+            own, rest = jax.tree.map(lambda stack, i=index: stack[i], (block, parts))
+            found[name] = Latent(own, *rest)
+    return found
+
+
+def positions(latent: Latent, normals: Array) -> Array:
+    """Draws of a process's position, with ``normals`` for its rough part."""
+    own = latent.posterior
+    rough = jnp.sqrt(jax.lax.stop_gradient(latent.rough))[:, None] * normals
+    return links.position_of(own.link, own.h.warp, latent.draws + rough)
+
+
+def values(
+    model: Model, found: dict[str, Latent], normals: Array, caution: Array
+) -> dict[str, Array]:
+    """Draws of each output less its link's ``low``, shape (runs, draws, elements).
+
+    A second regime applies where its gate's mean says so. With ``caution``, a dearer one is blended
+    in from that many standard deviations away, which keeps a search clear of it.
+    """
+    above_low: dict[str, Array] = {}
+    for output in sorted(model.layout.outputs, key=lambda output: bool(output.summary)):
+        if output.summary:
+            whole = above_low[output.process] + low_of(model, found, output.process)
+            above_low[output.name] = (
+                model.lines[output.name][0] * SUMMARIES[output.summary](whole)[..., None]
+            )
+            continue
+        own = found[output.process]
+        value = positions(own, normals) * own.posterior.link.span
+        if output.regime:
+            gate, far = (found[name] for name in output.regime)
+            link = far.posterior.link
+            other = link.low - own.posterior.link.low + positions(far, normals) * link.span
+            mean, variance = gate.draws.mean(axis=1), gate.draws.var(axis=1)
+            near = jnp.clip(1 + mean / jnp.sqrt(caution**2 * variance + 1e-12), 0, 1)
+            value += jnp.where(other > value, near[:, None], (mean > 0)[:, None]) * (other - value)
+        above_low[output.name] = value
+    return above_low
+
+
+def output_named(model: Model, name: str) -> Output:
+    """The `Output` with this name."""
+    return next(output for output in model.layout.outputs if output.name == name)
+
+
+def low_of(model: Model, found: dict[str, Latent], name: str) -> Array:
+    """What `values` are measured from."""
+    output = output_named(model, name)
+    return model.lines[name][1] if output.summary else found[output.process].posterior.link.low
+
+
+class Excess(NamedTuple):
+    """How far an output lies past the end of a limit, on a scale where its runs span about 1.
+
+    ``draws`` (runs, draws, elements) are of its mean. ``rough`` and ``noise`` (runs, elements) are
+    the variances that a single run adds.
+    """
+
+    draws: Array
+    rough: Array
+    noise: Array
+
+
+def excess(latent: Latent, side: int, position: Array) -> Excess:
+    """The latent excess over an upper (``side`` 1) or lower end at this ``position``.
+
+    An end at or beyond the output's own floor or ceiling is always kept, or never.
+    """
+    own = latent.posterior
+    link, top = own.link, own.link.span > 0
+    lowest, highest = jnp.where(link.floor, 0, -jnp.inf), jnp.where(link.ceiling, top, jnp.inf)
+    best, worst = (lowest, highest) if side > 0 else (highest, lowest)
+    edge = links.latent_of(link, own.h.warp, jnp.clip(position, lowest, highest))
+    draws = side * (latent.draws - edge[:, None])
+    never, always = side * (best - position) > 0, side * (worst - position) <= 0
+    draws = jnp.where(never[:, None], 1 + jnp.maximum(draws, 0), draws)
+    sure = never | always
+    noise = latent.noise * posterior.noise_factor(own, edge) * ~sure
+    draws = jnp.where(always[:, None], -1, draws)
+    if draws.shape[-1] > latent.draws.shape[-1]:  # one value against a list of ends
+        draws, noise = draws.max(axis=-1, keepdims=True), noise.max(axis=-1, keepdims=True)
+        sure = sure.all(axis=-1, keepdims=True)
+    shape = draws[:, 0].shape
+    return Excess(draws, *(jnp.broadcast_to(v, shape) for v in (latent.rough * ~sure, noise)))

@@ -1,0 +1,1 @@
+"""A problem as arrays and JAX functions: its costs, the margins of its constraints, its limits."""
