@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 
 from ovsjax.errors import OvsError
-from ovsjax.tables import AnyCase, delimited, read_sheet
+from ovsjax.tables import AnyCase, read_sheet
+from ovsjax.tables.layout import delimited
 
 CLEAN = "site,demand,price\nZürich,1500,2.5\nKöln,980,-1.75\nBern,12,0.125\n"
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
