@@ -214,7 +214,7 @@ def fit(
             loss, point, jnp.where(turn < rounds, evaluations // rounds + 1, 0), TOLERANCE
         )
         return (
-            end.point + (turn == rounds) * point,
+            end.point,
             jnp.where(turn < rounds, end.value, value),
             settled,
         )
