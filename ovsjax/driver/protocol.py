@@ -20,7 +20,15 @@ from ovsjax.methods.base import Method, Situation, special_features
 from ovsjax.methods.designs import random_points
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.fidelities import DECIMALS
-from ovsjax.problem.observations import OUTSIDE, PENDING, STATUS_CODES, Observations, Points
+from ovsjax.problem.observations import (
+    FARTHEST,
+    FARTHEST_WITHOUT_BUDGET,
+    OUTSIDE,
+    PENDING,
+    STATUS_CODES,
+    Observations,
+    Points,
+)
 from ovsjax.problem.recourse import Recourse, viable_decisions
 from ovsjax.problem.runs import Values, require_run, require_same_result
 
@@ -299,7 +307,9 @@ def restore(
     if problem.levels:  # The budget, or a level's cost, may have changed.
         plan = plan._replace(dry=blank.dry)
     free = sum(run.from_history for run in runs)
-    observations = Observations.of(problem, runs)
+    observations = Observations.of(
+        problem, runs, reach=FARTHEST if budget else FARTHEST_WITHOUT_BUDGET
+    )
     past, asked = np.split(observations.points.level, [free])
     dearest = budget + int((past == 0).sum()) - problem.cost_of(asked[asked > 0])
     universe = list_questions(problem, int(dearest))

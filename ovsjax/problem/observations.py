@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovsjax.problem import Problem, Run
+from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.columns import combine, distinct, point_ids, question_ids
 from ovsjax.problem.fidelities import levels_of
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.problem.space import Space
 
 PENDING, OK, FAILED, OUTSIDE = 0, 1, 2, 3
 FARTHEST = 1.5
-"""A run farther from the centre of today's ranges, in their lengths, tells a model nothing."""
+"""A run farther from the centre of today's ranges, in their lengths, is kept from a model."""
+FARTHEST_WITHOUT_BUDGET = 50.0
+"""The same if no run can be added: a range that has narrowed may then have no run nearer."""
 STATUS_CODES = {"pending": PENDING, "ok": OK, "failed": FAILED}
 
 
@@ -82,10 +85,13 @@ class Observations(NamedTuple):
     outputs: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, runs: Sequence[Run], xi: Draws | None = None) -> "Observations":
+    def of(
+        cls, problem: Problem, runs: Sequence[Run], xi: Draws | None = None, reach: float = FARTHEST
+    ) -> "Observations":
         """The observations of these runs, whose scenarios may be at hand as ``xi``.
 
         They depend on the user's values alone, so a study resumed from a store agrees to the bit.
+        A run that lies beyond ``reach`` gets no cost, so that no model learns from it.
         """
         xs, ys = [run.x for run in runs], [run.y for run in runs]
         x, y = problem.first.encode(xs, outside=True), problem.second.encode(ys, outside=True)
@@ -95,7 +101,9 @@ class Observations(NamedTuple):
             inside = problem.first.holds([xs[row] for row in free])
             inside &= problem.second.holds([ys[row] for row in free])
             status[np.array(free)[~inside]] = OUTSIDE
-        lost = ~(np.abs(np.hstack([x, y]) - 0.5) <= FARTHEST).all(axis=1)
+            _place_beside_fixed(problem.first, xs, x)
+            _place_beside_fixed(problem.second, ys, y)
+        lost = ~(np.abs(np.hstack([x, y]) - 0.5) <= reach).all(axis=1)
         x[lost], y[lost], cost[lost] = 0, 0, np.nan
         xi = xi or problem.scenarios.from_records([run.xi for run in runs])
         points = Points(x, y, xi, levels_of(problem.levels, runs))
@@ -152,3 +160,16 @@ class Observations(NamedTuple):
             return np.zeros(len(x), bool)
         ids = point_ids(x)
         return np.isin(ids, failing[counts >= times]) & ~np.isin(ids, self.x_ids[self.status == OK])
+
+
+def _place_beside_fixed(space: Space, records: Sequence[Values], places: np.ndarray) -> None:
+    """Mend ``places`` for each number that is fixed today, and had other values in the history.
+
+    Its range has no length to measure them by, so the spread of those values stands for one.
+    """
+    for column, (label, variable) in enumerate(space.elements.items()):
+        if variable.size == 1 and checks.is_number(fixed := variable.decode(np.zeros(1)).item()):
+            given = [dict(space.cells(record))[label] for record in records]
+            values = np.array([v if checks.is_number(v) else np.nan for v in given], float)
+            if spread := np.ptp([fixed, *values[np.isfinite(values)]]):
+                places[:, column] = variable.encode(fixed) + (values - fixed) / spread

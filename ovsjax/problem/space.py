@@ -112,16 +112,17 @@ class Space:
         A value that is not in the space is refused, or with ``outside`` given its place beside it,
         which is NaN if it has none.
         """
-        rows = [[self._encode(*cell, outside) for cell in self._cells(r)] for r in records]
+        rows = [[self._encode(*cell, outside) for cell in self.cells(r)] for r in records]
         return np.array(rows, float).reshape(len(records), self.dimensions)
 
     def holds(self, records: Sequence[Mapping[str, Any]]) -> np.ndarray:
         """Whether each record is a point of the space."""
-        cells = (self._cells(record) for record in records)
+        cells = (self.cells(record) for record in records)
         inside = (all(self.elements[n].encode(v) is not None for n, v in row) for row in cells)
         return np.fromiter(inside, bool, len(records))
 
-    def _cells(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    def cells(self, record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+        """The label and the value of each element in ``record``."""
         for name in self.names:
             if name not in record:
                 raise OvsError(f"No value is given for {name!r}, a {self.stage}-stage variable.")
@@ -161,7 +162,7 @@ class Space:
             for n, v in record.items()
             if n in self.lengths and np.isscalar(v)
         }
-        cells = [self._stated(*cell) for cell in self._cells({**record, **lone})]
+        cells = [self._stated(*cell) for cell in self.cells({**record, **lone})]
         return {name: cells[at] for name, at in self.columns.items()}
 
     def _stated(self, label: str, value: Any) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, SupportsFloat
@@ -120,6 +121,8 @@ def _plain(value: Any, depth: int) -> Any:
         return value.isoformat()
     if isinstance(value, bytes):
         return value.decode(errors="replace")
+    if not depth and isinstance(value, list | tuple | dict):
+        return reprlib.repr(value)  # `str` would follow it to any depth.
     if isinstance(value, str | np.datetime64 | np.timedelta64) or not depth:
         return str(value).encode(errors="replace").decode()
     if isinstance(value, int | np.integer):

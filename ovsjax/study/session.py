@@ -276,7 +276,8 @@ class Session:
 
     def _fingerprint(self, state: driver.State) -> str:
         settings = [self._facts["definition"], self._settings(), __version__]
-        return answers.fingerprint(self._terms, state.runs, settings)
+        # With no budget, the model also learns from history that lies far outside the ranges.
+        return answers.fingerprint(self._terms, state.runs, [*settings, not state.budget])
 
     def _note(self, outcome: Outcome) -> None:
         for note in outcome.notes:

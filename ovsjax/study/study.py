@@ -1,6 +1,7 @@
 """Ask and tell, for people who run the simulator themselves."""
 
 import os
+import reprlib
 from typing import Any
 
 from ovsjax.errors import OvsError
@@ -124,8 +125,8 @@ class Study:
         """
         if not as_outputs(cost) and not is_missing(cost) and as_number(cost) is None:
             raise OvsError(
-                f"The cost of run {run_id} must be a number or a mapping of outputs, not {cost!r}. "
-                "If the run failed, use fail(run_id, reason)."
+                f"The cost of run {run_id} must be a number or a mapping of outputs, not "
+                f"{reprlib.repr(cost)}. If the run failed, use fail(run_id, reason)."
             )
         self._session.tell(_run_id(run_id), judge(cost))
 

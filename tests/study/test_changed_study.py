@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ovsjax as ovs
@@ -121,3 +122,14 @@ def test_a_budget_of_0_needs_runs_to_answer_from(tmp_path):
     with pytest.raises(ovs.OvsError, match="unless there is history"):
         toy.minimize(budget=0, store=tmp_path / "s.db")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("stock", [ovs.Choice([333]), ovs.Real(333, 333), ovs.Real(300, 340)])
+def test_a_fixed_or_narrowed_variable_leaves_the_model_all_its_runs_in_their_order(stock):
+    history = [{"stock": s, "rush": 1, "demand": 4, "cost": 5} for s in (0, 100, 700, 1200)]
+    study = ovs.Study(toy.problem(first={"stock": stock}), budget=0, history=history)
+    seen = study._session.state.observations
+    assert seen.cost.tolist() == [5] * 4
+    steps = np.diff(seen.points.x[:, 0])
+    assert steps / steps[0] == pytest.approx([1, 6, 5])
+    assert seen.points.x[1, 0] < 0 < seen.points.x[2, 0]

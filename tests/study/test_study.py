@@ -83,3 +83,12 @@ def test_a_result_is_on_disk_before_the_method_sees_it(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         study.tell(0, 5)
     assert study.runs[0].cost == 5
+
+
+def test_an_output_that_is_nested_without_end_is_cut_short(tmp_path):
+    deep = []
+    for _ in range(5000):
+        deep = [deep]
+    study = toy.study(store=tmp_path / "study.db")
+    study.tell(study.ask()[0].id, {"cost": 1.0, "trace": deep})
+    assert toy.study(store=tmp_path / "study.db").runs[0].cost == 1
