@@ -114,7 +114,7 @@ class Surface:
                 outputs.output_named(model, end.output),
             )
             level = (
-                level + jnp.zeros((count, 1)) if formula is None else formula.function(rows) - low
+                level[None] if formula is None else formula.function(rows) - low
             )
             span = (
                 model.lines[end.output][2]
@@ -131,7 +131,7 @@ class Surface:
                 own = outputs.excess(found[output.process], end.side, level / span)
                 excesses.append(own._replace(noise=own.noise * (end.mean_over is None)))
         if FAILURE in found:
-            excesses.append(outputs.excess(found[FAILURE], 1, jnp.full((count, 1), 0.5)))
+            excesses.append(outputs.excess(found[FAILURE], 1, jnp.full((1, 1), 0.5)))
         return Outlook(
             first / self.scale, cost / self.scale, excesses, jnp.concatenate(averages, -1), values
         )
