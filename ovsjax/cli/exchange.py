@@ -118,8 +118,8 @@ def tell(arguments: argparse.Namespace) -> Reply:
         require_outputs(problem, value)
         results = [Told(arguments.id, judge(value))]
     told = [run for result in results if (run := _record_result(ledger, problem, result))]
-    if arguments.folders and any(run.status == "failed" for run in told):
-        note("If an output was misread, mend the study file and tell again: no run is lost.")
+    if arguments.folders:
+        jobs.after_recording(arguments.folders, told)
     all_asked = ledger.read(lambda stored: stored.get("all_asked", True))
     pending = len(_pending(ledger.runs()))
     done, rows = _conclude(file) if all_asked and not pending else (False, [])

@@ -79,3 +79,12 @@ def collect(
             "starts your program, add --finished once all have ended."
         )
     return results
+
+
+def after_recording(parent: Path, told: Sequence[Run]) -> None:
+    """Tidy the folders of the runs that succeeded, and say how the others may be recovered."""
+    for run in told:
+        if run.status == "ok":
+            batch.forget_failure(parent, run)
+    if any(run.status == "failed" for run in told):
+        note("If an output was misread, mend the study file and tell again: no run is lost.")

@@ -128,6 +128,7 @@ def test_a_mended_label_or_a_new_output_is_read_from_the_same_folders(cli, clust
     assert tell(cli) == {}
     edit(study, "totl", "total")
     assert tell(cli) == {0: "ok", 1: "ok"}
+    assert not list(Path("jobs").glob("*/ovsjax-failure.txt"))
     study.write_text(study.read_text() + 'heat = { after = "heat =", high = 5 }\n')
     assert tell(cli) == {0: "ok", 1: "ok"}
     assert tell(cli, 2) == {2: "ok"}

@@ -96,13 +96,19 @@ def collect_job(command: Command, parent: Path, run: Run, *, finished: bool) -> 
         outcome = failure_from(error)
     if outcome.interrupted:
         return _void(str(outcome.reason).splitlines()[0], "Submit")
-    _leave(folder / FAILURE_FILE, outcome.reason)
+    if outcome.reason is not None:
+        _leave(folder / FAILURE_FILE, outcome.reason)
     return outcome
 
 
 def was_read_as_failed(folder: Path) -> bool:
-    """Whether `collect_job` last found no result in this folder."""
+    """Whether `collect_job` has found no result in this folder."""
     return (folder / FAILURE_FILE).exists()
+
+
+def forget_failure(parent: Path, run: Run) -> None:
+    """Remove the mark of an earlier failure from a run's folder, once its result is stored."""
+    _leave(parent / folders.folder_name(run.id) / FAILURE_FILE, None)
 
 
 def _void(cause: str, remedy: str) -> Outcome:
