@@ -35,13 +35,11 @@ class Move(NamedTuple):
 class Easing(NamedTuple):
     """The effect of moving one end of a limit by ``step`` each way.
 
-    ``tightened`` is ``None`` if no ``x`` is then feasible. ``base`` is the best ``x`` that the same
-    search finds with the limit where it is.
+    ``tightened`` is ``None`` if no ``x`` is then feasible.
     """
 
     bound: Bound
     step: float
-    base: Values
     eased: Move
     tightened: Move | None
 
@@ -79,7 +77,7 @@ def price_limits(
         # More freedom cannot cost more, so a change of the wrong sign is the search's error.
         eased = eased if eased and eased.loss < 0 else unmoved
         tightened = unmoved if tightened and tightened.loss <= 0 else tightened
-        found.append(Easing(bound, step, unmoved.x, eased, tightened))
+        found.append(Easing(bound, step, eased, tightened))
     return found
 
 

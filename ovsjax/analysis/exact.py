@@ -8,8 +8,10 @@ from ovsjax.driver import State
 from ovsjax.driver.exhaustive import exact_answer
 from ovsjax.methods.answer import Answer
 from ovsjax.problem.columns import point_ids
-from ovsjax.problem.observations import OK
+from ovsjax.problem.limits import SCENARIOS
+from ovsjax.problem.observations import OK, Points
 from ovsjax.problem.outputs import Bound, Inputs
+from ovsjax.problem.scenarios.source import Weighted
 
 
 class _EasedBound(Bound):
@@ -56,41 +58,66 @@ def estimate(state: State, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
     return objective, np.zeros(len(x)), reliable
 
 
+def plan_for_typical(state: State) -> np.ndarray | None:
+    """The best ``x`` if the scenario nearest to the mean were sure; ``None`` if none serves it."""
+    problem, (points, costs, excesses) = state.problem, _answered(state)
+    scenarios, weights = _support(state)
+    distance = ((scenarios.features - weights @ scenarios.features) ** 2).sum(axis=1)
+    rows = points.xi.ids == scenarios.ids[np.lexsort((-weights, distance.round(9)))[0]]
+    for excess in excesses:
+        rows &= (excess <= 0).all(axis=1)
+    x = points.x[rows]
+    return x[(problem.first_costs(x) + costs[rows]).argmin()] if rows.any() else None
+
+
 def fixed_plan(state: State) -> tuple[np.ndarray, np.ndarray, float] | None:
     """The best ``x`` with one ``y`` for all scenarios, and its objective with the sign to minimise.
 
-    The result is ``None`` if no pair that ran in every scenario keeps the limits often enough. A
-    question that history answers more than once counts at its mean.
+    The result is ``None`` if no pair that ran in every scenario keeps the limits often enough.
     """
-    problem, observations, support = (
-        state.problem,
-        state.observations,
-        state.problem.scenarios.support(),
-    )
-    assert state.universe is not None
-    assert support is not None
-    scenarios, weights = support
-    ok = np.flatnonzero((observations.status == OK) & np.isin(observations.ids, state.universe.ids))
-    _, first, repeat = np.unique(observations.ids[ok], return_index=True, return_inverse=True)
-    points, kept = observations.points.take(ok[first]), np.ones(len(first), bool)
-    if problem.limits:
-        outputs = problem.outputs.columns(observations.outputs[ok[first]].tolist())
-        inputs = problem.first.decode(points.x), problem.second.decode(points.y), points.xi.columns
-        for bound in problem.outputs.bounds:
-            kept &= (bound.excess(inputs, outputs[bound.output]) <= 0).all(axis=1)
+    problem, (points, costs, excesses) = state.problem, _answered(state)
+    scenarios, weights = _support(state)
     pairs = point_ids(np.hstack([points.x, points.y]))
     _, example, pair = np.unique(pairs, return_index=True, return_inverse=True)
     order = np.argsort(scenarios.ids)
     runs = np.full((len(example), scenarios.count), -1)
     runs[pair, order[np.searchsorted(scenarios.ids[order], points.xi.ids)]] = np.arange(len(pair))
-    runs = runs[(runs >= 0).all(axis=1) & (kept[runs] @ weights >= problem.reliability - 1e-9)]
+    allowed, kept = (runs >= 0).all(axis=1), np.ones(runs.shape, bool)
+    for bound, excess in zip(problem.outputs.bounds, excesses, strict=True):
+        if bound.mean_over == SCENARIOS:
+            allowed &= (weights @ excess[runs] <= 1e-9 * np.abs(excess).max()).all(axis=1)
+        else:
+            kept &= (excess[runs] <= 0).all(axis=2)
+    runs = runs[allowed & (kept @ weights >= problem.reliability - 1e-9)]
     if not len(runs):
         return None
-    costs = np.bincount(repeat, observations.cost[ok]) / np.bincount(repeat)
     x, y = points.x[runs[:, 0]], points.y[runs[:, 0]]
     objective = problem.first_costs(x) + problem.objective(costs[runs], weights)
     best = objective.argmin()
     return x[best], y[best], float(objective[best])
+
+
+def _support(state: State) -> Weighted:
+    support = state.problem.scenarios.support()
+    assert support is not None
+    return support
+
+
+def _answered(state: State) -> tuple[Points, np.ndarray, list[np.ndarray]]:
+    """Each question that has a successful run, its cost, and its excess over each end of a limit.
+
+    A question that history answers more than once counts at its mean cost.
+    """
+    problem, observations = state.problem, state.observations
+    assert state.universe is not None
+    ok = np.flatnonzero((observations.status == OK) & np.isin(observations.ids, state.universe.ids))
+    _, first, repeat = np.unique(observations.ids[ok], return_index=True, return_inverse=True)
+    points, excesses = observations.points.take(ok[first]), []
+    if problem.limits:
+        outputs = problem.outputs.columns(observations.outputs[ok[first]].tolist())
+        inputs = problem.first.decode(points.x), problem.second.decode(points.y), points.xi.columns
+        excesses = [bound.excess(inputs, outputs[bound.output]) for bound in problem.outputs.bounds]
+    return points, np.bincount(repeat, observations.cost[ok]) / np.bincount(repeat), excesses
 
 
 def _is_feasible(answer: Answer) -> bool:

@@ -9,6 +9,7 @@ from ovsjax.analysis.effort import effort_for
 from ovsjax.driver import Recommendation
 from ovsjax.problem import Problem
 from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.problem.scenarios.source import Weighted
 
 BINS = 6
 """Groups into which a feature sorts the scenarios, to see how much it explains."""
@@ -35,12 +36,11 @@ class Outcomes:
     unserved: float
 
     @classmethod
-    def of(cls, rng: np.random.Generator, problem: Problem, answer: Recommendation) -> "Outcomes":
-        """Ask the policy about a sample of scenarios; about all if they are few or were all run."""
-        source = problem.scenarios
-        whole = source.support() if answer.exact else None
-        scenarios, weights = whole or source.quadrature(rng, effort_for(problem).policy_scenarios)
+    def of(cls, problem: Problem, answer: Recommendation, sample: Weighted) -> "Outcomes":
+        """Ask the policy about the scenarios of a ``sample``. Those of no weight are left out."""
+        scenarios, weights = sample
         y, second, served = answer.policy.decide(scenarios)
+        served = served & (weights > 0)
         shares, unserved = weights[served] / weights[served].sum(), float(weights[~served].sum())
         cost = _first_cost(problem, answer) + second[served]
         return cls(problem, scenarios.take(served), shares, y[served], cost, unserved)

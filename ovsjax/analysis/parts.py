@@ -1,6 +1,5 @@
 """All that the report works out from a result, each part once and only when it is wanted."""
 
-from contextlib import suppress
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
@@ -17,12 +16,11 @@ from ovsjax.analysis.reserves import measure_reserves, predicted_trials, simulat
 from ovsjax.analysis.returned import Returned, summarise
 from ovsjax.analysis.subject import Subject
 from ovsjax.driver.diagnostics import FEW_RUNS, Diagnostics, diagnose
-from ovsjax.driver.former import Model, model_of
+from ovsjax.driver.model import Evaluation, Model
 from ovsjax.errors import OvsError
-from ovsjax.methods.answer import Bands
+from ovsjax.methods.answer import Z_95, Bands
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.observations import OK
-from ovsjax.problem.scenarios.draws import join
 
 EXACT_BOUNDS = 100
 """The most ends of limits that are moved for an exact answer, which needs no search."""
@@ -60,8 +58,12 @@ class Analysis:
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        """The recommended policy over the scenarios."""
-        return Outcomes.of(self._stream("outcomes"), self.problem, self.answer)
+        """The recommended policy, in the scenarios behind the answer's own figures."""
+        source = self.problem.scenarios
+        sample = self.answer.model.scenarios() if self.has_own_model else None
+        sample = source.support() if self.answer.exact else sample
+        sample = sample or source.quadrature(self._stream("outcomes"), self.effort.policy_scenarios)
+        return Outcomes.of(self.problem, self.answer, sample)
 
     @cached_property
     def stressed(self) -> Outcomes:
@@ -137,21 +139,25 @@ class Analysis:
         """What the simpler ways of planning would lose."""
         if not self.answer.feasible:
             raise NothingToShow("No plan is known to keep the limits, so there is none to beat.")
-        rng, outcomes = self._stream("flexibility"), self.outcomes
-        with self.state.method.computing():
-            model, contenders = self._model, [self.x]
-            if self.answer.exact:
-                return weigh_exactly(rng, model, self.state, self.x, outcomes)
-            if not self.has_own_model:
-                with suppress(OvsError):  # the model may trust no x, though the method did
-                    contenders.append(model.best_decision(rng))
-            return weigh(rng, model, np.array(contenders), outcomes)
+        if self.answer.exact:
+            return weigh_exactly(self.state, self.x)
+        return weigh(self._stream("flexibility"), self._model, self._best[1])
 
     @cached_property
     def model_check(self) -> Diagnostics:
         """The leave-one-out check of the report's model."""
-        with self.state.method.computing():
-            return diagnose(self.problem, self.answer.x, self._model.leave_one_out())
+        return diagnose(self.problem, self.answer.x, self._model.leave_one_out())
+
+    @cached_property
+    def _best(self) -> tuple[np.ndarray, Evaluation]:
+        """The ``x`` that other plans are held against, and its figures under the model's policy.
+
+        It is the recommended one, unless another method made the answer and the model knows better.
+        """
+        plans = [(self.x, self._model.evaluate(self.x))]
+        if not self.has_own_model and (found := _optimum(self._model)):
+            plans.append(found)
+        return min(plans, key=lambda plan: (not plan[1].feasible, plan[1].cost))
 
     @cached_property
     def _observed(self) -> Columns:
@@ -162,23 +168,21 @@ class Analysis:
     def _eased(self, easing: np.ndarray) -> tuple[np.ndarray, float] | None:
         if self.answer.exact:
             return exact.eased(self.state, easing)
-        with self.state.method.computing():
-            return self._model.eased(int(self._stream("easing").integers(2**32)), easing)
+        found = _optimum(self._model.eased(easing)) if easing.any() else self._best
+        return (found[0], found[1].cost) if found and found[1].feasible else None
 
     def _estimate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        rng, problem = self._stream("profiles"), self.problem
-        with self.state.method.computing():
-            scenarios, weights = self._model.scenarios(rng, self.effort.search_scenarios)
-            if problem.limits and problem.reliability == 1:
-                # A small sample misses the extremes. With weight 0 they count only for the limits.
-                hard = problem.scenarios.extremes.take(slice(self.effort.search_scenarios // 2))
-                scenarios, weights = join([scenarios, hard]), np.pad(weights, (0, hard.count))
-            return self._model.estimate(rng, x, (scenarios, weights))
+        """The answer's cost plus the difference from it, which a few scenarios measure well."""
+        found = self._model.survey(np.vstack([self.x, x]), self.x, self.effort.profile_scenarios)
+        extra = found.draws[1:] - found.draws[0]
+        objective = self.problem.sign * self.answer.policy_cost + extra.mean(axis=1)
+        served = found.served[1:] | (x == self.x).all(axis=1)
+        return np.where(served, objective, np.nan), Z_95 * extra.std(axis=1), found.reliable[1:]
 
-    @cached_property
+    @property
     def _model(self) -> Model:
         self._require_runs()
-        return model_of(self.state)
+        return self.answer.model
 
     def _require_runs(self) -> None:
         successes = int((self.state.observations.status == OK).sum())
@@ -190,6 +194,12 @@ class Analysis:
 
     def _stream(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, *purpose.encode()])
+
+
+def _optimum(model: Model) -> tuple[np.ndarray, Evaluation] | None:
+    """The best ``x`` and the figures of its policy, if the search finds one that is feasible."""
+    best = model.optima()[0]
+    return (best.x, model.evaluate(model.recipe(best.x, best.y).x)) if best.feasible else None
 
 
 _ANALYSES: WeakKeyDictionary[Subject, Analysis] = WeakKeyDictionary()

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax.analysis.effort import Effort
-from ovsjax.methods.answer import Z_95
 from ovsjax.problem import Problem
+from ovsjax.problem.constraints import THIN
 from ovsjax.problem.space import Space
-from ovsjax.search.rigid import is_thin
 
 Estimator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]
-"""For rows of ``x``: the objective, its standard deviation, and whether the limits can be kept."""
+"""For rows of ``x``: the objective, its 95 % margin, and whether the limits can be kept."""
 
 STEPS = (5, 25)
 """The fewest and the most even steps along one variable."""
@@ -33,7 +32,7 @@ class Profile(NamedTuple):
         columns: Its columns in a point of the first stage.
         positions: The mean of those columns at each point of the line, in unit coordinates.
         objective: In the user's sign; NaN where ``x``, or every ``y`` in some scenario, is refused.
-        margin: Half the width of the objective's 95 % band.
+        margin: Half the width of a 95 % band for the difference from the recommended ``x``.
         unreliable: Whether the policy cannot keep the limits often enough there.
         balanced: Whether the other variables move too, as little as the constraints demand.
     """
@@ -95,7 +94,7 @@ def trace_profiles(
             columns,
             points[:, columns].mean(axis=1),
             problem.sign * objective[own],
-            Z_95 * doubt[own],
+            doubt[own],
             unreliable[own],
             balanced,
         )
@@ -104,7 +103,8 @@ def trace_profiles(
 
 
 def _lines(problem: Problem, x: np.ndarray, effort: Effort) -> list[_Line]:
-    space, thin = problem.first, is_thin(problem.first_region)
+    space = problem.first
+    thin = problem.first_region.allows(space.sample(np.random.default_rng(0), 512)).mean() < THIN
     moving: dict[str, np.ndarray] = {}
     for name, place in space.columns.items():
         columns = np.atleast_1d(np.arange(space.dimensions)[place])

@@ -81,7 +81,7 @@ def render(result: Subject) -> str:
         noun=wording.noun(problem),
         objective=wording.objective_name(problem),
         money=partial(wording.amount, margin=(high - low) / 2),
-        differing=lambda other, base=x: {n: v for n, v in other.items() if v != base[n]},
+        differing=lambda other: {n: v for n, v in other.items() if v != x[n]},
         stop=display.STOPS[result.stop_reason],
         figures={plan.__name__: _part(partial(_images, plan, analysis)) for plan in FIGURES},
         validation=validation,

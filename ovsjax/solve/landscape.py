@@ -69,7 +69,7 @@ class Surface:
 
     Attributes:
         model: The outputs' model.
-        levels: For each bound with a fixed end, that end less the output's ``low``.
+        levels: For each bound, its fixed end less the output's ``low``, or a shift of its formula.
         scale: A typical spread of the cost, with the sign that makes it a cost to minimise.
         margins: The policy's margins.
         attitude: How scenarios add up.
@@ -113,9 +113,7 @@ class Surface:
                 outputs.low_of(model, found, end.output),
                 outputs.output_named(model, end.output),
             )
-            level = (
-                level[None] if formula is None else formula.function(rows) - low
-            )
+            level = level[None] + (0 if formula is None else formula.function(rows) - low)
             span = (
                 model.lines[end.output][2]
                 if output.summary

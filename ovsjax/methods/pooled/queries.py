@@ -4,9 +4,11 @@ Arrays are in unit coordinates and costs have the sign to minimise. All figures 
 one solver and one sample of scenarios, so that they agree with each other.
 """
 
+import copy
 import functools
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -18,6 +20,7 @@ from ovsjax.methods.pooled import figures, searches
 from ovsjax.methods.pooled.engine import Engine, Settings
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.methods.pooled.searches import Recipe
+from ovsjax.methods.pooled.survey import Survey, survey
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem import Plan, Problem
 from ovsjax.problem.formulas import Formula
@@ -118,6 +121,21 @@ class Model:
         return Model(
             situation, self._settings._replace(frozen=True), memory, self.seed, self.computing
         )
+
+    def eased(self, easing: np.ndarray) -> "Model":
+        """This model with each of ``problem.outputs.bounds`` moved outward, in its own unit."""
+        engine, moved = self.engine, copy.copy(self)
+        ends = zip(engine.surface.levels, engine.surface.ends, easing, strict=True)
+        levels = tuple(level + end.side * step for level, end, step in ends)
+        surfaces = tuple(replace(surface, levels=levels) for surface in engine.surfaces)
+        moved.engine, moved.sample = replace(engine, surfaces=surfaces), self.sample
+        moved.recipes, moved._decided = {}, {}
+        return moved
+
+    @_computed
+    def survey(self, x: np.ndarray, start: np.ndarray, count: int) -> Survey:
+        """Each row of ``x`` in about ``count`` of `scenarios`, from the policy at ``start``."""
+        return survey(self.stream(6), self.engine, self.recipe(start), self.scenarios(), x, count)
 
     @_computed
     def optima(self, scenarios: Weighted | None = None, *, rigid: bool = False) -> list[Optimum]:
