@@ -11,7 +11,7 @@ from ovsjax import driver
 from ovsjax.methods import resolve
 from ovsjax.storage.store import Store
 from tests import toy
-from tests.storage.test_formats import battery
+from tests.storage.test_formats import battery, meshed
 
 
 @pytest.fixture
@@ -42,6 +42,15 @@ def test_load_takes_its_settings_and_answer_from_the_store_and_writes_nothing(tm
     assert dearer.cost != result.cost
     ovs.maximize(toy.problem(), toy.never, **options)
     assert (offered, files(tmp_path)) == ([None, b"answer 1", None, b"answer 1"], before)
+
+
+def test_the_default_methods_answer_is_loaded_without_being_worked_out(tmp_path, monkeypatch):
+    store = shutil.copy(Path(__file__).with_name("storage") / "format-3.db", tmp_path)
+    result = ovs.Study(meshed(), budget=16, seed=3, store=store).result()
+    monkeypatch.setattr(ovs.Pooled, "recommend", lambda *_: pytest.fail("it was worked out"))
+    loaded = ovs.load(store, meshed())
+    assert loaded.summary() == result.summary()
+    assert loaded.policy({"demand": 5.0}) == pytest.approx(result.policy({"demand": 5.0}))
 
 
 def test_more_runs_or_other_options_need_a_new_answer(tmp_path, offered):

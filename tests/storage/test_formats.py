@@ -153,6 +153,35 @@ def test_a_store_of_format_2_opens_and_answers_under_new_prices(tmp_path):
     assert ovs.validate(battery(price=2.0), toy.never, result).reliability == 1
 
 
+def meshed():
+    return toy.problem(
+        limits={"short": (None, 4)},
+        fidelities={"coarse": 0.25, "fine": 1},
+        baseline=ovs.Plan({"stock": 8}, {"rush": 0.0}),
+    )
+
+
+def on_mesh(x, y, xi, level=None):
+    bias = {"coarse": 0.5, "fine": 0.0}[level or ovs.current_run().fidelity]
+    return {"cost": toy.simulate(x, y, xi) + bias, "short": xi["demand"] - x["stock"] - y["rush"]}
+
+
+def test_a_store_of_format_3_opens_with_its_levels_findings_and_answer(tmp_path):
+    store = Store(copy("format-3.db", tmp_path))
+    old = store.status(meshed())
+    *done, out = old.runs
+    assert [run.outputs for run in done] == [on_mesh(r.x, r.y, r.xi, r.fidelity) for r in done]
+    assert {run.fidelity for run in done if run.from_history} == {"coarse", "fine"}
+    assert (out.status, old.answer["validation"]["runs"]) == ("pending", 8)
+    assert len(query(store.path, "SELECT data FROM saved_answers")) == 1
+    found = store.read(lambda s: answers.current_findings(s, "comparison", Terms(meshed()), done))
+    assert [set(each["plans"]) for each in found.values()] == [{"new", "today"}]
+    result = ovs.load(store.path, meshed())
+    assert (result.runs, result.seed, result.state.budget) == (tuple(done), 3, 16)
+    assert ovs.validate(meshed(), toy.never, meshed().baseline, store=store.path).exact
+    assert store.status(meshed()) == old
+
+
 def test_large_integers_dates_and_durations_are_stored_as_the_simulator_got_them(tmp_path):
     seeds = [2**63 + 11, 2**64 - 59]
     table = {
