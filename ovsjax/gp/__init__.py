@@ -20,7 +20,8 @@ from ovsjax.gp.improvement import (
     scenario_improvement,
 )
 from ovsjax.gp.kernels import Kernel, Params, kernel_matrix
-from ovsjax.gp.kernels import correlations as correlations
+from ovsjax.gp.kernels import matern52 as matern52
+from ovsjax.gp.kernels import squared_distances as squared_distances
 from ovsjax.gp.knowledge import knowledge_gradient
 from ovsjax.gp.lbfgs import descend as descend
 from ovsjax.gp.lbfgs import maximise_posterior as maximise_posterior

@@ -1,9 +1,7 @@
 """Random Fourier features of the Matern 5/2 kernel, for prior paths (Rahimi and Recht, 2007)."""
 
 import math
-from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,30 +11,23 @@ LOG_PRECISIONS = (-8.0, 1.3)
 kernel's spectrum."""
 
 
-class Waves(NamedTuple):
-    """Features ``amplitudes * cos(2 pi (points @ frequencies + phases))``."""
-
-    frequencies: Array
-    phases: Array
-    amplitudes: Array
-
-
-def matern_waves(key: Array, count: int, dimensions: int) -> Waves:
-    """``count`` features whose products sum, on average, to the kernel with unit length scales.
+def matern_frequencies(normals: Array) -> Array:
+    """Phases and frequencies in turns, from standard ``normals`` (..., 1 + dimensions, features).
 
     What exact data leave in doubt is the spectrum's far tail, which plain sampling would miss. So
-    the scales are spread evenly over their logarithms, and weighted by their density.
+    the scales are spread evenly over their logarithms, and `matern_features` weights them.
     """
-    log_u = np.linspace(*LOG_PRECISIONS, count)
+    scales = np.exp(-np.linspace(*LOG_PRECISIONS, normals.shape[-1]) / 2) / (2 * math.pi)
+    phases = np.arange(normals.shape[-2])[:, None] == 0
+    return normals * np.where(phases, 10, scales).astype(normals.dtype)
+
+
+def matern_features(frequencies: Array, points: Array) -> Array:
+    """Features of ``points`` (..., n, dimensions), whose products sum on average to the kernel."""
+    log_u = np.linspace(*LOG_PRECISIONS, frequencies.shape[-1])
     density = np.exp(2.5 * (log_u - np.exp(log_u)))
-    directions = jax.random.normal(key, (dimensions + 1, count))
-    frequencies = directions[1:] * jnp.asarray(np.exp(-log_u / 2) / (2 * math.pi))
-    return Waves(frequencies, 10 * directions[0], jnp.asarray(np.sqrt(2 * density / density.sum())))
-
-
-def wave_features(waves: Waves, points: Array) -> Array:
-    """The features of ``points`` (n, dimensions), shape (n, count)."""
-    return waves.amplitudes * cosine_of_turns(points @ waves.frequencies + waves.phases)
+    amplitudes = np.sqrt(2 * density / density.sum()).astype(points.dtype)
+    return amplitudes * cosine_of_turns(points @ frequencies[..., 1:, :] + frequencies[..., :1, :])
 
 
 def cosine_of_turns(turns: Array) -> Array:

@@ -26,7 +26,6 @@ HARMONICS, HALF_WAVE = 6, 1.3
 so that the slope at the ends is free."""
 WAVES = 64
 """Random features of each nonlinear term in a prior path."""
-MATERN = gp.Kernel("matern52")
 
 
 class Hyperparameters(NamedTuple):
@@ -120,10 +119,9 @@ def prior(
 
 
 class Embedding(NamedTuple):
-    """Points as each term sees them. ``matern`` and ``ridge`` are (terms, inputs, points)."""
+    """Points as each term sees them. ``matern`` has the shape (terms, points, inputs)."""
 
     matern: Array
-    ridge: Array
     weighted: Array
     basis: Array
     amplitude: Array
@@ -135,30 +133,35 @@ def embed(h: Hyperparameters, inputs: Array) -> Embedding:
     bent = inputs * (1 + rate * (1 / 2 + rate * (1 / 6)))  # expm1(rate) / bends, and always rising
     sizes = jnp.exp(h.sizes)
     weighted = 3 * bent * jnp.exp(h.slopes)
-    orders = jnp.arange(1, HARMONICS + 1, dtype=inputs.dtype)
-    waves = gp.spectral.cosine_of_turns((inputs[..., None] / HALF_WAVE + 0.5) * orders / 2)
+    orders = np.arange(1, HARMONICS + 1, dtype=inputs.dtype)
+    waves = gp.spectral.cosine_of_turns((inputs[..., None] / HALF_WAVE + 0.5) * (orders / 2))
     additive = waves * (jnp.exp(h.curves)[:, None] * sizes[ADDITIVE] * orders**-1.5)
     basis = [jnp.ones_like(inputs[:, :1]), sizes[LINEAR] * weighted]
+    scaled = bent * jnp.exp(-h.lengths - h.length[:, None])[:, None]
+    ridge = jnp.pad(bent @ h.plane.T, [(0, 0), (0, inputs.shape[1] - 2)])
     return Embedding(
-        matern=bent.T * jnp.exp(-h.lengths - h.length[:, None])[..., None],
-        ridge=(h.plane @ bent.T)[None],
+        matern=jnp.concatenate([scaled, ridge[None]]),
         weighted=weighted,
         basis=jnp.hstack([*basis, additive.reshape(len(inputs), -1)]),
         amplitude=jnp.exp(inputs @ h.growth),
     )
 
 
+def _squared_distances(a: Array, b: Array) -> Array:
+    """Between points (terms, points, inputs): one matrix product, where the precision bears it."""
+    if a.dtype != jnp.float64:
+        return gp.squared_distances(a.swapaxes(1, 2), b.swapaxes(1, 2))
+    squares = (a * a).sum(axis=2)[:, :, None] + (b * b).sum(axis=2)[:, None]
+    return squares - 2 * a @ b.swapaxes(1, 2)
+
+
 def covariance(h: Hyperparameters, a: Embedding, b: Embedding) -> Array:
     """The prior covariance of two sets of points, without the nugget."""
     variances = jnp.exp(2 * h.sizes)
-    broad, fine = gp.correlations(MATERN, a.matern, b.matern)
-    total = (
-        variances[BROAD] * broad
-        + variances[FINE] * fine
-        + variances[RIDGE] * gp.correlations(MATERN, a.ridge, b.ridge)[0]
-        + variances[QUADRATIC] * (a.weighted @ b.weighted.T) ** 2
-        + a.basis @ b.basis.T
-    )
+    # Summed by a matrix product, since XLA does not vectorise one loop that holds every term.
+    materns = gp.matern52(_squared_distances(a.matern, b.matern))
+    total = jnp.tensordot(variances[:LINEAR], materns, 1) + a.basis @ b.basis.T
+    total += variances[QUADRATIC] * (a.weighted @ b.weighted.T) ** 2
     return total * a.amplitude[:, None] * b.amplitude
 
 
@@ -175,28 +178,24 @@ def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
     return jnp.exp(2 * (h.nugget + level + h.noise_slope * jnp.clip(latent, -3, 3)))
 
 
-class Spectrum(NamedTuple):
-    """The random features of the broad, fine and ridge terms, and the quadratic term's factors."""
+def spectrum(normals: Array) -> Array:
+    """What all prior paths of one posterior are made of, from ``normals`` (5, inputs + 1, waves).
 
-    waves: tuple[gp.spectral.Waves, ...]
-    factors: Array
-
-
-def spectrum(key: Array, dimensions: int) -> Spectrum:
-    """A draw of the features that all prior paths of one posterior are made of."""
-    *keys, last = jax.random.split(key, 4)
-    widths = (dimensions, dimensions, 2)
-    waves = (gp.spectral.matern_waves(k, WAVES, d) for k, d in zip(keys, widths, strict=True))
-    return Spectrum(tuple(waves), jax.random.normal(last, (2, dimensions, WAVES)))
+    The first three are the frequencies and phases of the Matern terms, and the last two the factors
+    of the quadratic term.
+    """
+    return jnp.concatenate([gp.spectral.matern_frequencies(normals[:LINEAR]), normals[LINEAR:]])
 
 
-def features(h: Hyperparameters, drawn: Spectrum, a: Embedding) -> Array:
+def features(h: Hyperparameters, drawn: Array, a: Embedding) -> Array:
     """Features whose products sum to about `covariance`: normal weights make a prior path."""
     sizes = jnp.exp(h.sizes)
-    parts = [
-        sizes[term] * gp.spectral.wave_features(waves, points.T)
-        for term, waves, points in zip(range(3), drawn.waves, (*a.matern, *a.ridge), strict=True)
-    ]
-    left, right = a.weighted @ drawn.factors
+    waves = sizes[:LINEAR, None, None] * gp.spectral.matern_features(drawn[:LINEAR], a.matern)
+    left, right = a.weighted @ drawn[LINEAR:, 1:]
     quadratic = sizes[QUADRATIC] / WAVES**0.5 * left * right
-    return jnp.hstack([*parts, quadratic, a.basis]) * a.amplitude[:, None]
+    return jnp.hstack([*waves, quadratic, a.basis]) * a.amplitude[:, None]
+
+
+def feature_count(inputs: int) -> int:
+    """The number of `features`."""
+    return 4 * WAVES + 1 + inputs * (1 + HARMONICS)

@@ -1,9 +1,11 @@
 """The posterior of one output's latent process: its mean, its deviation and its paths."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ovsjax import gp
@@ -46,7 +48,7 @@ class Posterior(NamedTuple):
     left_out: Array
     whitener: Array
     weights: Array
-    spectrum: kernel.Spectrum
+    spectrum: Array
     prior_weights: Array
     path_weights: Array
 
@@ -63,10 +65,13 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
     settled = fitting.settle(h, data, fitting.first_sites(data))
     own, solved = settled.system, settled.solved
     runs = kernel.embed(h, data.inputs)
-    spectrum = kernel.spectrum(jax.random.fold_in(key, 0), data.inputs.shape[1])
+    rows, width = data.inputs.shape
+    shapes = [(5, width + 1, kernel.WAVES), (PATHS, rows), (PATHS, kernel.feature_count(width))]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    normals = jnp.split(jax.random.normal(key, (ends[-1],)), ends[:-1])  # one generator compiles
+    drawn, noise, prior_weights = map(jnp.reshape, normals, shapes)
+    spectrum = kernel.spectrum(drawn)
     features = kernel.features(h, spectrum, runs)
-    normals = jax.random.normal(key, (PATHS, sum(features.shape)))
-    noise, prior_weights = jnp.split(normals, [len(features)], axis=1)
     at_runs = prior_weights @ features.T + noise * jnp.sqrt(own.nugget + own.vagueness)
 
     edge = links.edge_of(data.link, h.warp, data.positions)
