@@ -22,7 +22,14 @@ def _across(pairwise: Callable[[Any, Any], Any]) -> Callable[..., Any]:
 def _forgiving(relation: np.ufunc) -> Callable[[Any, Any], Any]:
     """``relation``, with numbers that differ only by rounding taken as equal."""
 
+    # The way in which to move the right side, so that a near tie comes out as an exact one.
+    side = (int(relation(0, 1)) - int(relation(1, 0))) * (1 if relation(0, 0) else -1)
+
     def compare(left: Any, right: Any) -> Any:
+        if not all(isinstance(v, np.ndarray | np.generic | int | float) for v in (left, right)):
+            # Traced values cannot be changed in place. Left untraced, the formula would be called
+            # on the host, and JAX keeps no compiled program that does so.
+            return relation(left, right + side * _ROUNDING * np.abs(right))
         result = np.asanyarray(relation(left, right))
         close = np.isclose(np.asarray(left), np.asarray(right), rtol=_ROUNDING, atol=0)
         np.asarray(result)[close] = relation(0, 0)
