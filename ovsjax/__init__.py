@@ -39,10 +39,12 @@ if TYPE_CHECKING:
         Comparison,
         Result,
         Study,
+        Tradeoff,
         Validation,
         compare,
         maximize,
         minimize,
+        tradeoff,
         validate,
     )
 
@@ -69,6 +71,7 @@ __all__ = [
     "Sampler",
     "Study",
     "Table",
+    "Tradeoff",
     "Validation",
     "Vector",
     "catalog",
@@ -79,6 +82,7 @@ __all__ = [
     "load",
     "maximize",
     "minimize",
+    "tradeoff",
     "validate",
 ]
 
@@ -93,7 +97,8 @@ _HOMES = {
     "rules": "Rule",
     "simulators.commands.command": "Command",
     "simulators.context": "current_run",
-    "study": "Comparison Result Study Validation compare maximize minimize validate",
+    "study": "Comparison Result Study Tradeoff Validation compare maximize minimize tradeoff "
+    "validate",
 }
 
 

@@ -55,6 +55,13 @@ def labelled(title: str, rows: Rows) -> str:
     return "\n".join([title, *(f"  {label:<{width}}  {text}" for label, text in rows)])
 
 
+def with_table(title: str, rows: Rows, headings: list[str], cells: list[list[str]]) -> str:
+    """`labelled` rows, followed by a table with its columns lined up."""
+    widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *cells)]
+    return "\n  ".join([labelled(title, rows) + "\n", *lines])
+
+
 def answer_rows(
     x: Mapping[str, Any], cost: float, interval: tuple[float, float], *, exact: bool, profit: bool
 ) -> Rows:

@@ -27,8 +27,9 @@ PAGES = {
 METHODS = {
     "ovsjax:Table": "from_csv from_series",
     "ovsjax:Study": "ask tell fail run_info result",
-    "ovsjax:Result": "predict summary export report",
+    "ovsjax:Result": "predict evaluate importance to_frame summary export report",
     "ovsjax:Rule": "load __call__ summary save",
+    "ovsjax:Tradeoff": "summary to_frame figure",
     "ovsjax:Validation": "summary to_frame",
     "ovsjax:Comparison": "difference summary to_frame",
     "ovsjax.driver:Recommendation": "predict",

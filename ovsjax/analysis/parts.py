@@ -9,6 +9,7 @@ from ovsjax.analysis import exact
 from ovsjax.analysis.easing import Easing, Remedy, find_remedy, price_limits
 from ovsjax.analysis.effort import effort_for
 from ovsjax.analysis.flexibility import Flexibility, weigh, weigh_exactly
+from ovsjax.analysis.importance import check_output, exact_indices, model_indices
 from ovsjax.analysis.limits import Margins, measure_margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.profiles import Profile, trace_profiles
@@ -142,6 +143,12 @@ class Analysis:
         if self.answer.exact:
             return weigh_exactly(self.state, self.x)
         return weigh(self._stream("flexibility"), self._model, self._best[1])
+
+    def importance(self, output: str | None = None) -> dict[str, float]:
+        """The total Sobol index of each input, for a modelled ``output`` or the total cost."""
+        check_output(self.problem, output)
+        found = exact_indices(self.state, output) if self.answer.exact else None
+        return found or model_indices(self._stream("importance"), self.answer.model, output)
 
     @cached_property
     def model_check(self) -> Diagnostics:

@@ -7,7 +7,16 @@ import sys
 from collections.abc import Sequence
 
 from ovsjax import __version__
-from ovsjax.cli import answers, checking, comparing, exchange, inspection, running, scaffold
+from ovsjax.cli import (
+    answers,
+    checking,
+    comparing,
+    exchange,
+    inspection,
+    questions,
+    running,
+    scaffold,
+)
 from ovsjax.cli.output import REFUSED, note, results_only, show
 from ovsjax.cli.process import Shutdown, share_the_gpu, stopping_on_signals
 from ovsjax.errors import OvsError
@@ -65,7 +74,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"ovsjax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (scaffold, checking, running, comparing, exchange, inspection, answers):
+    for group in (scaffold, checking, running, comparing, exchange, inspection, answers, questions):
         group.add_commands(commands)
     if command := commands.choices.get(words[0]):
         # Only a command's own parser lets options stand between its other arguments.

@@ -26,6 +26,7 @@ Example:
 """
 
 from ovsjax.driver.protocol import State, ask, init, recommend, tell
+from ovsjax.driver.protocol import reconsider as reconsider
 from ovsjax.driver.protocol import restore as restore
 from ovsjax.driver.protocol import snapshot as snapshot
 from ovsjax.driver.recommendation import Recommendation

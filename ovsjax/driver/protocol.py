@@ -11,13 +11,16 @@ import numpy as np
 from ovsjax import display
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.driver import plan as plans
+from ovsjax.driver.exact_plans import exact_plan
 from ovsjax.driver.exhaustive import Universe, exact_answer, list_questions
 from ovsjax.driver.plan import Plan
 from ovsjax.driver.recommendation import Milestone, Recommendation, present
 from ovsjax.errors import OvsError
 from ovsjax.methods import resolve
+from ovsjax.methods.answer import Answer
 from ovsjax.methods.base import Method, Situation, special_features
 from ovsjax.methods.designs import random_points
+from ovsjax.methods.pooled.answer import conclude
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import (
@@ -251,12 +254,27 @@ def recommend(key: jax.Array, state: State, *, saved: bytes | None = None) -> Re
     if state.universe is not None and _covered(state) and state.done:
         with suppress(OvsError):  # a limit's formula fails on some run
             answer = exact_answer(problem, state.observations, state.universe)
+        if answer is not None and problem.baseline is not None:
+            today = exact_plan(problem, state.observations, state.universe, problem.baseline)
+            answer = answer._replace(saving=today and (today.cost - answer.cost,) * 3)
     if answer is None and saved is not None:
         answer = state.method.reopen(state.situation, saved)
     if answer is None:
         with state.method.computing():
             answer = state.method.recommend(_generator(key), state.situation, state.plan.memory)
-    runs, xs, costs = state.plan.trace
+    return _presented(state, answer)
+
+
+def reconsider(key: jax.Array, state: State, known: Recommendation) -> Recommendation:
+    """`recommend`, with the fit behind an answer that is ``known`` for other limits."""
+    if known.exact or state.method.name != "pooled":
+        return recommend(key, state)
+    with state.method.computing():
+        return _presented(state, conclude(known.model.under(state.problem)))
+
+
+def _presented(state: State, answer: Answer) -> Recommendation:
+    problem, (runs, xs, costs) = state.problem, state.plan.trace
     trace = zip(
         [*(runs - state.free).tolist(), len(state.runs) - state.free],
         problem.first.records(np.vstack([xs, answer.x])),

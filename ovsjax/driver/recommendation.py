@@ -246,7 +246,7 @@ def present(
     least, most = sorted(sign * float(end) + 0.0 for end in ends)
 
     def saving() -> tuple[float, ...] | None:
-        if answer.model is not None or problem.baseline is None:
+        if answer.saving or answer.model is not None or problem.baseline is None:
             return answer.saving
         with suppress(OvsError), method.computing():  # the model has no place for the baseline
             own = model().evaluate(answer.x, lambda xi: answer.decide(xi).y)

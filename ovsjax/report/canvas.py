@@ -64,11 +64,13 @@ def require_matplotlib() -> Any:
 def compose(panels: Sequence[Panel]) -> "Figure":
     """The panels side by side, in as many rows as they need."""
     matplotlib = require_matplotlib()
+    from ovsjax.report.showing import ShownFigure
+
     rows = math.ceil(len(panels) / COLUMNS)
     columns = math.ceil(len(panels) / rows)
     size = (columns * PANEL_INCHES[0], rows * PANEL_INCHES[1])
     with matplotlib.rc_context(STYLE):
-        figure: Figure = matplotlib.figure.Figure(size, layout="constrained")
+        figure = ShownFigure(size, layout="constrained")
         for place, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, place)
             for axis in (axes.xaxis, axes.yaxis):

@@ -10,6 +10,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.outputs import Bound
 
 DIGITS = 6
+MEANS = {None: "", "replications": "expected ", "scenarios": "overall mean of "}
 SHORT_LIST = 6
 """A vector or a profile with more values than this is summed up, and listed on request."""
 
@@ -97,7 +98,24 @@ def limit(bound: Bound, eased_by: float = 0.0) -> str:
         end = f"its formula {'+' if moved > 0 else '-'} {amount(abs(moved))}"
     else:
         end = "its formula"
-    return f"{bound.output} {'≤' if bound.side > 0 else '≥'} {end}"
+    return f"{MEANS[bound.mean_over]}{bound.output} {'≤' if bound.side > 0 else '≥'} {end}"
+
+
+def with_unit(problem: Problem, name: str) -> str:
+    """``calls (per hour)``, or just the name if it has no unit. An element has its vector's."""
+    unit = problem.units.get(name) or problem.units.get(name.rpartition("[")[0])
+    return f"{name} ({unit})" if unit else name
+
+
+def cost_label(problem: Problem, title: str) -> str:
+    """``Total cost (EUR)``"""
+    unit = cost_unit(problem)
+    return f"{title} ({unit})" if unit else title
+
+
+def cost_unit(problem: Problem) -> str:
+    """The unit of the costs or profits, if the problem states one."""
+    return problem.units.get(noun(problem)) or problem.units.get("cost", "")
 
 
 def noun(problem: Problem) -> str:

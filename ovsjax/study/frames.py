@@ -9,6 +9,17 @@ from ovsjax.storage.exchange.export import OWN_WORDS, output_column, own_column,
 from ovsjax.tables.names import stem
 
 
+def labels_of(table: Any) -> set[Any]:
+    """The names in a dict, a named tuple, a data frame or its row, a `Table`, or a list of them."""
+    if hasattr(table, "_fields"):
+        return set(table._fields)
+    if isinstance(table, list | tuple):
+        return {label for row in table for label in labels_of(row)}
+    if hasattr(table, "keys"):
+        return set(table.keys())
+    return set(getattr(table, "column_names", getattr(table, "columns", ())))
+
+
 def as_frame(rows: Sequence[Mapping[str, Any]]) -> Any:
     """A pandas data frame of ``rows``, with a column for each element of a list.
 

@@ -2,10 +2,11 @@
 
 import inspect
 import os
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ovsjax import display
 from ovsjax.errors import OvsError
@@ -18,6 +19,8 @@ from ovsjax.study.loop import Callback, Loop
 from ovsjax.study.result import Result
 from ovsjax.study.session import Session, require_problem
 from ovsjax.study.study import DEFAULT_METHOD, Study
+
+Found = TypeVar("Found")
 
 
 def minimize(
@@ -97,7 +100,7 @@ def minimize(
         store=store,
         history=history,
     )
-    return _finish(study, simulate, pool, progress, callback)
+    return finish(study, simulate, pool, progress, callback, study._session.result)
 
 
 def maximize(
@@ -170,12 +173,18 @@ def maximize(
         history=history,
         maximize=True,
     )
-    return _finish(study, simulate, pool, progress, callback)
+    return finish(study, simulate, pool, progress, callback, study._session.result)
 
 
-def _finish(
-    study: Study, simulate: Simulator, pool: Pool, progress: bool | None, callback: Callback | None
-) -> Result:
+def finish(
+    study: Study,
+    simulate: Simulator,
+    pool: Pool,
+    progress: bool | None,
+    callback: Callback | None,
+    answer: Callable[[str | None], Found],
+) -> Found:
+    """Spend what is left of the budget, and call ``answer`` with any reason for an early stop."""
     if callback is not None and not callable(callback):
         raise OvsError(f"callback must be a function of one run, not {callback!r}.")
     session = study._session
@@ -189,7 +198,7 @@ def _finish(
             if not finished:
                 with pool:
                     loop.run(progress)
-            return session.result("callback" if loop.called_off else None)
+            return answer("callback" if loop.called_off else None)
         except BaseException as error:
             vars(error)["study"] = study
             if advice := _how_to_go_on(session):

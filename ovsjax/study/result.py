@@ -2,18 +2,26 @@
 
 import copy
 import os
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ovsjax import display, report
+from ovsjax.analysis.parts import analyse
 from ovsjax.driver import Recommendation, State
 from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.driver.recommendation import Policy
+from ovsjax.problem import Plan
 from ovsjax.problem.runs import Run, Values
+from ovsjax.rules import Rule
 from ovsjax.storage.exchange.export import write_csv
 from ovsjax.storage.sqlite.protect import refuse_overwrite
+from ovsjax.study.frames import labels_of, runs_frame
+
+if TYPE_CHECKING:
+    from ovsjax.study.evaluation import Estimate
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -130,8 +138,59 @@ class Result(display.Printable):
 
         Raises:
             OvsError: If the scenario lacks a feature, or has no feasible ``y``.
+
+        Warns:
+            UserWarning: If the scenario names a variable, which has no effect.
         """
+        problem = self.state.problem
+        variables = (*problem.first.names, *problem.second.names)
+        if named := [name for name in variables if name in labels_of(scenario)]:
+            warnings.warn(
+                f"predict ignores {', '.join(map(repr, named))}: it is for the recommended x and "
+                "the policy's y. For another decision, use result.evaluate(Plan(x, y)).",
+                stacklevel=2,
+            )
         return self.recommendation.predict(scenario)
+
+    def evaluate(self, plan: "Plan | Rule") -> "Estimate":
+        """What another plan would cost, by the model behind this answer. No run is made.
+
+        Args:
+            plan: A `Plan`, which may lie outside the ranges, or a `Rule`.
+
+        Returns:
+            Its ``x``, ``cost``, ``interval``, ``reliability``, ``feasible`` and ``policy``, and its
+            ``difference`` from this answer. `validate` and `compare` can try it on the simulator.
+
+        Raises:
+            OvsError: If a value is missing, or is text that its variable does not list.
+        """
+        from ovsjax.study.evaluation import evaluate
+
+        return evaluate(self, plan)
+
+    def importance(self, output: str | None = None) -> dict[str, float]:
+        """The total Sobol index of each input, largest first. No run is made.
+
+        It is the share of the variance in which the input takes part, alone or with others, as the
+        variables range uniformly and each scenario column independently. A vector or a profile is
+        one input.
+
+        Args:
+            output: A modelled output; by default the total cost of a run, first stage included.
+
+        Raises:
+            OvsError: If the output is not modelled.
+        """
+        return analyse(self).importance(output)
+
+    def to_frame(self) -> Any:
+        """The runs as a pandas data frame, with a column for each input, output and element.
+
+        Raises:
+            OvsError: If pandas is not installed.
+        """
+        return runs_frame(self.runs)
 
     @property
     def diagnostics(self) -> Diagnostics:

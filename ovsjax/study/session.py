@@ -4,7 +4,7 @@ import json
 import math
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from itertools import compress
@@ -65,6 +65,7 @@ class Session:
 
     Attributes:
         inputs: Files that an export or a report must not overwrite.
+        aim: If set, it gives the problem, with other limits, for which the next runs are chosen.
     """
 
     def __init__(
@@ -90,6 +91,7 @@ class Session:
         self._turn = threading.RLock()
         self._loads = self._stored_budget = -1
         self._saved_plan: object = None
+        self.aim: Callable[[driver.State], Problem] | None = None
         self.inputs = [Path(file).absolute() for file in problem.scenarios.files]
         if isinstance(history, str | os.PathLike):
             self.inputs.append(Path(history).absolute())
@@ -191,15 +193,7 @@ class Session:
                 )
             )
         recommendation = driver.recommend(self._key(Stream.RECOMMEND), state, saved=saved)
-        result = Result(
-            state=state,
-            recommendation=recommendation,
-            stop_reason=state.stop_reason or stop_reason,
-            seed=self._seed,
-            store=self.store.path if self.store else None,
-            _run_notes=tuple(ledger.notes),
-            _inputs=tuple(self.inputs),
-        )
+        result = self._result(state, recommendation, stop_reason)
         if not isinstance(ledger, StoredLedger):
             return result
         if check := answers.latest_validation(records, result.summary(), self._terms, state.runs):
@@ -221,6 +215,28 @@ class Session:
         if summary is not None or arrays not in (None, saved):
             ledger.write_if_possible(keep)
         return result
+
+    def results_under(self, problems: Sequence[Problem], stop_reason: str | None) -> list[Result]:
+        """The answer for each of ``problems``, which differ in their limits, from one fit."""
+        state, key = self.refresh(), self._key(Stream.RECOMMEND)
+        plan = state.plan._replace(trace=state.plan.blank(state.problem, state.method).trace)
+        first, *others = states = [replace(state, problem=own, plan=plan) for own in problems]
+        known = driver.recommend(key, first)
+        found = [known, *(driver.reconsider(key, own, known) for own in others)]
+        return [self._result(*pair, stop_reason) for pair in zip(states, found, strict=True)]
+
+    def _result(
+        self, state: driver.State, recommendation: driver.Recommendation, stop_reason: str | None
+    ) -> Result:
+        return Result(
+            state=state,
+            recommendation=recommendation,
+            stop_reason=state.stop_reason or stop_reason,
+            seed=self._seed,
+            store=self.store.path if self.store else None,
+            _run_notes=tuple(self.ledger.notes),
+            _inputs=tuple(self.inputs),
+        )
 
     @cached_property
     def _facts(self) -> opening.Facts:
@@ -288,7 +304,12 @@ class Session:
     def _try_to_ask(self, count: int, origin: Origin) -> list[Run] | None:
         before = self.refresh()
         asked = len(before.runs)
-        state, runs = driver.ask(self._key(Stream.ASK, asked), before, count)
+        aimed = before if self.aim is None else replace(before, problem=self.aim(before))
+        state, runs = driver.ask(self._key(Stream.ASK, asked), aimed, count)
+        if aimed is not before:  # The best x under other limits is no part of this study's course.
+            own = state.plan._replace(trace=before.plan.trace)
+            own = before.plan if state.plan is before.plan else own
+            state = replace(state, problem=before.problem, plan=own)
         plan: tuple[bytes, Stamp] | None = None
         if self.store is not None and state.plan is not self._saved_plan:
             plan = driver.snapshot(state), self._terms.stamp(state.runs)

@@ -141,7 +141,7 @@ def limited():
 @cache
 def infeasible():
     """The runs of `limited`, with a warmth of 12 demanded. The worst day allows only 10."""
-    problem = heater(limits={"warmth": (12, None), "noise": (None, 75)})
+    problem = heater(limits=heater().limits | {"warmth": (12, None)})
     return ovs.minimize(problem, heat, budget=2, history=limited().runs)
 
 
@@ -179,21 +179,26 @@ def pump(x, y, xi):
     return {"cost": 2 * y["pumps"], MARKUP: spare, "log": "<b>fine</b>", "trace": [spare, 1.5]}
 
 
-@cache
-def pipes(least=0, reliability=1.0, maximize=False, risk=None):
-    """An exact study. Pipes, at 5 each, and a pump, at 2, must exceed the demand by ``least``."""
+def pipework(least=0, maximize=False, **changes):
+    """Pipes, at 5 each, and a pump, at 2, must exceed the demand by ``least``."""
     sign = -1 if maximize else 1
-    problem = ovs.Problem(
-        first={"pipes": ovs.Integer(1, 4)},
-        second={"pumps": ovs.Integer(0, 1)},
-        scenarios=ovs.Table({"day": ["<i>mon", "tue", "wed", "thu"], "demand": [1, 2, 3, 4]}),
-        first_cost=lambda x: sign * 5 * x["pipes"],
-        outputs=["cost"],
-        second_cost=lambda x, y, xi, out: sign * out["cost"],
-        limits={MARKUP: (least, None)},
-        reliability=reliability,
-        risk=risk,
-    )
+    definition = {
+        "first": {"pipes": ovs.Integer(1, 4)},
+        "second": {"pumps": ovs.Integer(0, 1)},
+        "scenarios": ovs.Table({"day": ["<i>mon", "tue", "wed", "thu"], "demand": [1, 2, 3, 4]}),
+        "first_cost": lambda x: sign * 5 * x["pipes"],
+        "outputs": ["cost"],
+        "second_cost": lambda x, y, xi, out: sign * out["cost"],
+        "limits": {MARKUP: (least, None)},
+    }
+    return ovs.Problem(**definition | changes)
+
+
+@cache
+def pipes(least=0, reliability=1.0, maximize=False, risk=None, baseline=False):
+    """An exact study of `pipework`."""
+    today = ovs.Plan({"pipes": 4}, {"pumps": 0}) if baseline else None
+    problem = pipework(least, maximize, reliability=reliability, risk=risk, baseline=today)
     return (ovs.maximize if maximize else ovs.minimize)(problem, pump, budget=32, method=NO_MODEL)
 
 

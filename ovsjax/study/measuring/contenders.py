@@ -1,7 +1,7 @@
 """Results, plans and rules in one form: a decision ``x``, and a way to choose ``y``."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -76,7 +76,7 @@ def contender(problem: Problem, given: Any, guide: Result | None = None) -> Cont
                 "A Plan with y=None leaves y to a model, and there is none here. Pass "
                 "result.evaluate(plan) in its place, or give the plan a y."
             )
-        given = guide.evaluate(given)  # type: ignore[attr-defined]
+        given = guide.evaluate(given)
     if isinstance(given, Plan):
         x = given.decision(problem)
         return Contender(x, lambda xi: _stated(problem, x, given.values(problem, xi) or [], xi))
@@ -92,7 +92,8 @@ def contender(problem: Problem, given: Any, guide: Result | None = None) -> Cont
         result = given if isinstance(given, Result) else None
         return Contender(problem.first.stated(given.x), decide, solved.sign < 0, result)
     if not isinstance(given, Rule):
-        return contender(problem, Plan(given.x, given.policy))
+        stated = contender(problem, Plan(given.x, given.policy))
+        return replace(stated, maximize=getattr(given, "maximize", None))
     x = problem.first.stated(given.x)
     direction = None if given.cost is None else given.estimates.maximize
     return Contender(x, partial(_follow, problem, x, given), direction)

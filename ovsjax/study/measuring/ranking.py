@@ -190,10 +190,7 @@ class Comparison(Mapping[str, Validation]):
         ]
 
     def __repr__(self) -> str:
-        headings, rows = self._table()
-        widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows)]
-        return "\n  ".join([display.labelled("Comparison", self._rows()) + "\n", *lines])
+        return display.with_table("Comparison", self._rows(), *self._table())
 
     def _repr_html_(self) -> str:
         headings, rows = self._table()
