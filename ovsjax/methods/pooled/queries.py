@@ -167,6 +167,7 @@ class Model:
     @_computed
     def recipe(self, x: np.ndarray, y: np.ndarray | None = None) -> Recipe:
         """What the policy at ``x`` is made from. ``y``, one for each of `scenarios`, is a start."""
+        x = self._known(x)
         if x.tobytes() not in self.recipes:
             anchors = next((r.anchors for r in self.recipes.values()), self.memory.solved)
             if y is not None:
@@ -179,12 +180,17 @@ class Model:
     @_computed
     def decide(self, x: np.ndarray, xi: Draws) -> Decisions:
         """The policy at ``x``, in any scenarios."""
+        x = self._known(x)
         if xi is not self.__dict__.get("sample", [None])[0]:
             self._check_columns(x, xi)
             return searches.decide(self.engine, self.recipe(x), xi)
         if x.tobytes() not in self._decided:
             self._decided[x.tobytes()] = searches.decide(self.engine, self.recipe(x), xi)
         return self._decided[x.tobytes()]
+
+    def _known(self, x: np.ndarray) -> np.ndarray:
+        """``x``, or that of a policy from which it differs only by a trip through user's values."""
+        return next((r.x for r in self.recipes.values() if np.abs(r.x - x).max() < 1e-12), x)
 
     def _check_columns(self, x: np.ndarray, xi: Draws) -> None:
         """Let a formula that reads a column which ``xi`` lacks raise its own error."""
