@@ -84,7 +84,8 @@ def _conditions(case: Case, tree: Tree) -> Iterator[str]:
     for name, values in case.among.items():
         yield f"{name_of(name)} is {' or '.join(map(repr, values)) or 'nothing'}"
     for name, values in case.besides.items():
-        yield f"{name_of(name)} is not {' or '.join(map(repr, values))}"
+        listed = " nor ".join(map(repr, values))
+        yield f"{name_of(name)} is {'neither' if values[1:] else 'not'} {listed}"
     for quantity, (low, high) in case.ranges.items():
         label = name_of(quantity.label)
         is_flag = tree.columns[quantity.column].kind == "flag"
