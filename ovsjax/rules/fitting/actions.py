@@ -36,6 +36,8 @@ class Coding:
     """The maps between levels, unit coordinates and the user's values of ``y``.
 
     Attributes:
+        low: The lowest level of each element.
+        high: The highest.
         sloped: Whether each element may have a formula.
         usable: Which quantities the formula of each element may read, shape (elements, quantities).
     """
@@ -62,6 +64,8 @@ class Coding:
                 ):
                     self.usable[np.arange(space.dimensions)[at][part], place] = True
         self.usable &= self.sloped[:, None]
+        self.low, self.high = self.levels(np.array([np.zeros(space.dimensions), space.top]))
+        self.sloped &= self.high > self.low
 
     def fixed(self, levels: np.ndarray) -> Action:
         """The action that has these levels in every scenario."""
@@ -97,7 +101,7 @@ class Coding:
             if span is None:
                 settings.append(variable.decode(constant.clip(0, 1)).item())
             elif not slopes.any():
-                settings.append(span.fit(constant).item())
+                settings.append(span.fit(constant).item() + 0)
             else:
                 terms = [(self._quantities[j], float(slopes[j])) for j in np.flatnonzero(slopes)]
                 settings.append(Linear(float(constant) + 0.0, tuple(terms)))

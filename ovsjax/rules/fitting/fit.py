@@ -9,9 +9,9 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.runs import Values
-from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.rules.estimates import Estimates
-from ovsjax.rules.fitting.guarding import violations
+from ovsjax.rules.fitting.guarding import Guard
 from ovsjax.rules.fitting.model import Model
 from ovsjax.rules.fitting.search import Search
 from ovsjax.rules.fitting.training import Training
@@ -19,13 +19,13 @@ from ovsjax.rules.formats import document
 from ovsjax.rules.rule import Rule
 from ovsjax.rules.tree import MAX_LEAVES, Tree
 
-# The search ends once so many rounds have given a rule that keeps everything, or after the most.
-GOOD_ROUNDS, MOST_ROUNDS = 3, 12
+# The search ends when so many rounds with a rule that keeps everything have not lowered the cost by
+# this share, or after the most rounds.
+PATIENCE, PROGRESS, MOST_ROUNDS = 2, 1e-3, 12
 # After a round that misses the limits, missing them is charged this many times more.
 MISS_GROWTH = 5.0
 # After a round that breaks a limit over scenarios, its price rises by this share, and then faster.
 PRICE_STEP = 0.05
-NEW_GUARDS = 128
 ROUNDING = 1e-9
 
 
@@ -56,20 +56,21 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
     training = Training(rng, problem, model, unit, leaves)
     slack = 1.0 if policy.reliability is None else policy.reliability - problem.reliability
     search, good, faults = Search(rng, training, leaves, slack), [], []
+    guard = None if problem.second_rule is None else Guard(rng, problem, unit)
     for _ in range(MOST_ROUNDS):
         search.improve()
+        guards = guard.scenarios(search.tree()) if guard else None
+        search.finish(guards)
         tree = search.tree()
-        broken = violations(rng, problem, unit, tree, training.xi)
-        if broken.count:
-            faults.append((2.0 + broken.count, _constraint_fault(tree, broken)))
-            new = np.flatnonzero(~np.isin(broken.ids, training.xi.ids))
-            if len(new):
-                search.guard(broken.take(rng.permutation(new)[:NEW_GUARDS]))
-            continue
+        if guard and guards is not None:
+            broken = guard.violations(tree, join([training.xi, guards]))
+            if broken.count:
+                faults.append((2.0 + broken.count, _constraint_fault(tree, broken)))
+                continue
         found = model.evaluate(unit, lambda xi, tree=tree: _decide(tree, xi))  # type: ignore[misc]
         if found.feasible:
             good.append((tree, found))
-            if len(good) == GOOD_ROUNDS:
+            if _has_settled([each.cost for _, each in good]):
                 break
         else:
             faults.append(_tighten(problem, search, found, policy))
@@ -80,6 +81,11 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
         )
     tree, found = min(good, key=lambda pair: pair[1].cost)
     return Rule(document.write(x, tree, _estimates(problem, found, policy)))
+
+
+def _has_settled(costs: list[float]) -> bool:
+    earlier = costs[:-PATIENCE]
+    return bool(earlier) and min(earlier) - min(costs) <= PROGRESS * abs(min(costs))
 
 
 def _decide(tree: Tree, xi: Draws) -> np.ndarray:

@@ -53,10 +53,12 @@ class Grower:
     Args:
         scores: Shape (rows, actions).
         passed: Whether each row passes each test, shape (tests, rows).
+        weighted: How many rows, the first ones, have costs. Each leaf needs one of them.
         toll: What a leaf must gain to be worth having.
     """
 
-    def __init__(self, scores: np.ndarray, passed: np.ndarray, toll: float) -> None:
+    def __init__(self, scores: np.ndarray, passed: np.ndarray, weighted: int, toll: float) -> None:
+        self._weighted = weighted
         self._scores, self._passed, self._toll = scores, passed, toll
         self._rows = np.arange(len(scores))
         self._splits: dict[bytes, tuple[float, Shape]] = {}
@@ -69,9 +71,9 @@ class Grower:
 
     def _improved(self, shape: Shape, leaves: int) -> Shape:
         best = shape = self._settled(shape)
-        while self._count(shape) < leaves + SPARE_LEAVES:
+        for _ in range(2 * (leaves + SPARE_LEAVES)):  # Tuning may take a new leaf away again.
             gain, grown = self._grown(shape, self._rows)
-            if gain <= self._toll / 4:
+            if gain <= self._toll / 4 or self._count(shape) >= leaves + SPARE_LEAVES:
                 break
             shape = self._tuned(grown, self._rows)
         while isinstance(shape := self._settled(shape), Fork):
@@ -99,6 +101,11 @@ class Grower:
     def _action(self, rows: np.ndarray) -> int:
         return int(self._scores[rows].sum(axis=0).argmin())
 
+    def _divides(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each test leaves some of the weighted ``rows`` on either side."""
+        passed = self._passed[:, rows[rows < self._weighted]]
+        return np.asarray(passed.any(axis=1) & ~passed.all(axis=1))
+
     def _refilled(self, shape: Shape) -> Shape:
         """The tree with the best action in each leaf."""
         reached = leaves_of(shape, self._passed, self._rows)
@@ -116,11 +123,11 @@ class Grower:
         if not isinstance(shape, Fork):
             return self._action(rows)
         change = self._each(shape.then, rows) - self._each(shape.otherwise, rows)
-        totals = self._passed[:, rows] @ change
+        totals = np.where(self._divides(rows), self._passed[:, rows] @ change, np.inf)
         test = shape.test if totals[shape.test] <= totals.min() else int(totals.argmin())
         here = self._passed[test, rows]
-        if here.all() or not here.any():
-            return self._tuned(shape.then if here.any() else shape.otherwise, rows)
+        if (counted := here[rows < self._weighted]).all() or not counted.any():
+            return self._tuned(shape.then if counted.any() else shape.otherwise, rows)
         return Fork(
             test, self._tuned(shape.then, rows[here]), self._tuned(shape.otherwise, rows[~here])
         )
@@ -140,7 +147,7 @@ class Grower:
 
     def _split(self, rows: np.ndarray) -> tuple[float, Shape]:
         passed, scores = self._passed[:, rows], self._scores[rows]
-        tests = np.flatnonzero(passed.any(axis=1) & ~passed.all(axis=1))
+        tests = np.flatnonzero(self._divides(rows))
         if not len(tests):
             return 0.0, self._action(rows)
         whole, then = scores.sum(axis=0), passed[tests].astype(float) @ scores

@@ -51,7 +51,7 @@ def regressions(training: Training, rows: np.ndarray) -> list[Action]:
     if counts.max() * 4 >= len(rows):  # Formulas go with one setting of the discrete elements.
         rows = rows[group.ravel() == counts.argmax()]
     target, quantities = training.target[rows], training.quantities[rows]
-    low, high = coding.levels(np.array([np.zeros_like(coding.space.top), coding.space.top]))
+    low, high = coding.low, coding.high
     spans = np.where(high > low, high - low, 1.0)
     inside = np.minimum(target - low, high - target) > 1e-4 * spans
     shared = training.vocabulary.shared
@@ -68,7 +68,7 @@ def regressions(training: Training, rows: np.ndarray) -> list[Action]:
         for element in np.flatnonzero(coding.sloped & kept.any(axis=0)):
             terms, own = np.flatnonzero(allowed & coding.usable[element]), kept[:, element]
             inputs, levels = quantities[own][:, terms], target[own, element]
-            spreads = np.where(_varies(inputs), inputs.std(axis=0), np.inf)
+            spreads = spreads_of(inputs)
             scaled = np.linalg.lstsq(_standard(inputs), levels - levels.mean(), rcond=1e-8)[0]
             slopes = np.where(np.abs(scaled) > 1e-9 * spans[element], scaled / spreads, 0.0)
             action.slopes[element, terms] = slopes
@@ -93,13 +93,14 @@ def _forward_selection(inputs: np.ndarray, outputs: np.ndarray) -> list[int]:
     return chosen
 
 
-def _varies(columns: np.ndarray) -> np.ndarray:
-    return np.asarray(columns.std(axis=0) > 1e-12 * np.abs(columns).max(axis=0))
+def spreads_of(columns: np.ndarray) -> np.ndarray:
+    """Each column's standard deviation, to divide by: infinite if it does not vary."""
+    deviations = columns.std(axis=0)
+    return np.where(deviations > 1e-12 * np.abs(columns).max(axis=0), deviations, np.inf)
 
 
 def _standard(columns: np.ndarray) -> np.ndarray:
-    spreads = np.where(_varies(columns), columns.std(axis=0), np.inf)
-    return (columns - columns.mean(axis=0)) / spreads
+    return (columns - columns.mean(axis=0)) / spreads_of(columns)
 
 
 def neighbours(
@@ -116,7 +117,7 @@ def neighbours(
     """
     coding, quantities = training.coding, training.quantities[rows]
     space, centre = coding.space, quantities.mean(axis=0)
-    spreads = np.where(_varies(quantities), quantities.std(axis=0), np.inf)
+    spreads = spreads_of(quantities)
     middle = coding.decode(action.levels(centre[None]))[1]
     counted = np.flatnonzero(rows < training.weighted)
     worst = counted[np.argsort(-scores[counted])]

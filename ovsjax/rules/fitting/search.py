@@ -1,12 +1,12 @@
 """The search for a rule: growing a tree over a pool of actions, and improving the actions."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.rules.fitting import proposals
+from ovsjax.rules.fitting import linearised, proposals
 from ovsjax.rules.fitting.actions import Action
 from ovsjax.rules.fitting.growing import Fork, Grower, Shape, leaves_of, relabelled
 from ovsjax.rules.fitting.training import Shortfall, Task, Training
@@ -19,7 +19,11 @@ LEAF_TOLL = 1e-3
 TERM_TOLL = 0.1
 # Breaking a declared constraint in one row outweighs any cost, and missing the limits in all rows.
 VIOLATION_WEIGHT = 1e3
-POLISH_STEPS, POLISH_TRIALS = 10, 8
+# The local search: its steps, the random trials in each, and the first steps that linearise too.
+POLISH_STEPS, POLISH_TRIALS, LINEAR_STEPS = 10, 8, 2
+# Mending a leaf that breaks a constraint: the tries, the steps of each, and other starts.
+REPAIRS, REPAIR_STEPS, SAFE_TRIALS = 3, 3, 12
+NEW_GUARDS = 64
 
 
 class Search:
@@ -63,7 +67,7 @@ class Search:
         self._actions += actions
         self._table = np.concatenate([self._table, np.array(found)])
 
-    def guard(self, xi: Draws) -> None:
+    def _guard(self, xi: Draws) -> None:
         """Require the declared constraints in these scenarios too."""
         before = self._training.count
         self._training.add(xi)
@@ -92,7 +96,7 @@ class Search:
         scores = self._scores(Shortfall(*self._table.transpose(1, 0, 2)), self._rows).T
         tolls = np.array([self._term_toll(action) for action in self._actions])
         scores = scores + np.outer(self._training.weights, tolls)
-        grower = Grower(scores, self._training.passed, self._toll)
+        grower = Grower(scores, self._training.passed, self._training.weighted, self._toll)
         self._shape = grower.best(self._rng, self._leaves, self._shape)
 
     def improve(self) -> None:
@@ -109,29 +113,85 @@ class Search:
             for test in self._rng.permutation(even)[:1]:
                 for side in (passed[test], ~passed[test]):
                     halves += proposals.regressions(self._training, rows[side])[-1:]
-        self._add([*self._polished(tasks), *halves])
+        self._add([*self._polished(tasks, POLISH_STEPS), *halves])
         self._grow()
-        tidy = self._tidied(self._reached())
+
+    def finish(self, guards: Draws | None) -> None:
+        """Keep the tree, and make its leaves short and, if that can be done, allowed in ``guards``.
+
+        Of the guards in which a leaf was not allowed, some are kept for later rounds.
+        """
+        training, count = self._training, self._training.count
+        missed = None
+        if guards is not None:
+            training.add(guards)
+            tasks = self._reached()
+            found = training.shortfalls(tasks)
+            rows = np.concatenate(
+                [rows[f.violation > 0] for f, (_, rows) in zip(found, tasks, strict=True)]
+            )
+            missed = training.xi.take(self._rng.permutation(rows[rows >= count])[:NEW_GUARDS])
+        tasks = self._reached()
+        for _ in range(REPAIRS if guards is not None else 0):
+            found = training.shortfalls(tasks)
+            if not (broken := [place for place, each in enumerate(found) if each.violation.any()]):
+                break
+            starts = [self._safest(*tasks[place], count) for place in broken]
+            pairs = [
+                task
+                for place, start in zip(broken, starts, strict=True)
+                for task in (tasks[place], start)
+            ]
+            mended = [
+                (action, rows)
+                for action, (_, rows) in zip(
+                    self._polished(pairs, REPAIR_STEPS), pairs, strict=True
+                )
+            ]
+            totals = np.reshape([scores.sum() for scores in self._judge(mended)], (-1, 2))
+            for turn, place in enumerate(broken):
+                tasks[place] = mended[2 * turn + totals[turn].argmin()]
+        tidy = self._tidied(tasks)
+        training.keep(count)
         self._shape = relabelled(self._shape, itertools.count(len(self._actions)))
         self._add(tidy)
+        if missed is not None and missed.count:
+            self._guard(missed)
 
-    def _polished(self, tasks: list[Task]) -> list[Action]:
-        """The best action that a random local search finds from each of ``tasks``."""
+    def _safest(self, _: Action, rows: np.ndarray, count: int) -> Task:
+        """Of the pool's best actions for ``rows``, with and without formulas, the best in them all.
+
+        The pool has been tried only in the first ``count`` rows.
+        """
+        known = rows[rows < count]
+        scores = self._scores(Shortfall(*self._table[:, :, known].transpose(1, 0, 2)), known)
+        ranked = [self._actions[number] for number in np.argsort(scores.sum(axis=1))]
+        fixed = [action for action in ranked if not action.slopes.any()]
+        tasks = [(action, rows) for action in [*ranked[:SAFE_TRIALS], *fixed[:SAFE_TRIALS]]]
+        return tasks[int(np.argmin([scores.sum() for scores in self._judge(tasks)]))]
+
+    def _polished(self, tasks: list[Task], steps: int) -> list[Action]:
+        """The best action that a local search of so many ``steps`` finds from each of ``tasks``."""
         actions, scores = [action for action, _ in tasks], self._judge(tasks)
-        for _ in range(POLISH_STEPS):
+
+        def near(place: int, rows: np.ndarray, linear: bool) -> Iterator[Action]:
+            action, training = actions[place], self._training
+            if linear:
+                yield from linearised.steps(training, action, rows, self._scores)
+            random = proposals.neighbours(self._rng, training, action, rows, scores[place])
+            yield from itertools.islice(random, POLISH_TRIALS)
+
+        for step in range(steps):
             trials = [
                 (place, trial, rows)
                 for place, (_, rows) in enumerate(tasks)
-                for trial in itertools.islice(
-                    proposals.neighbours(
-                        self._rng, self._training, actions[place], rows, scores[place]
-                    ),
-                    POLISH_TRIALS,
-                )
+                for trial in near(place, rows, step < LINEAR_STEPS)
             ]
             judged = self._judge([(trial, rows) for _, trial, rows in trials])
             for (place, trial, _), found in zip(trials, judged, strict=True):
-                if found.sum() < scores[place].sum():
+                tolls = self._term_toll(trial) - self._term_toll(actions[place])
+                share = self._training.weights[tasks[place][1]].sum()
+                if found.sum() + share * tolls < scores[place].sum():
                     actions[place], scores[place] = trial, found
         return actions
 

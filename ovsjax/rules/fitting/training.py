@@ -79,7 +79,7 @@ class Training:
 
     def _take(self, xi: Draws) -> None:
         self.xi, self.count, words = xi, xi.count, self.vocabulary
-        self.weights = np.pad(self.weights, (0, xi.count - len(self.weights)))
+        self.weights = np.pad(self.weights[: self.weighted], (0, xi.count - self.weighted))
         self._cases = Recourse.crossing(self.problem, self.x[None], xi)
         shape = (-1, xi.count)
         self.quantities = np.reshape([q.of(xi.columns) for q in words.quantities], shape).T
@@ -90,12 +90,25 @@ class Training:
         """Add rows in which the declared constraints must hold."""
         self._take(join([self.xi, xi]))
 
+    def keep(self, count: int) -> None:
+        """Drop the rows that were added after the first ``count``."""
+        self._take(self.xi.take(slice(count)))
+
+    def margins(self, levels: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """How far each declared constraint is from holding, for levels in ``rows``."""
+        assert self.problem.second_rule is not None
+        values = self.coding.decode(levels)[0]
+        return self.problem.second_rule.margins(*self._cases.inputs(values, rows))
+
+    def shortfall(self, levels: np.ndarray, rows: np.ndarray) -> Shortfall:
+        """The `Shortfall` of each row of ``levels``, in its one of the ``rows``."""
+        blocks = (slice(start, start + ROWS_AT_ONCE) for start in range(0, len(rows), ROWS_AT_ONCE))
+        return Shortfall(*np.hstack([self._shortfall(levels[at], rows[at]) for at in blocks]))
+
     def shortfalls(self, tasks: Sequence[Task]) -> list[Shortfall]:
         """The `Shortfall` of each task, from few calls of the model."""
         levels = np.concatenate([action.levels(self.quantities[rows]) for action, rows in tasks])
-        rows = np.concatenate([rows for _, rows in tasks])
-        blocks = (slice(start, start + ROWS_AT_ONCE) for start in range(0, len(rows), ROWS_AT_ONCE))
-        table = np.hstack([self._shortfall(levels[block], rows[block]) for block in blocks])
+        table = np.array(self.shortfall(levels, np.concatenate([rows for _, rows in tasks])))
         ends = np.cumsum([len(rows) for _, rows in tasks])
         return [Shortfall(*part) for part in np.split(table, ends[:-1], axis=1)]
 

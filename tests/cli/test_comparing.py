@@ -1,0 +1,29 @@
+import json
+
+BASELINE = """
+[baseline]
+x = { size = 3 }
+y = { use = "demand" }
+"""
+
+
+def test_compare_tries_the_answer_beside_the_baseline_and_a_rule(cli, study):
+    study.write_text(study.read_text().replace('method = "random-saa"', ""))
+    assert cli("run", study, "--budget", 20).code == 0
+    assert "Add a [baseline] table" in cli("compare", study).err
+    study.write_text(study.read_text() + BASELINE)
+    found = cli("compare", study, "--json").data
+    assert found["best"] == "answer"
+    assert found["differences"] == [
+        {"first": "baseline", "second": "answer", "mean": 1, "interval": [1, 1]}
+    ]
+    rule = {
+        "format": 1,
+        "x": {"size": 1},
+        "variables": {"use": {"kind": "Choice", "values": [1]}},
+        "columns": {},
+        "tree": {"y": {"use": 1}},
+    }
+    (study.parent.parent / "one.json").write_text(json.dumps(rule))
+    lines = cli("compare", study, "--rule", "one.json").out.splitlines()
+    assert lines[-1].split() == ["one.json", "size", "=", "1", "-6.5", "1.5", "2"]
