@@ -27,7 +27,7 @@ PAGES = {
 METHODS = {
     "ovsjax:Table": "from_csv from_series",
     "ovsjax:Study": "ask tell fail run_info result",
-    "ovsjax:Result": "predict evaluate importance to_frame summary export report",
+    "ovsjax:Result": "predict rule evaluate importance to_frame summary export report",
     "ovsjax:Rule": "load __call__ summary save",
     "ovsjax:Tradeoff": "summary to_frame figure",
     "ovsjax:Validation": "summary to_frame",

@@ -14,6 +14,7 @@ from ovsjax.cli import (
     exchange,
     inspection,
     questions,
+    ruling,
     running,
     scaffold,
 )
@@ -74,7 +75,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("--version", action="version", version=f"ovsjax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (scaffold, checking, running, comparing, exchange, inspection, answers, questions):
+    making = (scaffold, checking, running, comparing, exchange)
+    for group in (*making, inspection, answers, questions, ruling):
         group.add_commands(commands)
     if command := commands.choices.get(words[0]):
         # Only a command's own parser lets options stand between its other arguments.

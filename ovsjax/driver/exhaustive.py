@@ -106,7 +106,7 @@ def exact_answer(problem: Problem, observations: Observations, universe: Univers
     support = problem.scenarios.support()
     assert support is not None
     scenarios, weights = support
-    runs = _successes(problem, observations, universe, scenarios)
+    runs = successes(problem, observations, universe, scenarios)
     if runs is None or not (sites := _sites(problem, runs, scenarios, weights)):
         return None
     winner, *others = _ranking(problem, runs, sites)
@@ -150,9 +150,10 @@ _UNPROVED = (
 )
 
 
-def _successes(
+def successes(
     problem: Problem, observations: Observations, universe: Universe, scenarios: Draws
 ) -> _Runs | None:
+    """The successful runs among the questions of the ``universe``, or ``None`` if none is."""
     ok = np.flatnonzero((observations.status == OK) & np.isin(observations.ids, universe.ids))
     if not len(ok):
         return None

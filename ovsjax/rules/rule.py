@@ -55,6 +55,8 @@ class Rule:
 
     def __init__(self, definition: Mapping[str, Any]) -> None:
         self._x, self.tree, self.estimates = document.read(definition)
+        # A fitted rule knows its study, until it is saved: the store, and files not to write over.
+        self.store: Path | None = None
         self.protected: tuple[Path, ...] = ()
 
     @classmethod

@@ -12,10 +12,12 @@ from ovsjax import display, report
 from ovsjax.analysis.parts import analyse
 from ovsjax.driver import Recommendation, State
 from ovsjax.driver.diagnostics import Diagnostics
+from ovsjax.driver.exact_model import ExactModel
 from ovsjax.driver.recommendation import Policy
 from ovsjax.problem import Plan
 from ovsjax.problem.runs import Run, Values
 from ovsjax.rules import Rule
+from ovsjax.rules.fitting import Model, fit_rule
 from ovsjax.storage.exchange.export import write_csv
 from ovsjax.storage.sqlite.protect import refuse_overwrite
 from ovsjax.study.frames import labels_of, runs_frame
@@ -191,6 +193,29 @@ class Result(display.Printable):
             OvsError: If pandas is not installed.
         """
         return runs_frame(self.runs)
+
+    def rule(self, *, leaves: int = 8) -> Rule:
+        """A small decision tree in place of `policy`, fitted to the model's costs and limits.
+
+        It keeps the declared constraints and the limits, and says what it costs beside the full
+        policy. No run is made.
+
+        Args:
+            leaves: The most leaves, up to 64. Fewer are used if more would gain next to nothing.
+
+        Raises:
+            OvsError: If the problem has one stage, or no such rule is found. The message says why.
+        """
+        state, answer = self.state, self.recommendation
+        model: Model
+        if answer.exact and state.universe is not None:
+            x = state.problem.first.encode([self.x])[0]
+            model = ExactModel(state.problem, state.observations, state.universe, x, self.policy)
+        else:
+            model = answer.model
+        rule = fit_rule(state.problem, model, self.x, leaves=leaves, seed=self.seed)
+        rule.store, rule.protected = self.store, self._inputs
+        return rule
 
     @property
     def diagnostics(self) -> Diagnostics:

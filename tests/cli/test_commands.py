@@ -11,7 +11,7 @@ import pytest
 
 import ovsjax
 
-COMMANDS = "new check example run validate compare ask tell status export policy report"
+COMMANDS = "new check example run validate compare ask tell status export policy report rule"
 
 
 def rows(text):

@@ -26,6 +26,8 @@ PATIENCE, PROGRESS, MOST_ROUNDS = 2, 1e-3, 12
 MISS_GROWTH = 5.0
 # After a round that breaks a limit over scenarios, its price rises by this share, and then faster.
 PRICE_STEP = 0.05
+# Where the model's doubt puts the policy itself short of the reliability, a rule may lose this too.
+DOUBT = 0.005
 ROUNDING = 1e-9
 
 
@@ -55,7 +57,9 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
         )
     training = Training(rng, problem, model, unit, leaves)
     slack = 1.0 if policy.reliability is None else policy.reliability - problem.reliability
-    search, good, faults = Search(rng, training, leaves, slack), [], []
+    # A model may pass a share that is a little short. That is the last resort for a rule.
+    wanted = problem.reliability - ROUNDING + (slack - DOUBT if slack < -ROUNDING else 0)
+    search, good, passable, faults = Search(rng, training, leaves, slack), [], [], []
     guard = None if problem.second_rule is None else Guard(rng, problem, unit)
     for _ in range(MOST_ROUNDS):
         search.improve()
@@ -68,12 +72,14 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
                 faults.append((2.0 + broken.count, _constraint_fault(tree, broken)))
                 continue
         found = model.evaluate(unit, lambda xi, tree=tree: _decide(tree, xi))  # type: ignore[misc]
-        if found.feasible:
+        if found.feasible and (found.reliability is None or found.reliability >= wanted):
             good.append((tree, found))
             if _has_settled([each.cost for _, each in good]):
                 break
         else:
-            faults.append(_tighten(problem, search, found, policy))
+            passable += [(tree, found)] * bool(found.feasible)
+            faults.append(_tighten(problem, search, found, policy, wanted))
+    good = good or sorted(passable, key=lambda pair: pair[1].reliability)[-1:]
     if not good:
         raise OvsError(
             f"No rule of at most {leaves} {'leaf' if leaves == 1 else 'leaves'} was found. The "
@@ -101,15 +107,19 @@ def _constraint_fault(tree: Tree, broken: Draws) -> str:
     )
 
 
-def _tighten(problem: Problem, search: Search, found: Any, policy: Any) -> tuple[float, str]:
+def _tighten(
+    problem: Problem, search: Search, found: Any, policy: Any, wanted: float
+) -> tuple[float, str]:
     """Charge more for the kind of limit that a rule missed. Returns how badly, and a sentence."""
     means = [repr(b.output) for b in problem.outputs.bounds if b.mean_over == SCENARIOS]
-    short = found.reliability is not None and found.reliability < problem.reliability - ROUNDING
+    short = found.reliability is not None and found.reliability < wanted
     if means and not short:
         search.price_factor += max(PRICE_STEP, search.price_factor - 1)
         search.miss_price *= 2
         return 0.0, f"breaks the limit on the mean of {' or '.join(dict.fromkeys(means))}."
     search.miss_price *= MISS_GROWTH
+    if found.reliability is None:
+        return 1.0, "takes a y at which runs fail."
     reached, own = (display.percent(each.reliability) for each in (found, policy))
     return 1 - found.reliability, (
         f"meets the limits in about {reached} of the scenarios, which does not assure the "

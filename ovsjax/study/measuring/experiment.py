@@ -10,6 +10,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.execution.pool import Pool
 from ovsjax.problem import Problem, Run, checks
+from ovsjax.rules import Rule
 from ovsjax.storage.identity import answers, matching
 from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.store import Store
@@ -32,7 +33,7 @@ class Experiment:
         runs: The most runs for each.
         seed: Chooses the scenarios and the runs' seeds.
         replications: The fewest runs in each scenario, or ``None`` to follow the limits.
-        store: Where to keep the runs; by default in the store of the first result.
+        store: Where to keep the runs; by default in the store of the first result or fitted rule.
         maximize: Whether the figures are profits, or ``None`` to follow the contenders.
     """
 
@@ -56,7 +57,11 @@ class Experiment:
                 entry = contender(problem, each, results[0] if results else None)
                 choices = entry.decide(self.sample.scenarios)
                 self._entries[name] = entry, entry.first_cost(problem), choices
-        path = store if store is not None else next((r.store for r in results if r.store), None)
+        owners: list[Result | Rule] = [
+            *results,
+            *(each for each in given.values() if isinstance(each, Rule)),
+        ]
+        path = store if store is not None else next((o.store for o in owners if o.store), None)
         directions = [maximize, *(entry.maximize for entry, _, _ in self._entries.values())]
         self._study_seed = results[0].seed if results else 0
         self.store = None if path is None else self._open(path, directions)
