@@ -27,11 +27,13 @@ class Reliability(NamedTuple):
     """The ``share`` of scenarios in which a policy meets all limits, and whether that is enough.
 
     If not, ``at_fault`` names the limits that are broken, the most often broken first.
+    ``confidence`` is the posterior probability that the share is enough.
     """
 
     share: float
     feasible: bool
     at_fault: tuple[str, ...]
+    confidence: float = 1.0
 
 
 class Evaluation(NamedTuple):

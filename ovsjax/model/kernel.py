@@ -11,7 +11,6 @@ import math
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array

@@ -5,9 +5,9 @@ import math
 from ovsjax.problem import Problem
 from ovsjax.problem.space import Space
 from ovsjax.solve.searching import POOL
-from ovsjax.solve.solver import LISTED, NEARBY, WALKED, Pass
+from ovsjax.solve.task import LISTED, NEARBY, WALKED, Pass
 
-FIRST_RATE, SHRINKING = 0.15, 0.2
+FIRST_RATE, SHRINKING = 0.2, 0.2
 """The first walk's first step in unit coordinates, and each later walk's as a share of the last."""
 
 

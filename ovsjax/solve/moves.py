@@ -1,17 +1,13 @@
 """Moves of one stage's unit coordinates: rounding, neighbours, and steps back to feasibility."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ovsjax.problem.space import Space
-from ovsjax.program.lowering import tolerance
 
-RESTORING_STEPS = 24
 SHORTEST_MOVE, LONGEST_MOVE = 2e-3, 0.6
 DRAWS = 6
 """Uniform numbers that one move needs, beside one for each coordinate."""
@@ -91,39 +87,3 @@ def neighbour(lattice: Lattice, unit: Array, toward: Array, turn: Array, draws: 
         unit + jnp.where(lattice.ordered, share * (toward - unit), 0),
     )
     return rounded(lattice, moved, jnp.where(kind < 0.9, 0.5, 0.05 + 0.9 * reach))
-
-
-def shortfalls(margins: Array, equal: tuple[bool, ...], inset: Any = 0.0) -> Array:
-    """By how much each condition is missed, with its sign; ``inset`` tightens the inequalities."""
-    return jnp.where(np.array(equal, bool), margins, jnp.maximum(margins + inset, 0))
-
-
-def restored(
-    lattice: Lattice, unit: Array, margins: Callable[[Array], Array], equal: tuple[bool, ...]
-) -> Array:
-    """``unit`` with its real coordinates moved until the ``margins`` hold, by Polyak's steps.
-
-    Coordinates at an end of their range stay there for the first steps, which keeps a point sparse.
-    """
-    if not equal:
-        return unit
-    small = tolerance()
-
-    def missed(unit: Array) -> tuple[Array, tuple[Array, Array]]:
-        found = margins(unit)
-        squares = (shortfalls(found, equal, 10 * small) ** 2).sum(axis=1)
-        worst = jnp.abs(shortfalls(found, equal)).max(axis=1)
-        return squares.sum() / 2, (squares, worst > 0.01 * small)
-
-    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        unit, count, _ = state
-        slope, (squares, broken) = jax.grad(missed, has_aux=True)(unit)
-        inside = (unit > 0) & (unit < 1)
-        inward = jnp.where(unit <= 0, slope < 0, slope > 0) & (count >= RESTORING_STEPS // 4)
-        slope = jnp.nan_to_num(slope) * (lattice.intervals == 0) * (inside | inward)
-        norms = (slope**2).sum(axis=1)
-        length = jnp.where(broken & (norms > 0), squares / jnp.maximum(norms, 1e-30), 0)
-        return jnp.clip(unit - length[:, None] * slope, 0, 1), count + 1, broken.any()
-
-    first = (unit, jnp.zeros((), int), (lattice.intervals == 0).any())
-    return jax.lax.while_loop(lambda s: s[2] & (s[1] < RESTORING_STEPS), step, first)[0]

@@ -127,8 +127,11 @@ def breach(found: Appraisal) -> Array:
     return jnp.maximum(found.excess, 0).sum(axis=1)
 
 
-def required(attitude: Attitude, cases: Cases, breaches: Array) -> Array:
+def required(attitude: Attitude, cases: Cases, found: Appraisal) -> Array:
     """Whether each case must keep the limits: all but the worst, as far as the allowance goes."""
+    breaches = breach(found)
+    if not found.excess.shape[1]:
+        return jnp.ones(len(breaches), bool)
 
     def ranked() -> Array:
         reached = weight_above(breaches, cases.weight, cases.group) + cases.weight
@@ -159,7 +162,7 @@ def standing(
     shares = emphasis(attitude, cases, found.cost)[0] * cases.scenes.weights
     objective = by_group(cases, cases.weight * (found.first + (shares * found.cost).sum(axis=1)))
     breaches = breach(found) * used
-    breaches *= required(attitude, cases, breaches)
+    breaches *= required(attitude, cases, found)
     worst = jnp.maximum(jax.ops.segment_max(breaches, cases.group, GROUPS), 0)
     shortfall = worst + by_group(cases, cases.weight * breaches)
     over = mean_excess(attitude, cases, found)
@@ -168,3 +171,18 @@ def standing(
     barred = jnp.maximum(jax.ops.segment_max(forbidden * used, cases.group, GROUPS), 0)
     merit = objective + BREACH_PRICE * shortfall + priced.sum(axis=1) + FORBIDDEN * barred
     return Standing(objective, shortfall, jnp.nan_to_num(merit, nan=jnp.inf))
+
+
+def repriced(
+    attitude: Attitude, cases: Cases, found: Appraisal, prices: Prices, rate: Any, pricing: Any
+) -> Prices:
+    """If ``pricing``, the multipliers after a step toward their limits, and the new thresholds.
+
+    A step is in proportion to the multiplier, whose size is not known beforehand.
+    """
+    if not attitude.has_tail and not found.average.shape[1]:
+        return prices
+    pull = jnp.tanh(50 * mean_excess(attitude, cases, found))
+    multipliers = jnp.clip((prices.multipliers + 0.01) * jnp.exp(rate * pull) - 0.01, 0, 1e3)
+    new = Prices(multipliers, emphasis(attitude, cases, found.cost)[1])
+    return jax.tree.map(lambda a, b: jnp.where(pricing, a, b), new, prices)

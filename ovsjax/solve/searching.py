@@ -16,7 +16,7 @@ from ovsjax.program.formulas import Scenes
 from ovsjax.solve import solver
 from ovsjax.solve.moves import Lattice
 from ovsjax.solve.objective import GROUPS, Appraisal, Cases, Prices
-from ovsjax.solve.solver import Landscape, Pass
+from ovsjax.solve.task import Landscape, Pass, Search, Task, schedule
 
 CASES, POOL, STARTS, PASSES = 512, 256, 8, 64
 """The capacities of the one compiled search."""
@@ -95,13 +95,12 @@ class Solver:
         passes: list[Pass],
         *,
         pricing: bool = True,
-        rivals: bool = False,
         rigid: bool = False,
     ) -> list[Found]:
-        """The best of each group, with the options of `solver.Search`. Any number may be given."""
+        """The best of each group, with the options of `Search`. Any number may be given."""
         sizes = np.cumsum([len(group.y) for group in groups])
         fit = min(int((sizes <= CASES).sum()), GROUPS)
-        options = {"pricing": pricing, "rivals": rivals, "rigid": rigid}
+        options = {"pricing": pricing, "rigid": rigid}
         if fit < len(groups):
             assert fit, "a group has more cases than the solver has room for"
             return [
@@ -125,30 +124,28 @@ class Solver:
             scenes=Scenes(*map(by_case, zip(*(g.scenes for g in groups), strict=True))),
             used=sizes[-1],
         )
-        search = solver.Search(
+        search = Search(
             x=by_group([g.x[np.arange(STARTS) % len(g.x)] for g in groups]).swapaxes(0, 1),
             free=by_group([g.free for g in groups]),
-            groups=np.int64(len(groups)),
             y=by_case([g.y for g in groups]),
             pool=padded(self.pool[:POOL], POOL),
             pool_size=np.int64(min(len(self.pool), POOL)),
             prices=Prices(*map(by_group, zip(*(g.prices for g in groups), strict=True))),
-            passes=solver.schedule(passes, PASSES),
+            passes=schedule(passes, PASSES),
             length=np.int64(len(passes)),
             **{name: np.bool_(value) for name, value in options.items()},
         )
-        end = solver.solve(
-            key, self.landscape, Lattice.of(first), Lattice.of(second), cases, search
-        )
+        task = Task(self.landscape, Lattice.of(first), Lattice.of(second), cases, search)
+        end = solver.solve(key, task)
         end = jax.tree.map(lambda part: np.asarray(part, float), end)
         return [
             Found(
                 first.snap(end.x[index]),
                 *(float(part[index]) for part in end.standing),
                 Prices(*(part[index] for part in end.prices)),
-                second.snap(end.y[rows]),
-                Appraisal(*(part[rows] for part in end.found)),
-                end.forbidden[rows],
+                second.snap(end.cases.y[rows]),
+                Appraisal(*(part[rows] for part in end.cases.found)),
+                end.cases.forbidden[rows],
                 end.multipliers[rows],
             )
             for index, rows in enumerate(map(slice, sizes - counts, sizes))

@@ -11,7 +11,7 @@ from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Evaluation, Reliability, Rival, ruled_out_note
 from ovsjax.methods.base import Situation
 from ovsjax.methods.pooled import figures, notes, searches
-from ovsjax.methods.pooled.engine import Settings
+from ovsjax.methods.pooled.engine import Settings, cautions
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.methods.pooled.queries import Model, Optimum, Scope
 from ovsjax.methods.pooled.searches import CONFIDENCE, Recipe
@@ -24,6 +24,8 @@ from ovsjax.solve.screening import RuledOut
 from ovsjax.solve.searching import CASES
 
 RUNNERS_UP = 4
+SURE_ENOUGH = 0.9
+"""A margin will do once the policy has the required reliability on this share of the paths."""
 SAVED_FORM = 1
 """Raise this whenever a change to the model would give saved arrays another meaning."""
 
@@ -31,9 +33,14 @@ SAVED_FORM = 1
 def conclude(model: Model) -> Answer:
     """Search ``model`` for ``x``, and work out the policy and the figures."""
     problem = model.problem
-    (best, *others), ruled_out = _viable_optima(model)
-    x = model.recipe(best.x, best.y).x
-    policy, today = model.evaluate(x), _baseline(model)
+    for caution in cautions(problem):
+        model = model.with_caution(caution)
+        (best, *others), ruled_out = _viable_optima(model)
+        x = model.recipe(best.x, best.y).x
+        policy = model.evaluate(x)
+        if policy.kept is None or policy.kept.confidence >= SURE_ENOUGH:
+            break
+    today = _baseline(model)
     said = notes.on_baseline(problem, today)
     if today is not None and _no_sure_gain(model, policy, today):
         assert problem.baseline is not None
@@ -131,6 +138,7 @@ def _saved(answer: Answer, model: Model) -> bytes:
     plain = {
         "form": SAVED_FORM,
         "seed": model.seed,
+        "caution": float(model.engine.surface.margins.model),
         **{
             name: getattr(answer, name)
             for name in ("cost", "interval", "notes", "reliability", "policy", "saving")
@@ -169,7 +177,8 @@ def reopen(
     if plain.get("form") != SAVED_FORM or (len(x), y.shape[1], features.shape[1]) != widths:
         return None
     memory = Memory.blank(problem)._replace(choices=choices, leaders=leaders, solved=anchors)
-    model = Model(situation, settings._replace(frozen=True), memory, plain["seed"], computing)
+    settings = settings._replace(frozen=True, caution=plain["caution"])
+    model = Model(situation, settings, memory, plain["seed"], computing)
     model.recipes[x.tobytes()] = Recipe(x, anchors, Prices(multipliers, threshold[()]), fixed)
     kept = plain["reliability"]
     answer = Answer(
@@ -180,7 +189,7 @@ def reopen(
         leave_one_out=lambda: check,
         rivals=tuple(Rival(np.array(own), excess, error) for own, excess, error in plain["rivals"]),
         notes=tuple(plain["notes"]),
-        reliability=kept and Reliability(kept[0], kept[1], tuple(kept[2])),
+        reliability=kept and Reliability(kept[0], kept[1], tuple(kept[2]), kept[3]),
         policy=tuple(plain["policy"]),
         saving=plain["saving"] and tuple(plain["saving"]),
         saved=saved,

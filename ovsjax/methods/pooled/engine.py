@@ -66,6 +66,7 @@ class Settings(NamedTuple):
         capacity: The most that a model of this study will have.
         without: The `MECHANISMS` that are switched off.
         thorough: Whether it is for an answer, and so is fitted afresh and cross-validated.
+        caution: The margin to the limits, if not the first of `cautions`.
         frozen: Whether the hyperparameters are those of an answer, to be kept as they are.
     """
 
@@ -74,6 +75,7 @@ class Settings(NamedTuple):
     without: tuple[str, ...]
     thorough: bool = False
     frozen: bool = False
+    caution: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,8 @@ class Engine:
         learner = Learner(problem, compiler.scenario, runs, selector)
         shared = _surface_parts(problem, learner, compiler, settings.without)
         surfaces = tuple(Surface(model, **shared) for model in learner.models(key))
-        return cls(problem, learner, compiler, surfaces, _pool(pooling, problem, learner))
+        engine = cls(problem, learner, compiler, surfaces, _pool(pooling, problem, learner))
+        return engine.with_margins(model=settings.caution) if settings.caution else engine
 
     @property
     def surface(self) -> Surface:
@@ -169,6 +172,11 @@ class Engine:
         attitude = replace(self.surface.attitude, **changes)
         return replace(self, surfaces=tuple(replace(s, attitude=attitude) for s in self.surfaces))
 
+    def with_margins(self, **changes: float) -> "Engine":
+        """This engine with these of its `Margins` changed."""
+        margins = self.surface.margins._replace(**{k: np.float64(v) for k, v in changes.items()})
+        return replace(self, surfaces=tuple(replace(s, margins=margins) for s in self.surfaces))
+
     def paths(
         self,
         x: np.ndarray,
@@ -201,6 +209,18 @@ class Engine:
             )
             pages.append(draw(self.surfaces[member], *page))
         return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[: len(x)], *pages)
+
+
+def cautions(problem: Problem) -> list[float]:
+    """The margins to try for an answer, in deviations of the model; steps use the first.
+
+    Noise leaves a wide posterior, and so makes a margin dear. There it starts from what
+    ``reliability`` asks of a single scenario.
+    """
+    least = float(np.clip(special.ndtri(problem.reliability), 1, CAUTION))
+    if not problem.noisy or least == CAUTION or not problem.limits:
+        return [CAUTION]
+    return np.linspace(least, CAUTION, 3).tolist()
 
 
 def _rows(runs: int, budget: float, capacity: int) -> int:
@@ -259,7 +279,10 @@ def _surface_parts(
         ),
         "scale": np.float64(problem.sign * _cost_spread(problem, learner)),
         "margins": Margins(
-            *np.array([CAUTION, noise if hidden else CAUTION, max(noise, 0), within * allowance]),
+            model=np.float64(cautions(problem)[0]),
+            rough=np.float64(noise if hidden else CAUTION),
+            noise=np.float64(max(noise, 0)),
+            outcomes=np.float64(within * allowance),
             aversion=np.float64(0 if "aversion" in without else AVERSION),
         ),
         "attitude": Attitude(

@@ -15,7 +15,7 @@ from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.program.lowering import float_type
 from ovsjax.solve import efforts
 from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
-from ovsjax.solve.solver import Pass
+from ovsjax.solve.task import Pass
 
 SCENARIOS, BATCHES = 256, 8
 """A source that is too large to take whole is drawn from in independent batches, whose scatter
@@ -112,7 +112,9 @@ def _reliability(
         blame[name] += float(over > 1e-9)
     worst = max(blame.values())
     at_fault = sorted((n for n in blame if blame[n] > 0.05 * worst), key=lambda n: -blame[n])
-    return Reliability(min(float(weights @ every.mean(axis=1)), 1.0), not at_fault, tuple(at_fault))
+    shares = np.minimum(weights @ every, 1)
+    confidence = float(np.mean(shares >= problem.reliability - 1e-9))
+    return Reliability(float(shares.mean()), not at_fault, tuple(at_fault), confidence)
 
 
 def optimality_gaps(
@@ -131,7 +133,7 @@ def optimality_gaps(
             )
         )
     gaps = np.zeros(len(groups))
-    for sign, passes in ((1, [Pass(moves=-1)]), (-1, efforts.second_stage(problem, 1.5, 2, 0.08))):
+    for sign, passes in ((1, [Pass(moves=-1)]), (-1, efforts.second_stage(problem, 1.5, 2, 0.12))):
         for index, found in enumerate(
             engine.solver.run(key_of(rng), groups, passes, pricing=False)
         ):

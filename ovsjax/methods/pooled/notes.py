@@ -2,7 +2,6 @@
 
 import reprlib
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ovsjax.model import links
 from ovsjax.problem import Problem
 from ovsjax.problem.observations import OK
 from ovsjax.solve import efforts
-from ovsjax.solve.searching import Group, Solver, key_of, scenes_at
+from ovsjax.solve.searching import Group, key_of, scenes_at
 
 KEEP_BASELINE = (
     "No other x was shown to be better than the baseline's, so the answer keeps it. The policy "
@@ -138,12 +137,9 @@ def _dear_noise(model: Model, x: np.ndarray, y: np.ndarray) -> Iterator[str]:
     scenes = scenes_at(engine.compiler.scenes(xi), rows)
     group = Group(x[None], scenes, shares, y[rows], model.recipe(x).prices, True)
     passes = efforts.both_stages(problem, 2, starts=1, nearby=4, walks=2)
-    eased = replace(engine.surface, margins=engine.surface.margins._replace(noise=np.float64(0)))
     each, mean = (
-        engine.scale
-        * Solver(problem, surface, engine.pool).run(key_of(rng), [group], passes)[0].objective
-        + engine.offset
-        for surface in (engine.surface, eased)
+        engine.scale * own.solver.run(key_of(rng), [group], passes)[0].objective + engine.offset
+        for own in (engine, engine.with_margins(noise=0))
     )
     if each - mean > DEAR_MARGIN * abs(each):
         yield (

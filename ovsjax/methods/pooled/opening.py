@@ -80,14 +80,13 @@ def explored(rng: np.random.Generator, problem: Problem, n: int) -> Points:
 def has_no_clue(engine: Engine) -> bool:
     """Whether an output has broken its limit by the same amount in every run."""
     learner = engine.learner
-    for bound in learner.runs.bounds:
-        process = learner.processes.get(
-            next(o for o in learner.outputs if o.name == bound.output).process
-        )
-        if process is not None and forms.is_constant(process.sample) and not callable(bound.end):
-            if (bound.side * (process.sample.values[0] - bound.end) > 0).any():
-                return True
-    return False
+    homes = {output.name: learner.processes.get(output.process) for output in learner.outputs}
+    return any(
+        forms.is_constant(process.sample)
+        and (bound.side * (process.sample.values[0] - bound.end) > 0).any()
+        for bound in learner.runs.bounds
+        if (process := homes[bound.output]) is not None and not callable(bound.end)
+    )
 
 
 def paired(rng: np.random.Generator, problem: Problem, points: Points) -> Points:

@@ -137,6 +137,13 @@ class Model:
         """Each row of ``x`` in about ``count`` of `scenarios`, from the policy at ``start``."""
         return survey(self.stream(6), self.engine, self.recipe(start), self.scenarios(), x, count)
 
+    def with_caution(self, caution: float) -> "Model":
+        """The same model, with a policy that keeps this many deviations clear of the limits."""
+        settings = self._settings._replace(caution=caution)
+        other = Model(self._situation, settings, self.memory, self.seed, self.computing)
+        other.__dict__.update(engine=self.engine.with_margins(model=caution), sample=self.sample)
+        return other
+
     @_computed
     def optima(self, scenarios: Weighted | None = None, *, rigid: bool = False) -> list[Optimum]:
         """The best ``x`` and then its closest rivals, by default in `scenarios`.

@@ -26,7 +26,7 @@ from ovsjax.solve.searching import (
     key_of,
     scenes_at,
 )
-from ovsjax.solve.solver import Pass
+from ovsjax.solve.task import Pass
 
 SCOUTS, SCOUT_SCENARIOS = 8, 24
 """Searches from different starts, in few scenarios, whose ends then race in all of them."""
@@ -78,7 +78,7 @@ def best_first(
         new = new[: max(FINALISTS // engine.thrift, 2)]
         if len(new):
             raced += race(
-                new, leader.y, leader.prices, efforts.second_stage(problem, 1.5, 2, 0.08), False
+                new, leader.y, leader.prices, efforts.second_stage(problem, 1.5, 2, 0.12), False
             )
         winner = min(raced, key=lambda found: found.merit)
         if winner is leader:
@@ -218,7 +218,7 @@ def decide(engine: Engine, recipe: Recipe, xi: Draws) -> Decisions:
         scenes,
         starts.second_starts(engine, recipe.anchors, recipe.x, xi, scenes),
         recipe.prices,
-        efforts.second_stage(problem, effort, 2, 0.08),
+        efforts.second_stage(problem, effort, 2, 0.12),
     )
     y, feasible = allowed_y(problem, recipe.x, xi, y, pool[:16], EXHAUSTIVE)
     cost, losses = _on_paths(engine, recipe, scenes, y, 0)
