@@ -46,7 +46,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
         "noisy": True,
     },
 }
-"""Each limit is just missed by a plan that would otherwise be the best."""
+"""Each limit is just missed by the plan "low", which is about as cheap as "middle"."""
 
 
 def trial(options: dict[str, Any], runs: int, seed: int) -> Iterator[tuple[str, bool]]:

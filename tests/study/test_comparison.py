@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
+from ovsjax.storage.store import Store
 from tests import toy
 
 WIDE = ovs.Distributions({"demand": stats.uniform(2, 8)})
@@ -84,8 +85,18 @@ def test_a_result_lends_its_store_and_its_direction(tmp_path):
     assert (found.best, gain > 0) == ("new", True)
     assert result.validation == found["new"].summary()
     assert ovs.compare(problem, toy.never, plans).summary() == found.summary()
+    (kept,) = Store(result.store).read(lambda stored: stored.findings("comparison")).values()
+    assert (kept["summary"]["own"], kept["summary"]["best"]) == ("new", "new")
     with pytest.raises(ovs.OvsError, match="costs or profits"):
         ovs.compare(problem, toy.never, plans, maximize=False)
+
+
+def test_a_plan_without_y_takes_it_from_the_result_beside_it():
+    problem, today = toy.pumps(), ovs.Plan({"pipes": 1})
+    result = ovs.minimize(problem, toy.network, budget=18)
+    found = ovs.compare(problem, toy.network, {"today": today, "new": result})
+    assert [run.y["pumps"] for run in found["today"].runs] == [0, 1, 1]
+    assert ovs.validate(problem, toy.network, result.evaluate(today)).runs == found["today"].runs
 
 
 def test_best_passes_over_a_plan_that_breaks_the_limits_and_waits_for_an_unclear_one():
