@@ -59,9 +59,10 @@ def both_stages(
     again = listed if listed == second.size else 0
     still *= not again
     passes = []
-    for _ in range(starts):
+    for start in range(starts):
+        own = rate / 3 if starts > 1 and not start else rate  # the first start is a good one
         passes += [
-            Pass(LISTED, listed, moves // 2, steps, rate, rate),
+            Pass(LISTED, listed, moves // 2, steps, own, own),
             Pass(WALKED, again, moves // 2),
         ]
     for _ in range(nearby):

@@ -18,12 +18,12 @@ from ovsjax.methods.pooled.searches import CONFIDENCE, Recipe
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.model.selection import Choices
 from ovsjax.problem.recourse import THOROUGH, viable_decisions
-from ovsjax.problem.scenarios.draws import join
+from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.solve.objective import Prices
 from ovsjax.solve.screening import RuledOut
 from ovsjax.solve.searching import CASES
 
-RUNNERS_UP = 4
+RUNNERS_UP, SEARCHES = 4, 3
 SURE_ENOUGH = 0.9
 """A margin will do once the policy has the required reliability on this share of the paths."""
 SAVED_FORM = 1
@@ -53,11 +53,8 @@ def conclude(model: Model) -> Answer:
         engine = engine.with_attitude(reserve=searches.reserve(engine, x, y, model.scenarios()))
     gaps = figures.optimality_gaps(model.stream(4), engine, model.sample, model.recipe(x), y)
     cost, interval = figures.under_best_y(engine, policy, gaps)
-    rivals = [
-        _rival(model, other, best if x is best.x else Optimum(x, y, True, 0))
-        for other in others
-        if other.feasible and (other.x != x).any()
-    ]
+    own = Optimum(x, model.recipe(x).anchors.y, True, 0.0)
+    rivals = [_rival(model, o, own) for o in others if o.feasible and (o.x != x).any()]
     answer = Answer(
         x=x,
         cost=cost,
@@ -75,20 +72,21 @@ def conclude(model: Model) -> Answer:
 def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:
     """The best ``x`` and its rivals, less those that have no feasible ``y`` in some scenario.
 
-    A scenario that rules the best one out joins the next search.
+    A scenario that rules the best one out, or in which it breaks a limit that must always hold,
+    joins the next search.
     """
     problem, rng, ruled_out = model.problem, model.stream(5), RuledOut.none(model.problem)
-    xi, weights = model.scenarios()
-    optima = model.optima()
-    for _ in range(3):
-        x = np.array([optimum.x for optimum in optima])
-        hints = optima[0].y[:: len(optima[0].y) // 32 + 1]
+    xi, weights = model.searched
+    hard = xi.take(slice(0))
+    for _ in range(SEARCHES):
+        optima = model.optima((join([xi, hard]), np.append(weights, np.zeros(hard.count))))
+        x, hints = np.array([o.x for o in optima]), optima[0].y[:: xi.count // 32 + 1]
         viable, ruled_out = ruled_out.screen(rng, problem, x, THOROUGH, hints, final=True)
         kept = [o._replace(y=o.y[: xi.count]) for o, ok in zip(optima, viable, strict=True) if ok]
-        if viable[0]:
-            return kept, ruled_out
-        hard = ruled_out.witnesses.take(slice(CASES - xi.count))
-        optima = model.optima((join([xi, hard]), np.append(weights, np.zeros(hard.count))))
+        more = _overlooked(model, kept[0]) if viable[0] else ruled_out.witnesses
+        if not more.count:
+            break
+        hard = join([more, hard]).take(slice(CASES - xi.count))
     if not kept:
         x = np.vstack([model.engine.good_runs.x[:32], viable_decisions(rng, problem, 32)])
         viable, ruled_out = ruled_out.screen(rng, problem, x, THOROUGH, hints, final=True)
@@ -98,6 +96,17 @@ def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:
             f"No x has a feasible y in every scenario. {ruled_out_note(problem, *ruled_out)[0]}"
         )
     return kept, ruled_out
+
+
+def _overlooked(model: Model, best: Optimum) -> Draws:
+    """The scenarios that the search left out and that ``best`` is furthest from serving."""
+    xi = model.sample.xi
+    if not (best.feasible and model.problem.limits and model.problem.reliability == 1):
+        return xi.take(slice(0))
+    model.recipe(best.x, best.y)
+    breach = model.assess(best.x, model.decide(best.x, xi).y, xi).breach
+    rows = np.flatnonzero((breach > 1e-3) & ~np.isin(xi.ids, model.searched[0].ids))
+    return xi.take(rows[np.argsort(-breach[rows])[:8]])
 
 
 def _baseline(model: Model) -> Evaluation | None:
@@ -119,7 +128,14 @@ def _no_sure_gain(model: Model, policy: Evaluation, today: Evaluation) -> bool:
 
 
 def _rival(model: Model, other: Optimum, best: Optimum) -> Rival:
-    own, winner = (model.evaluate(each.x, lambda _, y=each.y: y) for each in (other, best))  # type: ignore[misc]
+    """How much dearer ``other`` is, in the scenarios of the search."""
+    xi, weights = model.searched
+    batch = model.sample.batch if xi is model.sample.xi else np.arange(xi.count) % figures.BATCHES
+    sample, first = figures.Sample(xi, weights, batch), model.problem.first_costs
+    own, winner = (
+        figures.evaluate(model.engine, sample, each.x, each.y, first(each.x[None])[0])
+        for each in (other, best)
+    )
     excess, low, high = own.less(winner)
     return Rival(other.x, excess, (high - low) / (2 * Z_95))
 

@@ -39,7 +39,7 @@ class Sample(NamedTuple):
     def of(cls, rng: np.random.Generator, engine: Engine) -> "Sample":
         """The whole of a small table, or else batches that each cover the source evenly."""
         source, most = engine.problem.scenarios, CASES - MOST_HARD
-        count = starts.scenario_count(engine, SCENARIOS, most) // BATCHES + 1
+        count = starts.scenario_count(engine, SCENARIOS, most, thrifty=False) // BATCHES
         support = source.support()
         if support is not None and support[0].count <= min(2 * count * BATCHES, most):
             return cls(*support, np.full(support[0].count, -1))
@@ -71,7 +71,10 @@ def evaluate(
     if (sample.batch >= 0).any():
         batch, mean = sample.batch.repeat(scenes.weights.shape[1]), costs[:own].mean(axis=0)
         batches = np.array(
-            [problem.objective(mean, BATCHES * weights * (batch == b)) for b in range(BATCHES)]
+            [
+                problem.objective(mean, weights * (batch == b) / (weights @ (batch == b) or 1))
+                for b in range(BATCHES)
+            ]
         )
     chance = np.hstack([paths.chance for paths in members])
     means = np.tensordot(weights, np.hstack([paths.average for paths in members]), 1)

@@ -16,7 +16,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Bands, Evaluation
 from ovsjax.methods.base import Situation
-from ovsjax.methods.pooled import figures, searches
+from ovsjax.methods.pooled import figures, searches, starts
 from ovsjax.methods.pooled.engine import Engine, Settings
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.methods.pooled.searches import Recipe
@@ -114,6 +114,17 @@ class Model:
         """Those scenarios and their weights."""
         return self.sample.xi, self.sample.weights
 
+    @functools.cached_property
+    def searched(self) -> Weighted:
+        """Those of them that a search for ``x`` takes: all, unless each is dear to solve."""
+        xi, weights = self.scenarios()
+        count = starts.scenario_count(self.engine, figures.SCENARIOS, xi.count)
+        if self.engine.thrift == 1:
+            return xi, weights
+        rows, shares = searches.subsample(self.stream(7), weights, count, 0)
+        extremes = self.problem.scenarios.extremes.take(slice(count // 4))
+        return starts.with_hard(self.problem, (xi.take(rows), shares), extremes)
+
     def under(self, problem: Problem) -> "Model":
         """The same fit and random streams for other limits, reliability, risk or baseline."""
         memory = self.memory._replace(choices=self.engine.choices)
@@ -146,13 +157,15 @@ class Model:
 
     @_computed
     def optima(self, scenarios: Weighted | None = None, *, rigid: bool = False) -> list[Optimum]:
-        """The best ``x`` and then its closest rivals, by default in `scenarios`.
+        """The best ``x`` and then its closest rivals, by default in `searched`.
 
         Under ``rigid``, one ``y`` serves all scenarios. There may be up to 480 of them.
         """
-        scenarios, rng = scenarios or self.scenarios(), self.stream(2)
+        scenarios, rng = scenarios or self.searched, self.stream(2)
         engine = self.engine
-        if (self.sample.batch >= 0).any():  # A share of a sample has its own error.
+        if (
+            self.sample.batch >= 0
+        ).any() or engine.thrift > 1:  # A share of a sample has its own error.
             allowance = engine.surface.attitude.allowance
             error = np.sqrt(allowance * (1 - allowance) / scenarios[0].count)
             engine = engine.with_attitude(allowance=np.maximum(allowance - error, allowance / 2))
@@ -173,15 +186,17 @@ class Model:
 
     @_computed
     def recipe(self, x: np.ndarray, y: np.ndarray | None = None) -> Recipe:
-        """What the policy at ``x`` is made from. ``y``, one for each of `scenarios`, is a start."""
-        x = self._known(x)
+        """What the policy at ``x`` is made from. ``y``, one for each of `searched`, is a start."""
         if x.tobytes() not in self.recipes:
-            anchors = next((r.anchors for r in self.recipes.values()), self.memory.solved)
+            engine, anchors = self.engine, self.memory.solved
             if y is not None:
-                anchors = Anchors.of(self.engine.compiler.scenes(self.sample.xi), y)
-            self.recipes[x.tobytes()] = searches.recipe_at(
-                self.stream(3), self.engine, self.scenarios(), x, anchors
-            )
+                anchors = Anchors.of(engine.compiler.scenes(self.searched[0]), y)
+            elif self.recipes:
+                anchors = next(iter(self.recipes.values())).anchors
+            recipe = searches.recipe_at(self.stream(3), engine, self.searched, x, anchors)
+            if len(recipe.prices.multipliers):
+                recipe = searches.priced(engine, recipe, self.scenarios())
+            self.recipes[x.tobytes()] = recipe
         return self.recipes[x.tobytes()]
 
     @_computed

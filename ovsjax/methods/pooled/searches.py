@@ -147,7 +147,7 @@ class Recipe(NamedTuple):
 def recipe_at(
     rng: np.random.Generator, engine: Engine, scenarios: Weighted, x: np.ndarray, anchors: Anchors
 ) -> Recipe:
-    """Solve ``scenarios`` at ``x``, and set the prices that keep the limits on means over them."""
+    """Solve ``scenarios`` at ``x``, starting from ``anchors``, and find the best fixed ``y``."""
     problem, (xi, weights), scenes = engine.problem, scenarios, engine.compiler.scenes(scenarios[0])
     y = starts.second_starts(engine, anchors, x, xi, scenes)
     group = Group(x[None], scenes, weights, y, engine.no_prices)
@@ -160,8 +160,7 @@ def recipe_at(
         fixed = engine.solver.run(
             key_of(rng), [group], efforts.second_stage(problem, 2), rigid=True
         )[0].y[:1]
-    recipe = Recipe(x, Anchors.of(scenes, found.y), found.prices, fixed)
-    return _priced(engine, recipe, scenarios) if len(found.prices.multipliers) else recipe
+    return Recipe(x, Anchors.of(scenes, found.y), found.prices, fixed)
 
 
 def reserve(engine: Engine, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -> np.ndarray:
@@ -171,7 +170,7 @@ def reserve(engine: Engine, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -
     return CAUTION * np.tensordot(weights, engine.paths(x, y, scenes).average, 1).std(axis=0)
 
 
-def _priced(engine: Engine, recipe: Recipe, scenarios: Weighted) -> Recipe:
+def priced(engine: Engine, recipe: Recipe, scenarios: Weighted) -> Recipe:
     """The lowest multipliers, by bisection of their logarithms, at which the policy keeps the means."""
     xi, weights = scenarios
     multipliers, stride = (

@@ -16,11 +16,11 @@ TAIL_SCENARIOS = 3
 """The fewest scenarios in a CVaR's tail, for each sixteen that a mean would take."""
 
 
-def scenario_count(engine: Engine, usual: int, most: int) -> int:
+def scenario_count(engine: Engine, usual: int, most: int, *, thrifty: bool = True) -> int:
     """``usual`` scenarios; fewer if each is dear to solve, and more if a CVaR's tail needs them."""
     risk = engine.problem.risk
     factor = max(1, TAIL_SCENARIOS / 16 / (1 - risk.level)) if risk else 1
-    return int(min(max(usual * factor / engine.thrift, 4), most))
+    return int(min(max(usual * factor / (engine.thrift if thrifty else 1), 4), most))
 
 
 def with_hard(problem: Problem, scenarios: Weighted, hard: Draws) -> Weighted:
