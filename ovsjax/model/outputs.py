@@ -12,7 +12,7 @@ from scipy import stats
 
 from ovsjax.model import links, posterior
 from ovsjax.model.inputs import InputMap, Questions
-from ovsjax.model.posterior import Local, Posterior
+from ovsjax.model.posterior import Posterior
 
 FAILURE = "run failed"
 """The name of the process for whether a run fails. No output's name can clash, as each has a tag."""
@@ -75,48 +75,73 @@ class Latent(NamedTuple):
     noise: Array
 
 
-Errors = Callable[[Posterior, Local, Array], Array]
-"""From a process's view of some rows, and its number, to its draws less its mean: (rows, draws)."""
+Sampler = Callable[[Posterior, Array, Array], tuple[Array, Array, Array, Array]]
+"""From a process, its number and some inputs: the means (rows, elements), the draws less the mean
+(rows, draws), and the two variances of `Local`."""
 
 
-def quadrature_or_path(path: Array) -> Errors:
+def _moments(own: Posterior, path: Array, inputs: Array) -> tuple[Array, tuple[Array, Array]]:
+    """Each row's means and, beside them, its deviation or the error of its ``path``."""
+    local = posterior.locate(own, inputs)
+    error = jax.lax.cond(
+        path[0] < 0,
+        lambda: posterior.deviation(own, local),
+        lambda: posterior.one_path_each(own, local, path),
+    )
+    return jnp.column_stack([local.mean, error]), (local.rough, local.noise)
+
+
+_linear_moments = jax.custom_jvp(_moments)
+"""`_moments`, whose few slopes in each row are worked out once. The slopes of any number of limits
+then follow by the chain rule, with no further pass through the kernel."""
+
+
+@_linear_moments.defjvp
+def _linear_moments_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
+    own, path, inputs = primals
+    moments, pull_back, rest = jax.vjp(lambda z: _moments(own, path, z), inputs, has_aux=True)
+    count = moments.shape[1]
+    (slopes,) = jax.vmap(pull_back)(
+        jnp.broadcast_to(jnp.eye(count)[:, None], (count, *moments.shape))
+    )
+    change = jnp.einsum("krd,rd->rk", slopes, tangents[2])
+    return (moments, rest), (change, jax.tree.map(jnp.zeros_like, rest))
+
+
+def quadrature_or_path(path: Array, many_slopes: bool) -> Sampler:
     """For the solver: `NODES` if ``path`` is negative in all runs, and else each run's path."""
 
-    def errors(own: Posterior, local: Local, number: Array) -> Array:
-        each = jnp.repeat(path, len(local.mean) // len(path))
+    def sample(own: Posterior, number: Array, inputs: Array) -> tuple[Array, Array, Array, Array]:
+        each = jnp.repeat(path, len(inputs) // len(path))
+        single = own.weights.shape[1] == 1
+        moments, rest = (_linear_moments if many_slopes and single else _moments)(own, each, inputs)
         nodes = jnp.asarray(NODES)[(np.arange(8) * (2 * number + 1) + number) % 8]
-        return jax.lax.cond(
-            path[0] < 0,
-            lambda: posterior.deviation(own, local)[:, None] * nodes,
-            lambda: posterior.one_path_each(own, local, each)[:, None] + 0 * nodes,
-        )
+        return moments[:, :-1], moments[:, -1:] * jnp.where(path[0] < 0, nodes, 1), *rest
 
-    return errors
+    return sample
 
 
-def every_path(own: Posterior, local: Local, number: Array) -> Array:
-    """`Errors` on all paths."""
-    return posterior.all_paths(own, local)
+def every_path(own: Posterior, number: Array, inputs: Array) -> tuple[Array, Array, Array, Array]:
+    """The `Sampler` of all paths."""
+    local = posterior.locate(own, inputs)
+    return local.mean, posterior.all_paths(own, local), local.rough, local.noise
 
 
-def latents(model: Model, asked: Questions, errors: Errors) -> dict[str, Latent]:
+def latents(model: Model, asked: Questions, sample: Sampler) -> dict[str, Latent]:
     """Every process at the runs ``asked``."""
     found: dict[str, Latent] = {}
     count = len(asked.x)
     for block, (input_map, names) in zip(model.blocks, model.layout.blocks, strict=True):
-        inputs = input_map(asked)
-
-        def one(own: Posterior, number: Array, inputs: Array = inputs) -> tuple[Array, ...]:
-            local = posterior.locate(own, inputs)
-            draws = local.mean[:, None] + errors(own, local, number)[..., None]
-            draws = draws.reshape(count, -1, *draws.shape[1:]).swapaxes(1, 2)
-            draws = draws.reshape(*draws.shape[:2], -1)
-            return draws, local.rough.reshape(count, -1), local.noise.reshape(count, -1)
-
-        parts = jax.vmap(one)(block, len(found) + jnp.arange(len(names)))
+        numbers = len(found) + jnp.arange(len(names))
+        mean, errors, *rest = jax.vmap(sample, (0, 0, None))(block, numbers, input_map(asked))
+        draws = mean[:, :, None] + errors[..., None]
+        draws = draws.reshape(len(names), count, -1, *draws.shape[2:]).swapaxes(2, 3)
+        parts = [
+            draws.reshape(*draws.shape[:3], -1),
+            *(v.reshape(len(names), count, -1) for v in rest),
+        ]
         for index, name in enumerate(names):
-            own, rest = jax.tree.map(lambda stack, i=index: stack[i], (block, parts))
-            found[name] = Latent(own, *rest)
+            found[name] = Latent(*jax.tree.map(lambda stack, i=index: stack[i], (block, *parts)))
     return found
 
 

@@ -140,7 +140,9 @@ class Surface:
         features, columns = (jax.lax.collapse(part, 0, 2) for part in scenes[:2])
         x, y, path = (part.repeat(outcomes, axis=0) for part in (x, y, path))
         asked = Questions(x, y, features, columns, jnp.zeros(len(x), int))
-        found = outputs.latents(self.model, asked, outputs.quadrature_or_path(path))
+        found = outputs.latents(
+            self.model, asked, outputs.quadrature_or_path(path, bool(self.ends))
+        )
         whole, margins = path[0] < 0, self.margins
         normals = jnp.asarray(outputs.NODES[[3, 7, 0, 5, 2, 6, 1, 4], None]) * whole
         seen = self.outlook(asked, found, normals, margins.model)

@@ -14,7 +14,7 @@ from jax import Array
 from ovsjax.program.formulas import Scenes
 
 GROUPS = 32
-BREACH_PRICE = 100.0
+BREACH_PRICE = 300.0
 """What a whole unit of excess over a limit costs: so much that limits come first."""
 FORBIDDEN = 1e5
 """What it costs to break a declared constraint."""

@@ -7,9 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-PAGE = 16
-"""Rows that are worked on together."""
-
 Tree = TypeVar("Tree")
 
 
@@ -26,20 +23,20 @@ def chosen(take: Array, new: Tree, old: Tree) -> Tree:
     )
 
 
-def paged(function: Callable[[Any], Tree], rows: Any, count: Array) -> Tree:
-    """``function`` of the first ``count`` of ``rows``, a page at a time. The rest are zero."""
+def paged(function: Callable[[Any], Tree], rows: Any, count: Array, length: int) -> Tree:
+    """``function`` of the first ``count`` of ``rows``, ``length`` at a time. The rest are zero."""
     size = len(jax.tree.leaves(rows)[0])
     function = jax.jit(function)  # so that it is traced once
 
     def page(start: Any) -> Any:
-        return jax.tree.map(lambda whole: jax.lax.dynamic_slice_in_dim(whole, start, PAGE), rows)
+        return jax.tree.map(lambda whole: jax.lax.dynamic_slice_in_dim(whole, start, length), rows)
 
     def fill(index: Array, results: Tree) -> Tree:
-        found, start = function(page(index * PAGE)), index * PAGE
+        found, start = function(page(index * length)), index * length
         return jax.tree.map(
             lambda a, b: jax.lax.dynamic_update_slice_in_dim(a, b, start, 0), results, found
         )
 
     shapes = jax.eval_shape(function, page(0))
     empty = jax.tree.map(lambda shape: jnp.zeros((size, *shape.shape[1:]), shape.dtype), shapes)
-    return jax.lax.fori_loop(0, -(-count // PAGE), fill, empty)
+    return jax.lax.fori_loop(0, -(-count // length), fill, empty)

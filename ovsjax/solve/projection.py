@@ -1,6 +1,7 @@
 """Projection onto a stage's declared constraints, on the device."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,8 +14,6 @@ from ovsjax.solve.moves import Lattice
 
 LINEARISATIONS, ITERATIONS = 4, 40
 """In `restored`: the most times that the constraints are linearised, and the dual steps for each."""
-FARTHEST = 30.0
-"""A bound on a dual variable, which keeps it finite where nothing is feasible."""
 
 Margins = Callable[[Array], Array]
 """From points (rows, dimensions) to their margins (rows, conditions), each row on its own."""
@@ -40,8 +39,10 @@ def projected(
     equal: tuple[bool, ...],
     duals: Array,
     iterations: int,
+    box: tuple[Any, Any] = (0, 1),
+    caps: Any = 1e3,
 ) -> tuple[Array, Array]:
-    """The point of the unit cube and of the ``linear`` constraints that is nearest ``unit + step``.
+    """The point that meets the ``linear`` conditions and is nearest to ``unit + step``.
 
     Args:
         unit: Where the constraints were `linearised`, shape (rows, dimensions).
@@ -51,6 +52,8 @@ def projected(
         equal: Whether each margin must be zero, and not only at most zero.
         duals: A start for the multipliers, which push by ``-mobility * slopes * duals``.
         iterations: The steps of accelerated dual ascent.
+        box: Bounds on the point.
+        caps: Bounds on the multipliers, at which a condition gives way.
 
     Returns:
         The point, and its multipliers.
@@ -61,13 +64,16 @@ def projected(
     inverse = jnp.where(norms > 1e-9, 1 / jnp.maximum(norms, 1e-9), 0)
     polytope = Polytope(rows * inverse[..., None], -margins * inverse, np.array(equal))
     scale = jnp.where(root > 0, 1 / jnp.maximum(root, 1e-15), 0)
-    target, box, rates = step * scale, (-unit * scale, (1 - unit) * scale), polytope.rates()
-    cap = FARTHEST * scale.max(axis=1, keepdims=True)
+    target, rates, cap = step * scale, polytope.rates(), caps * norms
+    room = (box[0] - unit) * scale, (box[1] - unit) * scale
     first = (duals * norms, duals * norms, jnp.zeros((len(unit), 1)))
     end = jax.lax.fori_loop(
-        0, iterations, lambda _, state: dual_ascent(polytope, target, box, rates, cap, state), first
+        0,
+        iterations,
+        lambda _, state: dual_ascent(polytope, target, room, rates, cap, state),
+        first,
     )[0]
-    return jnp.clip(unit + root * (target - polytope.push(end)), 0, 1), end * inverse
+    return jnp.clip(unit + root * (target - polytope.push(end)), *box), end * inverse
 
 
 def restored(lattice: Lattice, unit: Array, margins: Margins, equal: tuple[bool, ...]) -> Array:

@@ -17,7 +17,7 @@ from ovsjax.solve import moves, objective, projection
 from ovsjax.solve.objective import GROUPS, Appraisal, Prices, Standing
 from ovsjax.solve.paging import blank, chosen, paged
 from ovsjax.solve.task import LISTED, NEARBY, WALKED, Pass, Task
-from ovsjax.solve.walk import Stage, Walker, walk
+from ovsjax.solve.walk import Walker, walk
 
 TRIALS = 1024
 """Distinct random moves of ``y`` in one search."""
@@ -60,8 +60,8 @@ def _tried(task: Task, x: Array, y: Array) -> Tried:
         return task.landscape.appraise(*rows), _forbidden(*task.second_rule(*rows[:3]), equal)
 
     if equal:
-        y = task.tied(y, paged(mended, (x, y, cases.scenes), cases.used))
-    return Tried(y, *paged(appraised, (x, y, cases.scenes, cases.path), cases.used))
+        y = task.tied(y, paged(mended, (x, y, cases.scenes), cases.used, task.page))
+    return Tried(y, *paged(appraised, (x, y, cases.scenes, cases.path), cases.used, task.page))
 
 
 @jax.jit
@@ -109,14 +109,14 @@ def solve(key: Array, task: Task) -> Solution:
         best, walker, (starts, listed, moved) = state
         now = Pass(*(part[index] for part in search.passes))
         turn = starts + jnp.arange(GROUPS) + index
-        nearby = moves.neighbour(first, best.x, walker.x.unit, turn, x_draws[index])
+        nearby = moves.neighbour(first, best.x, walker.x, turn, x_draws[index])
         sources = [now.source == LISTED, now.source == NEARBY]
         x = moves.rounded(
-            first, jnp.select(sources, [search.x[starts % len(search.x)], nearby], walker.x.unit)
+            first, jnp.select(sources, [search.x[starts % len(search.x)], nearby], walker.x)
         )
         x = projection.restored(first, x, lambda u: task.first_rule(u)[1], program.first.equal)
         x = chosen(search.free, x, search.x[0])
-        walked, count = moves.rounded(second, walker.y.unit), 2 + now.listed + now.moves
+        walked, count = moves.rounded(second, walker.y), 2 + now.listed + now.moves
 
         def trial(number: Array, state: tuple[Tried, Prices]) -> tuple[Tried, Prices]:
             """First the best ``y`` so far and the walk's end, then the pool, then neighbours."""
@@ -126,7 +126,7 @@ def solve(key: Array, task: Task) -> Solution:
             y = jnp.select(
                 [number == 0, number == 1, number < 2 + now.listed],
                 [best.cases.y, walked, jnp.broadcast_to(own, walked.shape)],
-                moves.neighbour(second, held.y, walker.y.unit, move, y_draws[move % TRIALS]),
+                moves.neighbour(second, held.y, walker.y, move, y_draws[move % TRIALS]),
             )
             new = _tried(task, x, y)
             held = chosen(_improved(task, held, new, prices) | (number == 0), new, held)
@@ -141,23 +141,18 @@ def solve(key: Array, task: Task) -> Solution:
         better = (ranked.merit < best.standing.merit) | (index == 0) | ~search.pricing
         best = Solution(
             *chosen(better, (x, ranked, prices), best[:3]),
-            *chosen(better[group], (held, walker.multipliers), best[3:]),
+            *chosen(better[group], (held, walker.tension), best[3:]),
         )
         # After a rounded walk the next one goes on from the best point, and else from the new one.
         x, held = jax.tree.map(
             lambda a, b: jnp.where(now.source == WALKED, a, b), (best.x, best.cases), (x, held)
         )
-        stages = Stage.at(x, walker.x.duals), Stage.at(held.y, walker.y.duals)
-        walker = walk(task, now, Walker(*stages, walker.multipliers, prices), held.found)
+        walker = walk(task, now, Walker(x, held.y, prices, walker.tension), held.found)
         return best, walker, state[2] + jnp.stack([now.source == LISTED, now.listed, now.moves])
 
     x, tried = search.x[0], blank(_tried, task, search.x[0], search.y)._replace(y=search.y)
     best = Solution(
         x, blank(_standing, task, tried, search.prices), search.prices, tried, tried.found.excess
     )
-    stages = (
-        Stage.at(unit, jnp.zeros((len(unit), len(rule.equal))))
-        for unit, rule in ((x, program.first), (search.y, program.second))
-    )
-    start = best, Walker(*stages, best.multipliers, search.prices), jnp.zeros(3, int)
+    start = best, Walker(x, search.y, search.prices, best.multipliers), jnp.zeros(3, int)
     return jax.lax.fori_loop(0, search.length, run, start)[0]

@@ -94,6 +94,11 @@ class Task(NamedTuple):
     cases: Cases
     search: Search
 
+    @property
+    def page(self) -> int:
+        """How many cases are appraised together: fewer if each has many steps or outcomes."""
+        return 4 if self.search.y.shape[1] >= 12 or self.cases.scenes.weights.shape[1] > 1 else 16
+
     def first_rule(self, x: Array) -> tuple[Array, Array]:
         """Whether each ``x`` meets the declared constraints, and its margins."""
         return self.landscape.program.first(Rows(x, *[x[:, :0]] * 3))
@@ -102,10 +107,10 @@ class Task(NamedTuple):
         """The same for ``y``. Its constraints read only observed columns, so any outcome serves."""
         return self.landscape.program.second(Rows(x, y, scenes.columns[:, 0], x[:, :0]))
 
-    def tied(self, wanted: Array, y: Array) -> Array:
-        """In a rigid search, the ``y`` of each group's case whose constraints moved it farthest."""
+    def tied(self, wanted: Array, y: Array, heeded: Any = True) -> Array:
+        """In a rigid search, that ``y`` of each group's ``heeded`` cases which moved farthest."""
         cases, rows = self.cases, jnp.arange(len(y))
-        moved = jnp.where(rows < cases.used, ((y - wanted) ** 2).sum(axis=1), -1)
+        moved = jnp.where((rows < cases.used) & heeded, ((y - wanted) ** 2).sum(axis=1), -1)
         farthest = moved == jax.ops.segment_max(moved, cases.group, GROUPS)[cases.group]
         leader = jax.ops.segment_max(rows * farthest, cases.group, GROUPS)
         return jnp.where(self.search.rigid, y[leader[cases.group]], y)

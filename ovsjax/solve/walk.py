@@ -1,20 +1,20 @@
 """The solver's walk: projected Adam on ``x`` and every ``y`` together, with ordered values relaxed.
 
-Declared constraints are cheap to linearise, so each step is projected onto them in Adam's own
-metric, and their multipliers pass into the gradient of ``x``. Limits on outputs are dear to
-linearise, so they enter an augmented Lagrangian. That leaves a point slightly outside as often as
-not, so a walk ends with a few of Polyak's steps on the excess alone, at a rounded ``x``.
+Each step linearises a case's declared constraints and its limits, and projects the step of its ``y``
+onto them in Adam's own metric. Their multipliers pass into the gradient of ``x``. A case that no
+``y`` can serve gives a Benders feasibility cut, onto which the step of ``x`` is projected.
 """
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ovsjax.solve import moves, objective, projection
 from ovsjax.solve.moves import Lattice
-from ovsjax.solve.objective import Appraisal, Prices
+from ovsjax.solve.objective import GROUPS, Appraisal, Prices
 from ovsjax.solve.paging import chosen, paged
 from ovsjax.solve.task import Pass, Task
 
@@ -22,17 +22,18 @@ MOMENTUM, MEMORY = 0.6, 0.85
 """Adam's two rates of forgetting, which are short because a walk is."""
 DECAY = 0.05
 """A walk's last step as a share of its first."""
-DUAL_STEPS = 12
+DUAL_STEPS = 20
 """Of each projection, which goes on from the multipliers of the last."""
-STIFFNESS, DUAL_RATE, LARGEST_MULTIPLIER = 10.0, 0.5, 1e4
-"""A limit's penalty is the stiffness times one more than its multiplier, so that any size is
-reached in a few steps."""
-MENDING_STEPS, INSET, X_SHARE = 6, 1e-4, 0.2
-"""The steps on the excess alone, how far inside a limit they aim, and how readily they move ``x``."""
+STRONGEST_PULL = 50.0
+"""A condition gives way once it pulls this many times as hard as the cost."""
+CUTS, CUT_LIFE = 3, 6
+"""The cuts that a group keeps, and the steps after which one is dropped, since it is only local."""
+SETTLING_STEPS, INSET = 3, 1e-4
+"""The last steps of a walk only project, at a rounded ``x``, and aim this far inside a limit."""
 
 
 class Stage(NamedTuple):
-    """One stage's relaxed point, Adam's two moments, and the multipliers of its constraints."""
+    """One stage's relaxed point, Adam's two moments, and the multipliers of its conditions."""
 
     unit: Array
     mean: Array
@@ -40,165 +41,197 @@ class Stage(NamedTuple):
     duals: Array
 
     @classmethod
-    def at(cls, unit: Array, duals: Array) -> "Stage":
+    def at(cls, unit: Array, conditions: int) -> "Stage":
         """Before the first step."""
-        return cls(unit, 0 * unit, 0 * unit, duals)
+        return cls(unit, 0 * unit, 0 * unit, jnp.zeros((len(unit), conditions)))
 
 
 class Walker(NamedTuple):
-    """Both stages, the ``multipliers`` of each case's limits, and each group's ``prices``."""
+    """Where a walk is: ``x``, ``y``, each group's ``prices``, and as ``tension`` the largest recent
+    multiplier of each case's limits."""
 
-    x: Stage
-    y: Stage
-    multipliers: Array
+    x: Array
+    y: Array
     prices: Prices
+    tension: Array
+
+
+class _Cuts(NamedTuple):
+    """For each group, conditions ``slopes @ x + offsets <= 0``, the newest first, and their ages."""
+
+    slopes: Array
+    offsets: Array
+    ages: Array
 
 
 class _Pace(NamedTuple):
-    """The ``number`` of a step and Adam's ``rate``, unless it is ``mending``."""
+    """The ``number`` of a step, Adam's ``rate``, and whether it only projects."""
 
     number: Array
     rate: Array
-    mending: Array
+    settling: Array
 
 
 def _stepped(
     stage: Stage,
     slope: Array,
-    reach: Array,
+    linear: tuple[Array, Array],
+    equal: tuple[bool, ...],
     pace: _Pace,
     lattice: Lattice,
-    margins: projection.Margins,
-    equal: tuple[bool, ...],
-) -> Stage:
-    """One step of Adam, or of ``-reach * slope`` when mending, projected onto the ``margins``.
+) -> tuple[Stage, Array]:
+    """One step of Adam projected onto the ``linear`` conditions, and which rows cannot meet them.
 
-    The second moment is of the slope that the constraints leave, so that a nearly level edge of the
+    The second moment is of the slope that the conditions leave, so that a nearly level edge of the
     feasible set is walked along at full speed.
     """
-    unit, left, floor = stage.unit, slope, jnp.asarray(1e-12)
-    constrained = bool(equal) and unit.shape[1] > 0
-    if constrained:
-        linear = projection.linearised(margins, unit)
-        left += jnp.einsum("rc,rcd->rd", stage.duals, linear[1])
-        floor = 1e-4 + 0.1 * jnp.sqrt((slope**2).mean(axis=1, keepdims=True))
+    unit, (margins, slopes) = stage.unit, linear
+    typical = jnp.sqrt((slope**2).sum(axis=1, keepdims=True))
+    left = slope + jnp.einsum("rc,rcd->rd", stage.duals, slopes)
     mean = MOMENTUM * stage.mean + (1 - MOMENTUM) * slope
-    square = MEMORY * stage.square + (1 - MEMORY) * left**2
+    square = MEMORY * stage.square + (1 - MEMORY) * jnp.minimum(left**2, typical**2)
+    floor = 1e-4 + 0.1 * typical / max(unit.shape[1], 1) ** 0.5 if equal else 1e-12
     size = jnp.sqrt(square / (1 - MEMORY ** (pace.number + 1))) + floor
-    mobility = jnp.where(pace.mending, reach, pace.rate / size) * lattice.ordered * lattice.top
-    step = -mobility * jnp.where(pace.mending, slope, mean / (1 - MOMENTUM ** (pace.number + 1)))
-    if not constrained:
-        return Stage(jnp.clip(unit + step, 0, 1), mean, square, stage.duals)
-    start = stage.duals * ~pace.mending
-    unit, duals = projection.projected(unit, step, mobility, linear, equal, start, DUAL_STEPS)
-    duals = jnp.clip(duals, -LARGEST_MULTIPLIER, LARGEST_MULTIPLIER)
-    return Stage(unit, mean, square, jnp.where(pace.mending, stage.duals, duals))
+    mobility = pace.rate / size * lattice.ordered * lattice.top
+    step = -mobility * mean / (1 - MOMENTUM ** (pace.number + 1)) * ~pace.settling
+    if not equal or not unit.shape[1]:
+        stuck = (jnp.abs(projection.shortfalls(margins, equal)) > 0).any(axis=1)
+        return Stage(jnp.clip(unit + step, 0, 1), mean, square, stage.duals), stuck
+    trusted = 3 * pace.rate + 0.01
+    box = jnp.maximum(unit - trusted, 0), jnp.minimum(unit + trusted, 1)
+    lengths = jnp.sqrt(((slopes * (mobility > 0)[:, None]) ** 2).sum(axis=2))
+    caps = STRONGEST_PULL * (typical + 1e-2) / (lengths + 1e-3)
+    start = jnp.minimum(stage.duals, caps) * ~pace.settling
+    moved, duals = projection.projected(
+        unit, step, mobility, linear, equal, start, DUAL_STEPS, box, caps
+    )
+    missed = projection.shortfalls(margins + jnp.einsum("rcd,rd->rc", slopes, moved - unit), equal)
+    duals = jnp.where(lengths < 1e-6, caps * jnp.sign(missed), duals)
+    stuck = ((jnp.abs(duals) > 0.5 * caps) & (missed != 0)).any(axis=1)
+    stuck &= (jnp.abs(moved - unit) < 0.99 * trusted).all(axis=1)
+    return Stage(moved, mean, square, duals), stuck
 
 
-def _penalty(excess: Array, multipliers: Array) -> tuple[Array, Array]:
-    """The augmented Lagrangian's term for each case, and the multipliers after a dual step."""
-    stiffness = STIFFNESS * (1 + multipliers)
-    pull = jax.lax.stop_gradient(jnp.maximum(multipliers + stiffness * excess, 0))
-    stepped = multipliers + DUAL_RATE * jnp.minimum(pull - multipliers, 2 * (1 + multipliers))
-    return (pull * excess).sum(axis=1), jnp.minimum(jnp.nan_to_num(stepped), LARGEST_MULTIPLIER)
+class _Case(NamedTuple):
+    """A case after its step: its ``y``, and what ``x`` learns of it.
 
-
-def _missed(found: Appraisal) -> Array:
-    return (jnp.maximum(found.excess + INSET, 0) ** 2).sum(axis=1)
-
-
-def _movable(unit: Array, slope: Array, mask: Array) -> Array:
-    """``slope`` without the coordinates that it pushes against an end of their range."""
-    return slope * mask * jnp.where(slope > 0, unit > 0, unit < 1)
-
-
-def _mending(
-    task: Task, walker: Walker, slopes: tuple[Array, Array], missed: Array, longest: Array
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """The slope and Polyak's step length for each ``x``, and for each ``y``.
-
-    ``missed`` is each case's sum of squared excesses, whose half has these ``slopes``. A real ``x``
-    moves with the case of its group that is furthest out.
+    ``own`` is the slope of its cost in ``x``. ``pull`` and ``missed`` are the slope in ``x`` and the
+    value of its conditions, weighted by their multipliers.
     """
-    group, free = task.cases.group, task.search.free[:, None] & (task.first.intervals == 0)
-    worst = missed == jax.ops.segment_max(missed, group, objective.GROUPS)[group]
-    by_x = _movable(walker.x.unit[group], slopes[0], free[group]) * (worst & (missed > 0))[:, None]
-    by_y = _movable(walker.y.unit, slopes[1], task.second.ordered)
-    norms = X_SHARE * (by_x**2).sum(axis=1) + (by_y**2).sum(axis=1) + 1e-30
-    reach = jnp.minimum(missed / norms, longest / jnp.sqrt(norms))[:, None]
-    ties = jnp.maximum(objective.by_group(task.cases, 1.0 * worst), 1)[:, None]
-    pulled = objective.by_group(task.cases, by_x * reach) / ties
-    return (pulled, X_SHARE * free), (by_y, reach)
+
+    y: Stage
+    stuck: Array
+    own: Array
+    pull: Array
+    missed: Array
+
+
+def _with_cut(task: Task, cuts: _Cuts, x: Array, case: _Case, heeded: Array) -> _Cuts:
+    """``cuts`` with one more for each group that has a stuck case: that of the one furthest out."""
+    group, length = task.cases.group, jnp.sqrt((case.pull**2).sum(axis=1)) + 1e-12
+    distance = jnp.where(case.stuck & heeded & (length > 1e-6), case.missed / length, 0)
+    farthest = (distance > 0) & (distance == jax.ops.segment_max(distance, group, GROUPS)[group])
+    count = objective.by_group(task.cases, 1.0 * farthest)
+    both = jnp.hstack([case.pull / length[:, None], distance[:, None]]) * farthest[:, None]
+    both = objective.by_group(task.cases, both) / jnp.maximum(count, 1)[:, None]
+    slope = both[:, :-1]
+    new = _Cuts(slope, both[:, -1] - (slope * x).sum(axis=1), jnp.zeros(GROUPS, int))
+    cuts = cuts._replace(ages=cuts.ages + 1)
+    pushed = jax.tree.map(
+        lambda one, old: jnp.concatenate([one[:, None], old[:, :-1]], 1), new, cuts
+    )
+    return chosen(count > 0, pushed, cuts)
 
 
 def walk(task: Task, now: Pass, walker: Walker, found: Appraisal) -> Walker:
-    """``now.steps`` steps from ``walker``, whose appraisal is ``found``, and then the mending."""
+    """``now.steps`` steps from ``walker``, whose appraisal is ``found``."""
     landscape, first, second, cases, search = task
     program, attitude, group = landscape.program, landscape.attitude, cases.group
-    used = jnp.arange(len(group)) < cases.used
-    # A rare scenario's limits bind like any other's, so it gets their weight and a smaller cost.
-    even = used / jnp.maximum(objective.by_group(cases, 1.0 * used), 1)[group]
-    weight = jnp.maximum(cases.weight, even)
-    share = jnp.maximum(cases.weight / jnp.maximum(weight, 1e-12), objective.LEAST_EMPHASIS)
-    share = jnp.where(search.pricing, share, 1)
+    limits, width = found.excess.shape[1], walker.x.shape[1]
+    of_y = program.second.equal + (False,) * limits
+    of_x = program.first.equal + (False,) * (CUTS * bool(of_y))
 
-    def slopes(mending: Array, rows: tuple[Any, ...]) -> tuple[Any, tuple[Appraisal, Array]]:
-        x, y, scenes, path, share, emphasis, prices, multipliers = rows
+    def slopes(rows: tuple[Any, ...]) -> tuple[Appraisal, Array, Array]:
+        """The cost and the conditions of each case, with their slopes in ``x`` and ``y``."""
+        both, scenes, path, emphasis, prices = rows
 
-        def lagrangian(x: Array, unit: Array) -> tuple[Array, tuple[Appraisal, Array]]:
-            found = landscape.appraise(x, unit, scenes, path)
+        def appraised(both: Array) -> tuple[Array, Appraisal]:
+            found = landscape.appraise(*jnp.split(both, [width], axis=1), scenes, path)
             cost = found.first + (emphasis * scenes.weights * found.cost).sum(axis=1)
             cost += (prices * found.average).sum(axis=1)
-            limits, stepped = _penalty(found.excess, multipliers)
-            margins = task.second_rule(x, y.unit, scenes)[1]
-            pull = y.duals + STIFFNESS * projection.shortfalls(margins, program.second.equal)
-            whole = share * cost + limits + (jax.lax.stop_gradient(pull) * margins).sum(axis=1)
-            total = jnp.where(mending, _missed(found) / 2, whole).sum()
-            return total, (found, jnp.where(mending, multipliers, stepped))
+            return jnp.column_stack([cost, found.excess + INSET]), found
 
-        return jax.grad(lagrangian, (0, 1), has_aux=True)(x, y.unit)
+        def declared(both: Array) -> Array:
+            return task.second_rule(*jnp.split(both, [width], axis=1), scenes)[1]
 
-    def step(number: Array, state: tuple[Walker, Appraisal]) -> tuple[Walker, Appraisal]:
-        (x, y, multipliers, prices), found = state
-        mending = number >= now.steps
-        x = x._replace(unit=jnp.where(mending, moves.rounded(first, x.unit), x.unit))
+        values, pull_back, found = jax.vjp(appraised, both, has_aux=True)
+        picks = jnp.broadcast_to(jnp.eye(1 + limits)[:, None], (1 + limits, *values.shape))
+        jacobian = jnp.nan_to_num(jax.vmap(pull_back, out_axes=1)(picks)[0], posinf=0, neginf=0)
+        margins, rule = projection.linearised(declared, both)
+        jacobian = jnp.concatenate([jacobian[:, :1], rule, jacobian[:, 1:]], axis=1)
+        return found, jnp.hstack([margins, jnp.nan_to_num(values[:, 1:])]), jacobian
+
+    def step(number: Array, state: tuple[Any, ...]) -> tuple[Any, ...]:
+        x, y, cuts, prices, tension, found, shared = state
+        settling = number >= now.steps
+        x = x._replace(unit=jnp.where(settling, moves.rounded(first, x.unit), x.unit))
+        decay = DECAY ** jnp.minimum(number / jnp.maximum(now.steps - 1, 1), 1)
         emphasis = objective.emphasis(attitude, cases, found.cost)[0]
         if attitude.has_tail:
             given = objective.emphasis_at(attitude, prices.threshold[group], found.cost)
             emphasis = jnp.where(search.pricing, emphasis, given).clip(objective.LEAST_EMPHASIS)
-        rows = (x.unit[group], y, cases.scenes, cases.path, share, emphasis)
-        rows += (prices.multipliers[group], multipliers)  # type: ignore[assignment]
-        both, (found, multipliers) = paged(lambda page: slopes(mending, page), rows, cases.used)
-        by_x, by_y = (jnp.nan_to_num(slope, posinf=0, neginf=0) for slope in both)
 
-        required = objective.required(attitude, cases, found) & used
-        heeded = (weight * required)[:, None]
-        shared = jnp.where(search.rigid, objective.by_group(cases, heeded * by_y)[group], by_y)
-        pushes = (objective.by_group(cases, heeded * by_x), 0 * x.unit), (shared, 0 * y.unit[:, :1])
-        if found.excess.shape[1]:
-            walker = Walker(x, y, multipliers, prices)
-            mends = _mending(task, walker, (by_x, by_y), _missed(found) * required, now.y_rate / 3)
-            pushes = jax.tree.map(lambda a, b: jnp.where(mending, a, b), mends, pushes)
+        def each(rows: tuple[Any, ...]) -> tuple[Appraisal, Array, _Case]:
+            x, y, shared, *rest = rows
+            found, margins, jacobian = slopes((jnp.hstack([x, y.unit]), *rest))
+            by_x, by_y = jnp.split(jacobian, [width], axis=2)
+            # A rigid y follows its group's slope of the last step, as this one's is not known yet.
+            slope = jnp.where(search.rigid, shared, by_y[:, 0])
+            pace = _Pace(number, now.y_rate * decay, settling)
+            new, stuck = _stepped(y, slope, (margins, by_y[:, 1:]), of_y, pace, second)
+            margins += jnp.einsum("rcd,rd->rc", by_y[:, 1:], new.unit - y.unit)
+            duals = new.duals if y.unit.shape[1] else projection.shortfalls(margins, of_y)
+            pull = jnp.einsum("rc,rcd->rd", duals, by_x[:, 1:])
+            return (
+                found,
+                by_y[:, 0],
+                _Case(new, stuck, by_x[:, 0], pull, (duals * margins).sum(axis=1)),
+            )
 
-        decay = DECAY ** (number / jnp.maximum(now.steps - 1, 1))
-        pace = _Pace(number, now.x_rate * decay * search.free[:, None], mending)
-        moved = _stepped(
-            x, *pushes[0], pace, first, lambda u: task.first_rule(u)[1], program.first.equal
+        rows = (x.unit[group], y, shared[group], cases.scenes, cases.path, emphasis)
+        found, by_y, case = paged(each, (*rows, prices.multipliers[group]), cases.used, task.page)
+        used = jnp.arange(len(group)) < cases.used
+        heeded, weight = objective.required(attitude, cases, found) & used, cases.weight[:, None]
+        y = case.y._replace(unit=task.tied(y.unit, case.y.unit, heeded))
+
+        slope = objective.by_group(cases, weight * (case.own + case.pull * ~case.stuck[:, None]))
+        linear = projection.linearised(lambda unit: task.first_rule(unit)[1], x.unit)
+        if of_y:
+            cuts = _with_cut(task, cuts, x.unit, case, heeded)
+            fresh = cuts.ages < CUT_LIFE
+            margins = jnp.where(
+                fresh, jnp.einsum("gcd,gd->gc", cuts.slopes, x.unit) + cuts.offsets, -1
+            )
+            linear = (
+                jnp.hstack([linear[0], margins]),
+                jnp.hstack([linear[1], cuts.slopes * fresh[..., None]]),
+            )
+            tension = jnp.where(
+                settling, tension, jnp.maximum(0.8 * tension, y.duals[:, len(of_y) - limits :])
+            )
+        lattice = first._replace(ordered=first.ordered & ~(settling & (first.intervals > 0)))
+        moved, _ = _stepped(
+            x, slope, linear, of_x, _Pace(number, now.x_rate * decay, settling), lattice
         )
         x = chosen(search.free & (now.x_rate > 0), moved, x)
-        pace = pace._replace(rate=now.y_rate * decay)
-
-        def each(rows: tuple[Any, ...]) -> Stage:
-            x, y, push, scenes = rows
-            rule = lambda unit: task.second_rule(x, unit, scenes)[1]  # noqa: E731
-            return _stepped(y, push[0], push[1], pace, second, rule, program.second.equal)
-
-        own = (x.unit[group], y, pushes[1], cases.scenes)
-        moved = paged(each, own, cases.used) if program.second.equal else each(own)
-        y = moved._replace(unit=task.tied(y.unit, moved.unit))
-        pricing = search.pricing & ~mending
+        pricing = search.pricing & ~settling
         prices = objective.repriced(attitude, cases, found, prices, 0.4 * decay**0.5, pricing)
-        return Walker(x, y, multipliers, prices), found
+        return x, y, cuts, prices, tension, found, objective.by_group(cases, weight * by_y)
 
-    count = now.steps + MENDING_STEPS * ((now.steps > 0) & (found.excess.shape[1] > 0))
-    return jax.lax.fori_loop(0, count, step, (walker, found))[0]
+    shapes = (GROUPS, CUTS, width), (GROUPS, CUTS)
+    none = _Cuts(*map(jnp.zeros, shapes), jnp.asarray(np.full(shapes[1], CUT_LIFE)))
+    stages = Stage.at(walker.x, len(of_x)), Stage.at(walker.y, len(of_y))
+    start = (*stages, none, walker.prices, walker.tension, found, 0 * walker.y[:GROUPS])
+    count = now.steps + SETTLING_STEPS * ((now.steps > 0) & bool(of_y))
+    x, y, _, prices, tension, *_ = jax.lax.fori_loop(0, count, step, start)
+    return Walker(x.unit, y.unit, prices, tension)

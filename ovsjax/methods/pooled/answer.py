@@ -154,6 +154,7 @@ def _saved(answer: Answer, model: Model) -> bytes:
     plain = {
         "form": SAVED_FORM,
         "seed": model.seed,
+        "hardest": model.memory.hardest.records(),
         "caution": float(model.engine.surface.margins.model),
         **{
             name: getattr(answer, name)
@@ -193,6 +194,7 @@ def reopen(
     if plain.get("form") != SAVED_FORM or (len(x), y.shape[1], features.shape[1]) != widths:
         return None
     memory = Memory.blank(problem)._replace(choices=choices, leaders=leaders, solved=anchors)
+    memory = memory._replace(hardest=problem.scenarios.from_records(plain["hardest"]))
     settings = settings._replace(frozen=True, caution=plain["caution"])
     model = Model(situation, settings, memory, plain["seed"], computing)
     model.recipes[x.tobytes()] = Recipe(x, anchors, Prices(multipliers, threshold[()]), fixed)

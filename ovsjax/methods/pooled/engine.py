@@ -155,6 +155,11 @@ class Engine:
             math.sqrt(max(steps, 1) * (OUTCOMES if self.problem.observed is not None else 1))
         )
 
+    @property
+    def effort(self) -> float:
+        """How long the searches of an answer are, beside those of a step."""
+        return 1.5 if self.thrift <= 2 else 1.0
+
     @cached_property
     def good_runs(self) -> Points:
         """The successful runs within today's ranges, the cheapest in total first."""

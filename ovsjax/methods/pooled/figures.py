@@ -20,7 +20,7 @@ from ovsjax.solve.task import Pass
 SCENARIOS, BATCHES = 256, 8
 """A source that is too large to take whole is drawn from in independent batches, whose scatter
 measures the sampling error."""
-MOST_HARD = 32
+MOST_HARD = 64
 GAP_PATHS, GAP_SCENARIOS = 32, 16
 SEARCH_ERROR = 2e-3
 """By how many spreads of the cost the solver may miss a path's optimum."""
@@ -36,16 +36,20 @@ class Sample(NamedTuple):
     batch: np.ndarray
 
     @classmethod
-    def of(cls, rng: np.random.Generator, engine: Engine) -> "Sample":
-        """The whole of a small table, or else batches that each cover the source evenly."""
-        source, most = engine.problem.scenarios, CASES - MOST_HARD
+    def of(cls, rng: np.random.Generator, engine: Engine, known: Draws) -> "Sample":
+        """The whole of a small table, or else batches that each cover the source evenly.
+
+        Those are followed by hard scenarios, starting with the ones ``known``.
+        """
+        source, most = engine.problem.scenarios, CASES - MOST_HARD - 16
         count = starts.scenario_count(engine, SCENARIOS, most, thrifty=False) // BATCHES
         support = source.support()
         if support is not None and support[0].count <= min(2 * count * BATCHES, most):
             return cls(*support, np.full(support[0].count, -1))
         count = min(count, most // BATCHES)
         xi = join([source.spread(rng, count) for _ in range(BATCHES)])
-        hard = source.extremes.take(slice(MOST_HARD))
+        hard = starts.outermost(engine.problem, MOST_HARD - known.count)
+        hard = join([known, hard])
         xi, weights = starts.with_hard(engine.problem, (xi, np.full(xi.count, 1 / xi.count)), hard)
         return cls(xi, weights, np.where(weights > 0, np.arange(xi.count) // count, -1))
 
@@ -136,7 +140,10 @@ def optimality_gaps(
             )
         )
     gaps = np.zeros(len(groups))
-    for sign, passes in ((1, [Pass(moves=-1)]), (-1, efforts.second_stage(problem, 1.5, 2, 0.12))):
+    for sign, passes in (
+        (1, [Pass(moves=-1)]),
+        (-1, efforts.second_stage(problem, engine.effort, 2, 0.12)),
+    ):
         for index, found in enumerate(
             engine.solver.run(key_of(rng), groups, passes, pricing=False)
         ):

@@ -24,7 +24,7 @@ from ovsjax.methods.pooled.survey import Survey, survey
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem import Plan, Problem
 from ovsjax.problem.formulas import Formula
-from ovsjax.problem.scenarios.draws import Draws
+from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.solve import objective
 from ovsjax.solve.decisions import Decisions
@@ -108,7 +108,7 @@ class Model:
     @functools.cached_property
     def sample(self) -> figures.Sample:
         """The scenarios behind all figures. Some of weight 0 are there for their limits."""
-        return figures.Sample.of(self.stream(1), self.engine)
+        return figures.Sample.of(self.stream(1), self.engine, self.memory.hardest)
 
     def scenarios(self) -> Weighted:
         """Those scenarios and their weights."""
@@ -122,7 +122,7 @@ class Model:
         if self.engine.thrift == 1:
             return xi, weights
         rows, shares = searches.subsample(self.stream(7), weights, count, 0)
-        extremes = self.problem.scenarios.extremes.take(slice(count // 4))
+        extremes = join([self.memory.hardest, starts.outermost(self.problem, count // 4)])
         return starts.with_hard(self.problem, (xi.take(rows), shares), extremes)
 
     def under(self, problem: Problem) -> "Model":
@@ -159,7 +159,7 @@ class Model:
     def optima(self, scenarios: Weighted | None = None, *, rigid: bool = False) -> list[Optimum]:
         """The best ``x`` and then its closest rivals, by default in `searched`.
 
-        Under ``rigid``, one ``y`` serves all scenarios. There may be up to 480 of them.
+        Under ``rigid``, one ``y`` serves all scenarios. There may be up to 512 of them.
         """
         scenarios, rng = scenarios or self.searched, self.stream(2)
         engine = self.engine

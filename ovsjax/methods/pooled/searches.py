@@ -57,7 +57,7 @@ def best_first(
     x = starts.first_starts(rng, engine, memory, 3 * scouts).reshape(3, scouts, -1).swapaxes(0, 1)
     y = starts.second_starts(engine, memory.solved, x[0, 0], xi.take(rows), few)
     groups = [Group(own, few, shares, _shared(y, rigid), engine.no_prices, True) for own in x]
-    passes = efforts.both_stages(problem, 1.5, starts=2, nearby=4, walks=2)
+    passes = efforts.both_stages(problem, 1, starts=2, nearby=4, walks=2)
     scouted = sorted(solver.run(key_of(rng), groups, passes, rigid=rigid), key=lambda f: f.merit)
 
     def race(
@@ -68,7 +68,9 @@ def best_first(
 
     y, prices = Anchors.of(few, scouted[0].y).starts(scenes), scouted[0].prices
     reals = not problem.first.coarse[problem.first.ordered].all()
-    passes = efforts.both_stages(problem, 2, starts=1, nearby=2 * reals, walks=3, rate=0.05)
+    passes = efforts.both_stages(
+        problem, engine.effort, starts=1, nearby=2 * reals, walks=3, rate=0.05
+    )
     raced = race(scouted[0].x[None], y, prices, passes, True)
     # Scouts saw few scenarios, so their ends and the leader's neighbours get a try in all.
     others = np.array([each.x for each in scouted])
@@ -78,7 +80,7 @@ def best_first(
         new = new[: max(FINALISTS // engine.thrift, 2)]
         if len(new):
             raced += race(
-                new, leader.y, leader.prices, efforts.second_stage(problem, 1.5, 2, 0.12), False
+                new, leader.y, leader.prices, efforts.second_stage(problem, 1, 2, 0.12), False
             )
         winner = min(raced, key=lambda found: found.merit)
         if winner is leader:
@@ -151,14 +153,16 @@ def recipe_at(
     problem, (xi, weights), scenes = engine.problem, scenarios, engine.compiler.scenes(scenarios[0])
     y = starts.second_starts(engine, anchors, x, xi, scenes)
     group = Group(x[None], scenes, weights, y, engine.no_prices)
-    (found,) = engine.solver.run(key_of(rng), [group], efforts.second_stage(problem, 2, 2))
+    (found,) = engine.solver.run(
+        key_of(rng), [group], efforts.second_stage(problem, engine.effort, 2)
+    )
     fixed = y[:0]
     if problem.second.dimensions and "fallback" not in engine.learner.selector.without:
         rows, shares = subsample(rng, weights, starts.scenario_count(engine, 32, 64), 0)
         start = _shared(found.y[rows][np.argsort(-shares)], True)
         group = Group(x[None], scenes_at(scenes, rows), shares, start, found.prices)
         fixed = engine.solver.run(
-            key_of(rng), [group], efforts.second_stage(problem, 2), rigid=True
+            key_of(rng), [group], efforts.second_stage(problem, engine.effort), rigid=True
         )[0].y[:1]
     return Recipe(x, Anchors.of(scenes, found.y), found.prices, fixed)
 
@@ -210,7 +214,7 @@ def decide(engine: Engine, recipe: Recipe, xi: Draws) -> Decisions:
     if len(pool) != problem.second.size:
         solved = np.random.default_rng(0).permutation(recipe.anchors.y)
         pool = np.vstack([solved[distinct(point_ids(solved))][:12], pool])[:POOL]
-    effort = max(2, len(pool) / 12) if len(pool) == problem.second.size else 2
+    effort = max(2, len(pool) / 12) if len(pool) == problem.second.size else engine.effort
     y, found = Solver(problem, engine.surface, pool).alone(
         jax.random.key(0),
         recipe.x,

@@ -23,6 +23,20 @@ def scenario_count(engine: Engine, usual: int, most: int, *, thrifty: bool = Tru
     return int(min(max(usual * factor / (engine.thrift if thrifty else 1), 4), most))
 
 
+def outermost(problem: Problem, n: int) -> Draws:
+    """Up to ``n`` scenarios on the hull of the source, where a limit is likely to be hardest to keep.
+
+    Those that are extreme in one column come first, and then those farthest in random directions.
+    """
+    source = problem.scenarios
+    rows = (source.support() or (source.typical,))[0]
+    rows = rows.take(slice(None, None, rows.count // 4096 + 1))
+    directions = np.random.default_rng(0).standard_normal((source.width, 4 * n))
+    directions[:, ::2] = np.sign(directions[:, ::2])
+    hull = join([source.extremes, rows.take((rows.features @ directions).argmax(axis=0))])
+    return hull.take(distinct(hull.ids)[:n])
+
+
 def with_hard(problem: Problem, scenarios: Weighted, hard: Draws) -> Weighted:
     """``scenarios``, and with weight 0 those of ``hard`` if an ``x`` must serve them too."""
     xi, weights = scenarios

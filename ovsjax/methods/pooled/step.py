@@ -17,7 +17,7 @@ from ovsjax.solve import efforts
 from ovsjax.solve.landscape import Paths
 from ovsjax.solve.searching import Found, Group, allowed_x, allowed_y, key_of, padded
 
-SCENARIOS, HARD_SCENARIOS = 14, 2
+SCENARIOS, HARD_SCENARIOS = 12, 2
 RIVALS, MOST_RIVALS = 4, 16
 MOST_RUNS, MOST_PENDING = 64, 32
 """Runs that one step plans, and runs still out that it allows for."""
@@ -93,7 +93,7 @@ def step(
         objective=np.array(objective),
         gaps=np.append(memory.gaps[1:], gap),
         solved=Anchors.of(scenes, best.y),
-        hardest=xi.take(np.argsort(-hardness, kind="stable")[:1]),
+        hardest=xi.take(np.argsort(-hardness, kind="stable")[:HARD_SCENARIOS]),
         multipliers=best.prices.multipliers,
     )
     chosen = _chosen(rng, engine, contest, paths, (targets, worths), size, remaining)
@@ -104,11 +104,12 @@ def step(
 def _scenarios(rng: np.random.Generator, engine: Engine, memory: Memory) -> Weighted:
     source = engine.problem.scenarios
     count = starts.scenario_count(engine, SCENARIOS, 48)
-    extremes = source.extremes.take(rng.permutation(source.extremes.count)[: HARD_SCENARIOS - 1])
+    hull = starts.outermost(engine.problem, 32)
+    extremes = hull.take(rng.permutation(hull.count)[:HARD_SCENARIOS])
     support = source.support()
     usual = (
         support
-        if support and support[0].count <= count + HARD_SCENARIOS
+        if support and support[0].count <= count + 2 * HARD_SCENARIOS
         else source.quadrature(rng, count)
     )
     return starts.with_hard(engine.problem, usual, join([memory.hardest, extremes]))
