@@ -69,7 +69,8 @@ def price_limits(
         bound, step = margins[index].bound, _round_number(STEP * margins[index].spread)
         step = max(step, 1.0) if bound.output in whole else step
         easing = step * (np.arange(len(margins)) == index)
-        has_room = margins[index].cautious.min() > step  # the answer keeps the tighter limit too
+        # The answer keeps the tighter limit too, unless its runs scatter and so need the room.
+        has_room = margins[index].cautious.min() > step and not problem.looks_noisy
         eased, tightened = (
             best and Move(problem.first.records(best[0][None])[0], best[1] - base[1])
             for best in (solve(easing), base if has_room else solve(-easing))

@@ -15,6 +15,8 @@ class Effort(NamedTuple):
         decisions: Values of ``x``, shared among those profiles.
         eased_bounds: The most ends of limits that are moved. Each takes two searches for ``x``.
         other_decisions: Values of ``y`` that are tried in each scenario for a wider margin.
+        outputs: Limited outputs whose Sobol indices stand beside those of the cost.
+        fits_rule: Whether ``y`` is short enough for a rule that can be read.
     """
 
     policy_scenarios: int
@@ -23,14 +25,16 @@ class Effort(NamedTuple):
     decisions: int
     eased_bounds: int
     other_decisions: int
+    outputs: int
+    fits_rule: bool
 
 
 SHORT, DAY = 12, 48
 """The most values in a short ``y``, and in a day's schedule: 24 hours of two things."""
 
-FOR_SHORT = Effort(384, 32, 24, 100, 3, 16)
-FOR_DAY = Effort(384, 32, 6, 20, 1, 4)
-FOR_WEEK = Effort(64, 32, 4, 12, 1, 2)
+FOR_SHORT = Effort(384, 32, 24, 100, 3, 16, 2, True)
+FOR_DAY = Effort(384, 32, 6, 20, 1, 4, 0, False)
+FOR_WEEK = Effort(64, 32, 4, 12, 1, 2, 0, False)
 
 
 def effort_for(problem: Problem) -> Effort:

@@ -1,5 +1,6 @@
 """How much room the policy leaves to each limit, scenario by scenario."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ovsjax.analysis.outcomes import Outcomes, quantile_rows
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns
+from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.outputs import Bound
 from ovsjax.problem.recourse import Recourse
 
@@ -38,6 +40,11 @@ class Margins:
     margin: np.ndarray
     cautious: np.ndarray
     spread: float
+
+    @property
+    def overall(self) -> bool:
+        """Whether the limit is on the mean over scenarios. Then every row holds that mean."""
+        return self.bound.mean_over == SCENARIOS
 
     @property
     def level(self) -> np.ndarray:
@@ -75,7 +82,7 @@ class Margins:
 
 
 def measure_margins(
-    outcomes: Outcomes, x: np.ndarray, bands: Bands, returned: Columns
+    outcomes: Outcomes, x: np.ndarray, bands: Bands, returned: Columns, applied: Sequence[Bound]
 ) -> list[Margins]:
     """The margins to each of ``problem.outputs.bounds``, in that order.
 
@@ -84,25 +91,31 @@ def measure_margins(
         x: The recommended decision, in unit coordinates.
         bands: The outputs that are predicted in those scenarios.
         returned: The outputs of the successful runs, which give each output its scale.
+        applied: The bounds as they apply to ``bands``, where a long list has only its extremes.
     """
     problem, rows = outcomes.problem, np.arange(outcomes.scenarios.count)
     cases = Recourse.crossing(problem, x[None], outcomes.scenarios)
     inputs = cases.inputs(problem.second.decode(outcomes.y), rows)
     found = []
-    for bound in problem.outputs.bounds:
+    for stated, bound in zip(problem.outputs.bounds, applied, strict=True):
         mean, low, high = bands[bound.output].swapaxes(0, 1)
-        excess = bound.excess(inputs, mean)
-        element = excess.argmax(axis=1)
         observed = returned[bound.output]
+        by_element = mean.ndim > 1 and mean.shape[1:] == observed.shape[1:]
+        excess, worst = (bound.excess(inputs, v) for v in (mean, high if bound.side > 0 else low))
+        parts = [mean.reshape(len(rows), -1), excess, worst]
+        if bound.mean_over == SCENARIOS:
+            parts = [np.tile(outcomes.weights @ part, (len(rows), 1)) for part in parts]
+            parts[1][np.abs(parts[1]) <= 1e-9 * np.abs(excess).max()] = 0
+        element, observed = parts[1].argmax(axis=1), observed[np.isfinite(observed)]
         margins = Margins(
-            bound=bound,
+            bound=stated,
             weights=outcomes.weights,
             levels=bound.level(inputs),
-            element=element if mean.ndim > 1 else None,
-            value=mean.reshape(len(rows), -1)[rows, element],
-            margin=-excess.max(axis=1),
-            cautious=-bound.excess(inputs, high if bound.side > 0 else low).max(axis=1),
-            spread=float(observed.std() or np.abs(observed).max() or 1.0),
+            element=element if by_element else None,
+            value=parts[0][rows, element],
+            margin=-parts[1].max(axis=1),
+            cautious=-parts[2].max(axis=1),
+            spread=float(observed.std() or np.abs(observed).max() or 1.0) if len(observed) else 1.0,
         )
         found.append(margins)
     return found

@@ -7,9 +7,11 @@ import numpy as np
 
 from ovsjax.analysis.effort import effort_for
 from ovsjax.driver import Recommendation
+from ovsjax.driver.model import Model
 from ovsjax.problem import Problem
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.program.formulas import OUTCOMES
 
 BINS = 6
 """Groups into which a feature sorts the scenarios, to see how much it explains."""
@@ -45,6 +47,15 @@ class Outcomes:
         cost = _first_cost(problem, answer) + second[served]
         return cls(problem, scenarios.take(served), shares, y[served], cost, unserved)
 
+    def completed(self, model: Model, x: np.ndarray) -> "Outcomes":
+        """Each forecast in turn with the scenarios that may follow it, as the model weighs them."""
+        problem = self.problem
+        scenarios, chances = problem.given(self.scenarios, OUTCOMES)
+        weights = (self.weights[:, None] * chances).ravel()
+        scenarios, y = scenarios.take(weights > 0), self.y.repeat(OUTCOMES, axis=0)[weights > 0]
+        cost = problem.sign * (problem.first_costs(x[None]) + model.means(x, y, scenarios)[0])
+        return Outcomes(problem, scenarios, weights[weights > 0], y, cost, self.unserved)
+
     def with_extremes(self, answer: Recommendation) -> "Outcomes":
         """These outcomes, followed with weight 0 by those of extreme scenarios that they lack.
 
@@ -78,6 +89,14 @@ class Outcomes:
         """Quantiles over the scenarios of ``values``, which has a row for each; levels first."""
         return np.take_along_axis(values, quantile_rows(values, self.weights, levels), axis=0)
 
+    @property
+    def features(self) -> list[str]:
+        """The columns on which the policy may depend."""
+        source, observed = self.problem.scenarios, self.problem.observed
+        if observed is None:
+            return list(source.features)
+        return [n for n in observed if n in source.features or source.kinds[n] is not str]
+
     def feature(self, name: str) -> np.ndarray:
         """One value of a feature for each scenario. A profile is represented by its mean."""
         column = self.scenarios.columns[name]
@@ -89,7 +108,7 @@ class Outcomes:
 
         A vector is one variable, whose variance is the sum of its elements'.
         """
-        space, features = self.problem.second, self.problem.scenarios.features
+        space, features = self.problem.second, self.features
         shares = np.zeros((len(space.names), len(features)))
         for row, columns in enumerate(space.columns.values()):
             own = np.zeros(space.dimensions, bool)
@@ -102,7 +121,7 @@ class Outcomes:
     def leading_features(self, n: int, variable: int | None = None) -> list[str]:
         """The ``n`` features that matter most to one variable of ``y``, or to all of them."""
         shares = self.influence.sum(axis=0) if variable is None else self.influence[variable]
-        return [self.problem.scenarios.features[i] for i in np.argsort(-shares, kind="stable")[:n]]
+        return [self.features[i] for i in np.argsort(-shares, kind="stable")[:n]]
 
     def _explained(self, values: np.ndarray, feature: str) -> float:
         """The correlation ratio, which also sees an effect that rises and then falls."""

@@ -8,6 +8,7 @@ import numpy as np
 from ovsjax.analysis import exact
 from ovsjax.analysis.easing import Easing, Remedy, find_remedy, price_limits
 from ovsjax.analysis.effort import effort_for
+from ovsjax.analysis.fidelities import Level, compare_levels
 from ovsjax.analysis.flexibility import Flexibility, weigh, weigh_exactly
 from ovsjax.analysis.importance import check_output, exact_indices, model_indices
 from ovsjax.analysis.limits import Margins, measure_margins
@@ -15,12 +16,16 @@ from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.profiles import Profile, trace_profiles
 from ovsjax.analysis.reserves import measure_reserves, predicted_trials, simulated_trials
 from ovsjax.analysis.returned import Returned, summarise
+from ovsjax.analysis.rivals import Rival, closest_rivals, late_leader
 from ovsjax.analysis.subject import Subject
 from ovsjax.driver.diagnostics import FEW_RUNS, Diagnostics, diagnose
+from ovsjax.driver.exact_plans import exact_plan
 from ovsjax.driver.model import Evaluation, Model
+from ovsjax.driver.recommendation import Milestone
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Bands
 from ovsjax.problem.columns import Columns
+from ovsjax.problem.limits import Bound
 from ovsjax.problem.observations import OK
 
 EXACT_BOUNDS = 100
@@ -64,11 +69,20 @@ class Analysis:
         sample = self.answer.model.scenarios() if self.has_own_model else None
         sample = source.support() if self.answer.exact else sample
         sample = sample or source.quadrature(self._stream("outcomes"), self.effort.policy_scenarios)
-        return Outcomes.of(self.problem, self.answer, sample)
+        outcomes = Outcomes.of(self.problem, self.answer, sample)
+        forecast = self.has_own_model and self.problem.observed is not None
+        return outcomes.completed(self.answer.model, self.x) if forecast else outcomes
+
+    @cached_property
+    def first_cost(self) -> float:
+        """The first-stage cost of the recommended decision, in the user's sign."""
+        return float(self.problem.sign * self.problem.first_costs(self.x[None])[0])
 
     @cached_property
     def stressed(self) -> Outcomes:
         """The same with the extreme scenarios added. The limits are measured on these."""
+        if self.problem.observed is not None:  # The policy cannot see an extreme coming.
+            return self.outcomes
         return self.outcomes.with_extremes(self.answer)
 
     @cached_property
@@ -77,7 +91,7 @@ class Analysis:
         if not self.problem.modelled:
             return {}
         if not (self.has_own_model or self.answer.exact):
-            self._require_runs()
+            self.require_runs()
         return self.answer.bands(self.outcomes.y, self.outcomes.scenarios)
 
     @cached_property
@@ -93,7 +107,7 @@ class Analysis:
         stressed, bands = self.stressed, self.bands
         if stressed is not self.outcomes:
             bands = self.answer.bands(stressed.y, stressed.scenarios)
-        return measure_margins(stressed, self.x, bands, self._observed)
+        return measure_margins(stressed, self.x, bands, self.observed, self._applied)
 
     @cached_property
     def reserves(self) -> np.ndarray:
@@ -104,13 +118,15 @@ class Analysis:
             if self.answer.exact
             else predicted_trials(self._stream("reserves"), stressed, self.x, self.answer.bands)
         )
-        return measure_reserves(stressed, self.x, margins, trials)
+        bounds = self.problem.outputs.bounds if self.answer.exact else self._applied
+        return measure_reserves(stressed, self.x, margins, trials, bounds)
 
     @cached_property
     def easings(self) -> list[Easing]:
         """What easing and tightening the tightest limits would do to a feasible answer."""
         most = EXACT_BOUNDS if self.answer.exact else self.effort.eased_bounds
-        whole = {name for name, values in self._observed.items() if (values % 1 == 0).all()}
+        whole = {name for name, values in self.observed.items() if (values == values.round()).all()}
+        whole -= {bound.output for bound in self.problem.outputs.bounds if bound.mean_over}
         found = price_limits(self.problem, self._eased, self.margins, most, whole)
         if found is None:
             raise NothingToShow(
@@ -151,6 +167,65 @@ class Analysis:
         return found or model_indices(self._stream("importance"), self.answer.model, output)
 
     @cached_property
+    def importances(self) -> dict[str | None, dict[str, float]]:
+        """`importance` for the total cost, under ``None``, and for the first outputs with limits."""
+        outputs = [None, *list(self.problem.limits)[: self.effort.outputs]]
+        if not self.answer.exact:
+            self.require_runs()
+        elif exact_indices(self.state, None) is None:
+            raise NothingToShow(
+                "The runs do not hold every combination of the inputs, so this needs a model. "
+                "result.importance() fits one."
+            )
+        return {output: self.importance(output) for output in outputs}
+
+    @cached_property
+    def rivals(self) -> list[Rival]:
+        """The runners-up. The model also tries each neighbour of its own answer."""
+        answer, problem = self.answer, self.problem
+        if self.has_own_model:
+            met = problem.first.encode([rival.x for rival in answer.runners_up])
+            return closest_rivals(problem, self._compare, self.x, met, self.effort.decisions // 2)
+        return [
+            Rival(x, problem.sign * (cost - answer.cost), 0.0 if worse or answer.exact else np.inf)
+            for x, cost, worse in answer.runners_up
+        ]
+
+    @cached_property
+    def late_leader(self) -> Milestone | None:
+        """If the answer was still moving at the end, the last unlike decision that led."""
+
+        def losses(x: np.ndarray) -> np.ndarray:
+            if not self.has_own_model:
+                return np.full(len(x), np.inf)
+            return self._compare(x, False)[0] / (abs(self.answer.policy_cost) or 1.0)
+
+        if self.answer.exact or len(self.answer.trace) < 2:
+            return None
+        return late_leader(self.problem.first, self.answer.trace, losses)
+
+    @cached_property
+    def baseline_breaks_limits(self) -> bool:
+        """Whether the baseline, which has a saving, is expected to break the limits too often."""
+        state, plan = self.state, self.problem.baseline
+        assert plan is not None
+        known = None
+        if self.answer.exact and state.universe is not None:
+            known = exact_plan(self.problem, state.observations, state.universe, plan)
+        kept = known.reliability if known else self.answer.model.evaluate_plan(plan).kept
+        return kept is not None and not kept.feasible
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """The use of each fidelity, and how well it stands for the dearest."""
+        return compare_levels(self.state, self.answer.model if self.has_own_model else None)
+
+    def is_by_element(self, output: str) -> bool:
+        """Whether the model has each element of this list output, and not just its extremes."""
+        shape = self.bands[output].shape[2:]
+        return bool(shape) and shape == self.observed[output].shape[1:]
+
+    @cached_property
     def model_check(self) -> Diagnostics:
         """The leave-one-out check of the report's model."""
         return diagnose(self.problem, self.answer.x, self._model.leave_one_out())
@@ -167,10 +242,19 @@ class Analysis:
         return min(plans, key=lambda plan: (not plan[1].feasible, plan[1].cost))
 
     @cached_property
-    def _observed(self) -> Columns:
+    def observed(self) -> Columns:
+        """The modelled outputs of the successful runs."""
         observations = self.state.observations
         returned = observations.outputs[np.isfinite(observations.cost)]
         return self.problem.outputs.columns(returned.tolist())
+
+    @cached_property
+    def _applied(self) -> tuple[Bound, ...]:
+        problem, observations = self.problem, self.state.observations
+        rows = np.flatnonzero(np.isfinite(observations.cost))
+        x, y, xi, _ = observations.points.take(rows)
+        inputs = problem.first.decode(x.clip(0, 1)), problem.second.decode(y.clip(0, 1)), xi.columns
+        return problem.outputs.for_model(inputs, observations.outputs[rows].tolist())[1]
 
     def _eased(self, easing: np.ndarray) -> tuple[np.ndarray, float] | None:
         if self.answer.exact:
@@ -180,18 +264,25 @@ class Analysis:
 
     def _estimate(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The answer's cost plus the difference from it, which a few scenarios measure well."""
-        found = self._model.survey(np.vstack([self.x, x]), self.x, self.effort.profile_scenarios)
+        self.require_runs()
+        extra, margin, reliable = self._compare(x, False)
+        return self.problem.sign * self.answer.policy_cost + extra, margin, reliable
+
+    def _compare(self, x: np.ndarray, thorough: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = self.effort.policy_scenarios if thorough else self.effort.profile_scenarios
+        found = self.answer.model.survey(np.vstack([self.x, x]), self.x, count)
         extra = found.draws[1:] - found.draws[0]
-        objective = self.problem.sign * self.answer.policy_cost + extra.mean(axis=1)
-        served = found.served[1:] | (x == self.x).all(axis=1)
-        return np.where(served, objective, np.nan), Z_95 * extra.std(axis=1), found.reliable[1:]
+        served = found.served[1:] | (np.abs(x - self.x).max(axis=1) < 1e-9)
+        loss = np.where(served, extra.mean(axis=1), np.nan)
+        return loss, Z_95 * extra.std(axis=1), found.reliable[1:]
 
     @property
     def _model(self) -> Model:
-        self._require_runs()
+        self.require_runs()
         return self.answer.model
 
-    def _require_runs(self) -> None:
+    def require_runs(self) -> None:
+        """Raise `NothingToShow` if too few runs have succeeded for a model."""
         successes = int((self.state.observations.status == OK).sum())
         if successes < FEW_RUNS:
             raise NothingToShow(

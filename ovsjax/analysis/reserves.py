@@ -4,7 +4,7 @@ A cheap policy runs close to a limit even in an easy scenario, so its own margin
 scenarios are hard. The hard ones, which decide ``x``, are those in which no ``y`` does much better.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,13 @@ from ovsjax.analysis.limits import Margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns, point_ids
+from ovsjax.problem.limits import Bound
 from ovsjax.problem.observations import Observations
 from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.regions import probes
 from ovsjax.problem.scenarios.draws import Draws
+
+MOST_TRIALS = 8192
 
 
 class Trials(NamedTuple):
@@ -29,21 +32,24 @@ class Trials(NamedTuple):
 
 
 def measure_reserves(
-    outcomes: Outcomes, x: np.ndarray, margins: list[Margins], trials: Iterable[Trials]
+    outcomes: Outcomes,
+    x: np.ndarray,
+    margins: list[Margins],
+    trials: Iterable[Trials],
+    bounds: Sequence[Bound],
 ) -> np.ndarray:
     """The widest margin to each end in each scenario, shape (ends, scenarios).
 
-    It is the policy's own, unless one of the ``trials`` leaves more and keeps every limit.
+    It is the policy's own, unless one of the ``trials`` leaves more and keeps every limit
+    that holds in each scenario. ``bounds`` are as they apply to the outputs of the trials.
     """
     problem = outcomes.problem
     cases = Recourse.crossing(problem, x[None], outcomes.scenarios)
     reserves = np.array([end.margin for end in margins])
     for rows, y, outputs in trials:
         inputs = cases.inputs(problem.second.decode(y), rows)
-        room = np.array(
-            [-b.excess(inputs, outputs[b.output]).max(axis=1) for b in problem.outputs.bounds]
-        )
-        kept = (room >= 0).all(axis=0)
+        room = np.array([-b.excess(inputs, outputs[b.output]).max(axis=1) for b in bounds])
+        kept = (room[[not end.overall for end in margins]] >= 0).all(axis=0)
         np.maximum.at(reserves.T, rows[kept], room.T[kept])
     return reserves
 
@@ -56,6 +62,7 @@ def predicted_trials(
 ) -> Iterator[Trials]:
     """In each scenario that allows them: the policy's most different decisions, and random ones."""
     problem, count = outcomes.problem, effort_for(outcomes.problem).other_decisions
+    count = min(count, max(2, MOST_TRIALS // outcomes.scenarios.count))
     chosen = _farthest_apart(outcomes.y, count // 2)
     pool = np.vstack([chosen, probes(rng, problem.second, count - len(chosen))])
     allowed = Recourse.crossing(problem, x[None], outcomes.scenarios).allows_each(pool)

@@ -12,6 +12,7 @@ from ovsjax.problem.variables import Variable
 from ovsjax.report import canvas
 from ovsjax.report.canvas import BLUE, GREEN, GREY, ORANGE, RED, Panel
 from ovsjax.report.limits import LEAST_VIEW
+from ovsjax.report.wording import with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ def first_stage(analysis: Analysis) -> list[Panel]:
 
     def draw(name: str, axes: "Axes") -> None:
         variable = canvas.element_of(space.variables[name])
-        canvas.variable_axis(axes.yaxis, name, variable)
+        canvas.variable_axis(axes.yaxis, with_unit(analysis.problem, name), variable)
         values = canvas.places(variable, analysis.x[space.columns[name]])
         _curve(axes, values, color=BLUE, linewidth=2)
         axes.update_datalim([(0, end) for end in canvas.places(variable, np.array([0.0, 1.0]))])
@@ -54,7 +55,7 @@ def schedules(analysis: Analysis) -> list[Panel]:
 
     def draw(name: str, axes: "Axes") -> None:
         variable, outcomes = canvas.element_of(space.variables[name]), analysis.outcomes
-        canvas.variable_axis(axes.yaxis, name, variable)
+        canvas.variable_axis(axes.yaxis, with_unit(analysis.problem, name), variable)
         values = canvas.places(variable, outcomes.y[:, space.columns[name]])
         _over_scenarios(axes, outcomes, values, band=_has_band(variable))
 
@@ -66,7 +67,7 @@ def profiles(analysis: Analysis) -> list[Panel]:
     """Each profile of the scenarios."""
 
     def draw(name: str, axes: "Axes") -> None:
-        axes.set_ylabel(canvas.label(name))
+        axes.set_ylabel(canvas.label(with_unit(analysis.problem, name)))
         column = analysis.outcomes.scenarios.columns[name]
         _over_scenarios(axes, analysis.outcomes, column.astype(float))
 
@@ -83,7 +84,7 @@ def outputs(analysis: Analysis) -> list[Panel]:
             modelled = output.name in analysis.problem.modelled and output.name in analysis.bands
         except NothingToShow:
             modelled = False
-        if modelled and analysis.bands[output.name].ndim > 2:
+        if modelled and analysis.is_by_element(output.name):
             draw = partial(_predicted, analysis, output.name)
             panels.append(Panel(f"{output.name} under the policy, step by step", draw))
         else:
@@ -103,10 +104,10 @@ def everything(analysis: Analysis) -> list[Panel]:
 
 def _predicted(analysis: Analysis, name: str, axes: "Axes") -> None:
     outcomes, values = analysis.outcomes, analysis.bands[name][:, 0]
-    axes.set_ylabel(canvas.label(name))
+    axes.set_ylabel(canvas.label(with_unit(analysis.problem, name)))
     ends = analysis.margins if name in analysis.problem.limits else []
     middling = outcomes.rows_at([0.5])[0]
-    for count, margins in enumerate(m for m in ends if m.bound.output == name):
+    for count, margins in enumerate(m for m in ends if m.bound.output == name and not m.overall):
         level = np.broadcast_to(margins.levels[middling], values.shape[1:])
         _curve(axes, level, color=RED, linewidth=1, label=None if count else "limit")
         axes.update_datalim([(0, level[0] - margins.bound.side * LEAST_VIEW * margins.spread)])

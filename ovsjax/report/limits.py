@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ovsjax.analysis.limits import Margins
-from ovsjax.analysis.parts import Analysis
+from ovsjax.analysis.parts import Analysis, NothingToShow
 from ovsjax.report import canvas, wording
 from ovsjax.report.canvas import BLUE, GREEN, RED, Panel
 
@@ -20,7 +20,9 @@ LEAST_VIEW = 0.25
 
 def margins(analysis: Analysis) -> list[Panel]:
     """For each of the tightest ends of limits, its margin over the scenarios."""
-    tightest = sorted(analysis.margins, key=lambda end: end.tightness)[:MOST_PANELS]
+    if not (ends := [end for end in analysis.margins if not end.overall]):
+        raise NothingToShow("Every limit is on a mean over scenarios, so no scenario has a margin.")
+    tightest = sorted(ends, key=lambda end: end.tightness)[:MOST_PANELS]
     return [
         Panel(
             f"The margin to {wording.limit(end.bound)} over scenarios",

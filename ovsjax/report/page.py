@@ -1,5 +1,7 @@
 """The report as one HTML file, with no script and nothing to fetch."""
 
+import datetime
+import math
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -14,6 +16,7 @@ from ovsjax.analysis.parts import Analysis, NothingToShow, analyse
 from ovsjax.analysis.subject import Subject
 from ovsjax.errors import OvsError
 from ovsjax.report import canvas, curves, limits, panels, rows, wording
+from ovsjax.report.statement import restate
 
 FIGURES = (
     curves.first_stage,
@@ -68,9 +71,10 @@ def write(result: Subject, path: str | os.PathLike[str]) -> None:
 def render(result: Subject) -> str:
     """The report's HTML."""
     analysis = analyse(result)
-    problem, (low, high) = analysis.problem, result.interval
+    problem, (low, high) = analysis.problem, result.policy_interval
     reasons = Counter(run.reason for run in result.runs if run.status == "failed")
-    x, validation = result.x, result.validation
+    x, validation, comparison = result.x, result.validation, result.comparison
+    two_stages = bool(problem.second.dimensions)
     return _template().render(
         result=result,
         summary=result.summary(),
@@ -78,6 +82,22 @@ def render(result: Subject) -> str:
         analysis=analysis,
         part=lambda name: _part(partial(getattr, analysis, name)),
         version=__version__,
+        date=datetime.date.today().isoformat(),
+        infinity=math.inf,
+        two_stages=two_stages,
+        plan=f"the recommended decision{' and its policy' * two_stages}"
+        if result.recommendation.feasible
+        else "the decision that comes closest",
+        known="scenario" if problem.observed is None else "forecast",
+        named=partial(wording.with_unit, problem),
+        limited=lambda bound: f"{wording.limit(bound)} {problem.units.get(bound.output, '')}",
+        cost_unit=wording.cost_unit(problem),
+        margin=(high - low) / 2,
+        open_interval=display.open_interval,
+        statement=restate(problem),
+        rule=_part(partial(rows.rule, result, analysis)),
+        comparison=comparison,
+        differences=comparison and rows.differences(comparison),
         noun=wording.noun(problem),
         objective=wording.objective_name(problem),
         money=partial(wording.amount, margin=(high - low) / 2),

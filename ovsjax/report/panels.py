@@ -13,7 +13,7 @@ from ovsjax.methods.answer import Z_95
 from ovsjax.problem.observations import FAILED, OK
 from ovsjax.report import canvas, curves
 from ovsjax.report.canvas import BLUE, GREY, ORANGE, RED, Panel
-from ovsjax.report.wording import noun, objective_name
+from ovsjax.report.wording import cost_label, noun, objective_name, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,9 +46,9 @@ def _profile(analysis: Analysis, profile: Profile, axes: "Axes") -> None:
     if whole:
         axes.set_xlabel(f"Mean of {canvas.label(profile.name)}")
     else:
-        canvas.variable_axis(axes.xaxis, profile.name, variable)
+        canvas.variable_axis(axes.xaxis, with_unit(analysis.problem, profile.name), variable)
     place = partial(canvas.mean_places if whole else canvas.places, variable)
-    axes.set_ylabel(objective_name(analysis.problem))
+    axes.set_ylabel(cost_label(analysis.problem, objective_name(analysis.problem)))
     where, middle = place(profile.positions), profile.objective
     source = "exact" if analysis.answer.exact else "model"
     low, high = middle - profile.margin, middle + profile.margin
@@ -93,9 +93,10 @@ def _frame(axes: "Axes", profile: Profile) -> None:
 
 
 def _runs(axes: "Axes", analysis: Analysis, where: np.ndarray) -> None:
-    """Each run's total as a dot, and its place as a tick along the foot."""
+    """The dearest level's runs: each total as a dot, and its place as a tick along the foot."""
     problem, observations = analysis.problem, analysis.state.observations
-    ok, failed = (_thinned(np.flatnonzero(observations.status == code)) for code in (OK, FAILED))
+    status = np.where(observations.points.level == 0, observations.status, -1)
+    ok, failed = (_thinned(np.flatnonzero(status == code)) for code in (OK, FAILED))
     total = problem.sign * (problem.first_costs(observations.points.x[ok]) + observations.cost[ok])
     axes.plot(where[ok], total, ".", color=GREY, alpha=0.6, ms=6, mew=0, zorder=1, label="runs")
     for rows, colour, height in ((ok, GREY, 0.02), (failed, RED, 0.07)):
@@ -122,8 +123,8 @@ def progress(analysis: Analysis) -> list[Panel]:
         canvas.legend(axes)
 
     def estimate(axes: "Axes") -> None:
-        axes.set_ylabel(objective_name(analysis.problem))
-        steps(axes, [step.cost for step in trace])
+        axes.set_ylabel(cost_label(analysis.problem, objective_name(analysis.problem)))
+        steps(axes, [*(step.cost for step in trace[:-1]), analysis.answer.policy_cost])
 
     def decision(name: str, axes: "Axes") -> None:
         own = x[:, space.columns[name]]
@@ -133,7 +134,9 @@ def progress(analysis: Analysis) -> list[Panel]:
             ordered = space.ordered[space.columns[name]]
             steps(axes, 100 * np.where(ordered, apart, apart > 0).mean(axis=1))
         else:
-            canvas.variable_axis(axes.yaxis, name, space.elements[name])
+            canvas.variable_axis(
+                axes.yaxis, with_unit(analysis.problem, name), space.elements[name]
+            )
             steps(axes, canvas.places(space.elements[name], own))
 
     moved = np.array([x.std(axis=0)[columns].mean() for columns in space.columns.values()])
@@ -147,7 +150,9 @@ def progress(analysis: Analysis) -> list[Panel]:
 def policy(analysis: Analysis) -> list[Panel]:
     """Each schedule as curves, and each other ``y`` against the features that explain it best."""
     outcomes, problem = analysis.outcomes, analysis.problem
-    features, schedules = problem.scenarios.features, curves.schedules(analysis)
+    features, schedules = outcomes.features, curves.schedules(analysis)
+    if not problem.second.dimensions:
+        raise NothingToShow("The problem has one stage, so there is no policy.")
     if not features and not schedules:
         raise NothingToShow("The scenarios have no features for the policy to depend on.")
     pairs = [
@@ -174,8 +179,9 @@ def _response(outcomes: Outcomes, row: int, feature: str, axes: "Axes") -> None:
         outcomes.y[:, space.columns[name]],
         feature in outcomes.problem.scenarios.lengths,
     )
-    canvas.variable_axis(axes.yaxis, name, variable)
-    axes.set_xlabel(f"Mean of {canvas.label(feature)}" if is_profile else canvas.label(feature))
+    canvas.variable_axis(axes.yaxis, with_unit(outcomes.problem, name), variable)
+    title = canvas.label(with_unit(outcomes.problem, feature))
+    axes.set_xlabel(f"Mean of {title}" if is_profile else title)
     if where.dtype.kind in "Ub":
         levels, where = np.unique(where, return_inverse=True)
         canvas.name_ticks(axes.xaxis, levels.tolist())
@@ -196,7 +202,7 @@ def distribution(analysis: Analysis) -> list[Panel]:
         if problem.risk is not None:
             start = outcomes.cost[outcomes.rows_at([problem.risk.level + 1e-9])[0]]
             axes.axvline(start, color=RED, linestyle="--", label="start of the CVaR's tail")
-        axes.set(xlabel=title, ylabel=ylabel, ylim=(0, None))
+        axes.set(xlabel=cost_label(problem, title), ylabel=ylabel, ylim=(0, None))
         axes.locator_params("x", nbins=4)
         canvas.legend(axes)
 
@@ -235,7 +241,7 @@ def diagnostics(analysis: Analysis) -> list[Panel]:
 def _predictions(check: Diagnostics, what: str, axes: "Axes") -> None:
     axes.axline((check.observed[0],) * 2, slope=1, color=GREY, linewidth=1)
     _checked_runs(axes, check, check.predicted, check.observed)
-    axes.set(xlabel="Predicted from the other runs", ylabel=f"Simulated {what}")
+    axes.set(xlabel="Predicted from the other runs", ylabel=f"Simulated {what} of one run")
     axes.locator_params("x", nbins=4)
 
 

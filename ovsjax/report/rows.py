@@ -1,13 +1,17 @@
-"""The rows of the page's tables of scenarios and of outputs."""
+"""The rows of the page's tables: of scenarios, of outputs, of the rule and of a comparison."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ovsjax.analysis.limits import Margins
 from ovsjax.analysis.outcomes import Outcomes
-from ovsjax.analysis.parts import Analysis
+from ovsjax.analysis.parts import Analysis, NothingToShow
+from ovsjax.analysis.subject import Subject
+from ovsjax.errors import OvsError
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.report import wording
+from ovsjax.rules import Rule
+from ovsjax.rules.formats import text
 
 LEVELS = {"Very good": 0.05, "Good": 0.25, "Middling": 0.5, "Bad": 0.75, "Very bad": 0.95}
 """The scenarios that the policy's table shows, as quantiles of the outcome."""
@@ -48,6 +52,46 @@ class Predicted(NamedTuple):
     high: float
 
 
+class RuleTable(NamedTuple):
+    """A ``rule``, with the conditions, ``y`` and share of each leaf, and labelled ``remarks``."""
+
+    rule: Rule
+    cases: list[tuple[str, str, str]]
+    remarks: list[tuple[str, str]]
+
+
+def rule(result: Subject, analysis: Analysis) -> RuleTable:
+    """The rule that `Result.rule` gives by default."""
+    if not (analysis.problem.second.dimensions and analysis.answer.feasible):
+        raise NothingToShow("There is no policy for a rule to stand in for.")
+    if not analysis.effort.fits_rule:
+        raise NothingToShow(
+            f"A rule for {analysis.problem.second.dimensions} settings is too long for this page. "
+            "ovsjax rule or result.rule() fits one."
+        )
+    if not analysis.answer.exact:
+        analysis.require_runs()
+    try:
+        found = result.rule()
+    except OvsError as error:
+        raise NothingToShow(str(error)) from error
+    facts = text.facts(found.x, found.tree, found.estimates)
+    remarks = [row for row in facts if row[0].startswith(("formulas", "typical day", "note"))]
+    return RuleTable(found, text.cases(found.tree), remarks)
+
+
+def differences(comparison: dict[str, Any]) -> dict[str, tuple[float | None, list[float | None]]]:
+    """From the summary of a comparison: each other plan's cost less the answer's, and its ends."""
+    found = {}
+    for pair in comparison["differences"]:
+        if pair["second"] == comparison["own"]:
+            found[pair["first"]] = pair["mean"], pair["interval"]
+        elif pair["first"] == comparison["own"]:
+            mean, low, high = (v and -v for v in (pair["mean"], *pair["interval"]))
+            found[pair["second"]] = mean, [high, low]
+    return found
+
+
 def cases(outcomes: Outcomes) -> list[Case]:
     """A few scenarios from the best outcome to the worst, each with what to do in it."""
     problem = outcomes.problem
@@ -63,7 +107,8 @@ def cases(outcomes: Outcomes) -> list[Case]:
 
 def tight_cases(analysis: Analysis) -> list[TightCase]:
     """The hardest scenarios, for each of the tightest ends that bind or are broken."""
-    ends, found = zip(analysis.margins, analysis.reserves, strict=True), []
+    pairs, found = zip(analysis.margins, analysis.reserves, strict=True), []
+    ends = [(end, reserve) for end, reserve in pairs if not end.overall]
     for end, reserve in sorted(ends, key=lambda pair: pair[0].tightness)[:TIGHT_ENDS]:
         for row in end.hardest(reserve, TIGHT_SCENARIOS).tolist():
             (scenario,) = _described(analysis.outcomes, analysis.stressed.scenarios.take([row]))
@@ -72,18 +117,26 @@ def tight_cases(analysis: Analysis) -> list[TightCase]:
 
 
 def predicted(analysis: Analysis) -> list[Predicted]:
-    """Each modelled output that is one number."""
+    """Each modelled output that is one number.
+
+    One that no run gave below 0, such as a share, is not shown below 0 unless a limit is at stake.
+    """
     outcomes, found = analysis.outcomes, []
+    floored = {end.output for end in analysis.problem.outputs.bounds if end.side < 0}
     for name, band in analysis.bands.items():
-        if band.ndim == 2:
-            low, high = outcomes.quantiles(band[:, 0], [0.05, 0.95]).tolist()
-            found.append(Predicted(name, low, float(outcomes.weights @ band[:, 0]), high))
+        if (runs := analysis.observed[name]).ndim == 1:
+            values = band[:, 0] if name in floored or runs.min() < 0 else band[:, 0].clip(0)
+            low, high = outcomes.quantiles(values, [0.05, 0.95]).tolist()
+            found.append(Predicted(name, low, float(outcomes.weights @ values), high))
     return found
 
 
 def _described(outcomes: Outcomes, scenarios: Draws) -> list[Values]:
     """Scenarios by their first label, such as a date, and the features that matter most."""
     source, leading = outcomes.problem.scenarios, outcomes.leading_features(LISTED_FEATURES)
-    labels = [n for n in source.names if source.kinds[n] is str and n not in source.features][:1]
+    texts = [name for name in source.names if source.kinds[name] is str]
+    labels = sorted(texts, key=lambda name: name in source.features)[:1]
+    if outcomes.problem.observed is not None:  # What then happened explains the cost.
+        leading += [name for name in source.features if name not in outcomes.features][:2]
     shown = [name for name in source.names if name in labels + leading] or source.names[:1]
     return [{name: row[name] for name in shown} for row in scenarios.records()]

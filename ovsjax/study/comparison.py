@@ -103,11 +103,12 @@ def compare(
 
 
 def _keep(problem: Problem, result: Result, name: str, comparison: Comparison) -> None:
-    """Put the summary in the result's store, under the identity of its policy."""
-    if result.store is None:
-        return
+    """Keep the summary with the result and in its store, under the identity of its policy."""
     policy = answers.policy_identity(result.summary())
     summary = comparison.summary() | {"policy": policy, "own": name}
+    result._comparisons.append(summary)
+    if result.store is None:
+        return
     key, runs = json.dumps([policy, list(comparison)]), result.state.runs
     with suppress(OvsError), Store(result.store).transaction(write=True) as stored:
         answers.put_finding(stored, "comparison", key, summary, Terms(problem), runs)

@@ -69,6 +69,7 @@ class Result(display.Printable):
     _run_notes: tuple[str, ...] = ()
     _inputs: tuple[Path, ...] = ()
     _validations: list[dict[str, Any]] = field(default_factory=list)
+    _comparisons: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def x(self) -> Values:
@@ -128,6 +129,14 @@ class Result(display.Printable):
         scenarios does not count.
         """
         return copy.deepcopy(self._validations[-1]) if self._validations else None
+
+    @property
+    def comparison(self) -> dict[str, Any] | None:
+        """The `Comparison.summary` of the last `compare` with this policy, which is named ``own``.
+
+        A store keeps it, as it does a `validation`.
+        """
+        return copy.deepcopy(self._comparisons[-1]) if self._comparisons else None
 
     def predict(self, scenario: Any) -> Any:
         """What the model expects of the outputs when the policy meets a scenario. No run is made.

@@ -198,6 +198,14 @@ class Session:
             return result
         if check := answers.latest_validation(records, result.summary(), self._terms, state.runs):
             result._validations.append(check)
+        if ledger.trouble is None:
+            policy = answers.policy_identity(result.summary())
+            found = ledger.read(
+                lambda stored: answers.current_findings(
+                    stored, "comparison", self._terms, state.runs
+                )
+            )
+            result._comparisons.extend(own for own in found.values() if own["policy"] == policy)
         if not (self._save_answer and (current or upgrade)):
             return result
         arrays = recommendation.saved if fingerprint else None

@@ -39,7 +39,7 @@ class Expression:
     """An expression, as written at ``where``. An `OvsError` about it starts with both."""
 
     def __init__(self, text: str, where: str) -> None:
-        self._text, self._where = text, where
+        self.text, self._where = text, where
         if len(text) > MAX_LENGTH:
             raise self.refusal(f"is longer than {MAX_LENGTH:,} characters. Split it up.")
         self._words: list[str] = []
@@ -86,7 +86,7 @@ class Expression:
 
     def refusal(self, fault: str) -> OvsError:
         """The error for a ``fault``, which is worded to follow the expression's text."""
-        shown = self._text if len(self._text) <= 80 else self._text[:77] + "..."
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
         return OvsError(f"{self._where}: {shown!r} {fault}")
 
     def _mask(self, token: re.Match[str]) -> str:

@@ -51,6 +51,7 @@ class Scope:
                 raise fault
             return _for_rows(result, rows)
 
+        vars(function)["expression"] = expression.text  # for the report
         return function
 
     def numbers(self, expression: Expression) -> Function:
@@ -61,6 +62,7 @@ class Scope:
             values, rows = self._merged(stages)
             return _for_rows(term.value(values), rows)
 
+        vars(function)["expression"] = expression.text
         return function
 
     def constraints(

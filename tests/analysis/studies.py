@@ -1,6 +1,6 @@
 """Studies of every kind, each made once for the tests of both the analyses and the report.
 
-Most have four model inputs, so that they share their compiled code.
+Five problems have a model, each of which is compiled for. The other studies are exact.
 """
 
 import dataclasses
@@ -37,23 +37,10 @@ def pooled():
     return ovs.minimize(problem, stall_cost, budget=60)
 
 
-CROWDS = np.linspace(2, 8, 10)
-
-
 @cache
-def global_local():
-    """The cost of `pooled`, by a formula on an output."""
-    problem = stall(
-        scenarios=ovs.Table({"crowd": CROWDS}),
-        noisy=True,
-        outputs=["hours"],
-        second_cost=lambda x, y, xi, out: 2 * out["hours"],
-    )
-
-    def simulate(x, y, xi):
-        return {"hours": stall_cost(x, y, xi) / 2}
-
-    return ovs.minimize(problem, simulate, budget=60, method="global-local")
+def other_method():
+    """The problem of `pooled`, by a method that has no model."""
+    return ovs.minimize(pooled().state.problem, stall_cost, budget=60, method="random-saa")
 
 
 @cache
@@ -98,14 +85,24 @@ def tiny():
 
 
 @cache
-def wide():
-    first = {f"depot_{n}": ovs.Real(0, 1) for n in range(14)}
-    problem = stall(
-        first=first,
-        scenarios=ovs.Table({"crowd": [1, 3]}),
-        first_cost=lambda x: sum(n * x[f"depot_{n}"] for n in range(14)),
+def one_stage():
+    """An exact study with nothing left to decide. The best stock is 2."""
+    table = ovs.Table({"day": ["calm", "busy"], "demand": [1, 3]}, weights=[3, 1])
+    problem = ovs.Problem({"stock": ovs.Integer(0, 3)}, scenarios=table, first_cost=stock_cost)
+    return ovs.minimize(
+        problem,
+        lambda x, y, xi: 4 * max(xi["demand"] - x["stock"], 0) ** 2,
+        budget=8,
+        method=NO_MODEL,
     )
-    return ovs.minimize(problem, lambda x, y, xi: y["staff"], budget=40, method="random-saa")
+
+
+PRICE = 2.5
+
+
+def stock_cost(x):
+    """Not for the page."""
+    return PRICE * x["stock"]
 
 
 COLD = np.linspace(1, 10, 40)
@@ -145,31 +142,43 @@ def infeasible():
     return ovs.minimize(problem, heat, budget=2, history=limited().runs)
 
 
+def treat(x, y, xi):
+    run = ovs.current_run()
+    errors = np.random.default_rng(run.seed).normal(0, 0.1, 2)
+    wait = 6 + xi["calls"] - x["rooms"] - y["temps"]
+    hours = y["temps"] + errors[0] + 2 * (run.fidelity == "short")
+    return {"hours": hours, "wait": wait + errors[1]}
+
+
 @cache
-def noisy():
-    """A profit under a CVaR, with noisy outputs and a sampler. The best size is 10."""
-    problem = heater(
-        first={"size": ovs.Choice([5, 10, 15])},
-        scenarios=ovs.Sampler(lambda rng, n: {"cold": rng.uniform(1, 10, n)}),
-        first_cost=lambda x: -x["size"],
-        second_cost=lambda x, y, xi, out: 30 - 0.5 * out["fuel"],
-        limits={"warmth": (0, None)},
-        reliability=0.8,
-        risk=ovs.CVaR(0.8),
+def clinic():
+    """Noise, a forecast, limits on means, two fidelities and a baseline."""
+    forecast = np.repeat([3.0, 5.0, 7.0], 3)
+    days = {"day": [f"day {n}" for n in range(9)], "forecast": forecast}
+    problem = ovs.Problem(
+        first={"rooms": ovs.Integer(1, 10)},
+        second={"temps": ovs.Real(0, 6)},
+        scenarios=ovs.Table(days | {"calls": forecast + np.tile([-1, 0, 1], 3)}),
+        first_cost=lambda x: 10 * x["rooms"],
+        outputs=["hours"],
+        second_cost=lambda x, y, xi, out: 12 * out["hours"],
+        limits={
+            "wait": ovs.Limit(high=4, mean_over="replications"),
+            "hours": ovs.Limit(high=1.5, mean_over="scenarios"),
+        },
         noisy=True,
+        observed=["forecast"],
+        baseline=ovs.Plan({"rooms": 10}, {"temps": 1}),
+        fidelities={"short": 0.25, "long": 1},
+        title="Night <shift>",
+        units={"cost": "EUR/h", "calls": "per hour", "wait": "min", "temps": "people"},
     )
-    return ovs.maximize(problem, heat_noisily, budget=20, method=NO_MODEL)
-
-
-def heat_noisily(x, y, xi):
-    errors = np.random.default_rng(ovs.current_run().seed).normal(0, 0.1, 2)
-    fuel = x["size"] * y["power"]
-    return {"fuel": fuel + errors[0], "warmth": fuel - xi["cold"] + errors[1]}
+    return ovs.minimize(problem, treat, budget=24)
 
 
 def validated(result, simulate, **options):
     """A copy of ``result`` that has been validated, which leaves the shared one as it was."""
-    copy = dataclasses.replace(result, _validations=[])
+    copy = dataclasses.replace(result, _validations=[], _comparisons=[])
     ovs.validate(copy.state.problem, simulate, copy, **options)
     return copy
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import ovsjax as ovs
 from ovsjax.analysis.easing import price_limits
@@ -46,16 +45,36 @@ def test_a_reserve_counts_only_settings_that_keep_the_other_limits():
     assert analysis.reserves[0].tolist() == [2, 1]
 
 
-def test_the_extremes_of_a_distribution_are_held_against_the_limits_with_no_weight():
-    cold = ovs.Distributions({"cold": stats.triang(0.5, 1, 9)})
-    problem = studies.heater(first={"size": ovs.Choice([5, 12])}, scenarios=cold)
-    analysis = analyse(ovs.minimize(problem, studies.heat, budget=12, method=studies.NO_MODEL))
+def test_the_extremes_of_a_distribution_are_added_with_no_weight():
+    analysis = analyse(studies.pooled())
     sample, stressed = analysis.outcomes, analysis.stressed
-    hardest = analysis.reserves[0].argmin()
-    assert stressed.feature("cold")[hardest] == stressed.feature("cold").max()
-    assert stressed.feature("cold").max() >= problem.scenarios.typical.columns["cold"].max()
+    assert (
+        stressed.feature("crowd").max() >= analysis.problem.scenarios.typical.columns["crowd"].max()
+    )
     assert not stressed.weights[sample.scenarios.count :].any()
     assert stressed.mean == pytest.approx(sample.mean)
+
+
+def test_a_limit_over_scenarios_has_the_margin_of_the_mean():
+    limit = {studies.MARKUP: ovs.Limit(low=-0.3, mean_over="scenarios")}
+    problem = studies.pipework(limits=limit)
+    analysis = analyse(ovs.minimize(problem, studies.pump, budget=32, method=studies.NO_MODEL))
+    (end,) = analysis.margins
+    assert (end.overall, end.broken.any()) == (True, False)
+    assert (end.value[0], end.margin[0]) == pytest.approx((-0.25, 0.05))
+    assert analysis.flexibility.fixed_y == ({"pipes": 2}, {"pumps": 1}, 1.5, 0)
+
+
+def test_a_list_that_is_kept_as_its_extremes_has_the_margin_of_its_worst_step():
+    problem = studies.pipework(limits={"flow": (lambda x, y, xi: np.arange(60.0) / 59, None)})
+
+    def simulate(x, y, xi):
+        return {"cost": 2 * y["pumps"], "flow": [x["pipes"] + y["pumps"] - xi["demand"] + 1] * 60}
+
+    analysis = analyse(ovs.minimize(problem, simulate, budget=32, method=studies.NO_MODEL))
+    (end,) = analysis.margins
+    assert (end.margin.tolist(), end.element) == ([2, 1, 0, 0], None)
+    assert analysis.reserves[0].tolist() == [3, 2, 1, 0]
 
 
 def test_the_margin_of_a_list_is_that_of_its_worst_step():

@@ -11,8 +11,8 @@ def pooled():
 
 
 @pytest.fixture
-def global_local():
-    return studies.global_local()
+def other_method():
+    return studies.other_method()
 
 
 @pytest.fixture
@@ -28,8 +28,3 @@ def exact():
 @pytest.fixture
 def tiny():
     return studies.tiny()
-
-
-@pytest.fixture
-def wide():
-    return studies.wide()

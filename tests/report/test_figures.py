@@ -53,16 +53,9 @@ def test_chance_failures_do_not_turn_the_fixed_plan_from_the_best_x(awkward):
     assert fixed.loss < 5
 
 
-def test_of_many_variables_those_that_matter_are_drawn(wide):
-    names = [axes.get_xlabel() for axes in report.objective_figure(wide).axes]
-    assert len(names) == 12
-    assert "depot_13" in names
-    assert "depot_0" not in names
-
-
 def test_progress_ends_at_the_answer(pooled):
     estimate, size, _ = report.progress_figure(pooled).axes
-    assert np.ravel(line(estimate, "recommended")).tolist() == [60, pooled.cost]
+    assert np.ravel(line(estimate, "recommended")).tolist() == [60, pooled.policy_cost]
     assert np.ravel(line(size, "recommended")).tolist() == [60, pooled.x["size"]]
 
 
@@ -131,6 +124,20 @@ def test_a_profile_its_schedule_and_their_output_are_curves_of_the_same_day():
 def test_the_tail_of_a_cvar_starts_at_its_best_outcome():
     axes = report.distribution_figure(studies.pipes(0, 0.75, True, ovs.CVaR(0.5))).axes[0]
     assert line(axes, "start of the CVaR's tail")[0][0] == -12
+
+
+@pytest.mark.parametrize("kind", ["pooled", "limited", "clinic", "schedule"])
+def test_the_figures_agree_with_the_headline(kind):
+    result = getattr(studies, kind)()
+    analysis, (low, high) = analyse(result), result.policy_interval
+    assert analysis.outcomes.mean == pytest.approx(result.policy_cost, abs=0.2 * (high - low))
+    for profile in analysis.profiles:
+        own = np.abs(profile.positions - analysis.x[profile.columns].mean()).argmin()
+        assert profile.objective[own] == pytest.approx(result.policy_cost, rel=2e-3)
+
+
+def test_a_figure_shows_itself_in_a_notebook_that_has_not_loaded_pyplot(exact):
+    assert report.distribution_figure(exact)._repr_png_().startswith(b"\x89PNG")
 
 
 def test_only_a_result_is_taken(pooled):

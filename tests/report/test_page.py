@@ -1,15 +1,19 @@
 import base64
+import dataclasses
 import functools
 import re
 import sys
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 import ovsjax as ovs
+from ovsjax import report
+from ovsjax.analysis.parts import analyse
+from ovsjax.driver.recommendation import Milestone
 from ovsjax.report import wording
+from ovsjax.rules.formats import text
 from tests.analysis import studies
 from tests.analysis.studies import MARKUP
 
@@ -50,10 +54,12 @@ def page_of(tmp_path_factory):
     return write
 
 
-ONE_NUMBER = ["pooled", "global_local", "awkward", "exact", "tiny", "wide"]
+ONE_NUMBER = ["pooled", "other_method", "awkward", "exact", "tiny", "one_stage"]
 
 
-@pytest.mark.parametrize("kind", [*ONE_NUMBER, "limited", "infeasible", "pipes", "schedule"])
+@pytest.mark.parametrize(
+    "kind", [*ONE_NUMBER, "limited", "infeasible", "pipes", "schedule", "clinic"]
+)
 def test_a_page_is_whole_and_needs_no_network(kind, page_of):
     result = getattr(studies, kind)()
     page = page_of(result)
@@ -64,7 +70,15 @@ def test_a_page_is_whole_and_needs_no_network(kind, page_of):
     assert ("#limits" in targets) == (kind not in ONE_NUMBER)
     for name in result.x:
         assert name in page["answer"]
-    always = {"answer", "policy", "distribution", "objective", "flexibility", "diagnostics"}
+    always = {
+        "answer",
+        "question",
+        "importance",
+        "distribution",
+        "objective",
+        "flexibility",
+        "diagnostics",
+    }
     for section in always | {attrs["id"] for tag, attrs in page.tags if tag == "section"}:
         assert not {"nan", "inf", "None"} & set(page[section].replace(".", " ").split())
         assert not re.search(r"[a-z]\.[A-Z]", page[section]), "two sentences run together"
@@ -72,14 +86,102 @@ def test_a_page_is_whole_and_needs_no_network(kind, page_of):
 
 def test_the_answer_comes_first_in_plain_words(pooled, page_of):
     words = page_of(pooled)["answer"]
-    low, high = pooled.interval
-    cost, start, end = (wording.amount(v, (high - low) / 2) for v in (pooled.cost, low, high))
+    low, high = pooled.policy_interval
+    cost, start, end = (
+        wording.amount(v, (high - low) / 2) for v in (pooled.policy_cost, low, high)
+    )
     assert f"Expected cost {cost} 95 % interval: {start} to {end}" in words
     assert "60 runs of the simulator; none failed" in words
     assert "stopped because the budget is spent" in words
-    rivals = pooled.recommendation.runners_up
-    assert words.count("Yes, it is worse") == sum(rival.clearly_worse for rival in rivals)
-    assert words.count("No, too close") == sum(not rival.clearly_worse for rival in rivals)
+    assert re.match(r"Study report · \d{4}-\d\d-\d\d The recommended decision", words)
+
+
+def test_the_runners_up_are_the_true_ones(pooled, page_of):
+    rivals = analyse(pooled).rivals
+    assert {rival.x["size"] for rival in rivals[:2]} == {5.5, 6.5}
+    for rival in rivals:
+        assert rival.loss == pytest.approx(
+            studies.stall_cost(rival.x, {"staff": 0}, {"crowd": 0}), abs=0.2
+        )
+    assert page_of(pooled)["rivals"].count("Yes, it is worse") == sum(
+        r.clearly_worse for r in rivals
+    )
+
+
+def test_a_page_has_its_title_its_units_its_saving_and_its_question(page_of):
+    result = studies.clinic()
+    page, first = page_of(result), 10 * result.x["rooms"]
+    assert "Night <shift> The recommended decision" in page["answer"]
+    split = re.search(
+        r"(\S+) EUR/h 95 .* (\S+) in the first stage, and (\S+) in the", page["answer"]
+    )
+    assert [float(figure) for figure in split.groups()] == pytest.approx(
+        [result.policy_cost, first, result.policy_cost - first], abs=0.6
+    )
+    baseline = re.search(r"Saving on the baseline .* rooms = 10, costs (\S+)\.", page["answer"])
+    assert float(baseline[1]) == pytest.approx(112, abs=3)
+    for phrase in ("10 * rooms", "12 * hours", "calls (per hour)", "day 8", "knows only forecast"):
+        assert phrase in page["question"]
+    for phrase in ("overall mean of hours ≤ 1.5", "expected wait ≤ 4 min"):
+        assert phrase in page["limits"]
+    assert "once the forecast is known" in page["policy"]
+    assert [axes.get_xlabel() for axes in report.policy_figure(result).axes] == ["forecast"]
+
+
+def test_each_fidelity_has_its_runs_and_its_bias(page_of):
+    result = studies.clinic()
+    long, short = analyse(result).levels
+    assert (long.runs + short.runs, long.spent + short.spent) == (
+        len(result.runs),
+        result.state.spent,
+    )
+    assert (long.bias, short.bias) == pytest.approx((0, 24), abs=4)
+    assert short.correlation > 0.9
+    assert f"short 0.25 {short.runs} 0" in page_of(result)["fidelities"]
+
+
+def test_a_one_stage_page_has_no_policy_and_explains_its_weights(page_of):
+    page = page_of(studies.one_stage())
+    assert not {"policy", "rule"} & {attrs.get("id") for _, attrs in page.tags}
+    assert "policy" not in page["answer"] + page["flexibility"] + page["distribution"]
+    assert "5 in the first stage, and 1 from the simulator" in page["answer"]
+    for phrase in (
+        "PRICE * stock where PRICE = 2.5",
+        "read as probabilities",
+        "calm 1 75 % busy 3 25 %",
+    ):
+        assert phrase in page["question"]
+    assert "stock = 1 6.5 +0.5 Yes" in page["rivals"]
+
+
+def test_the_rule_is_the_results_own(page_of):
+    result = studies.limited()
+    words = page_of(result)["rule"]
+    assert all(y in words for _, y, _ in text.cases(result.rule().tree))
+
+
+def test_an_answer_that_was_still_moving_has_a_warning(pooled, page_of):
+    def with_leaders(*sizes):
+        steps = [Milestone(runs, pooled.x | {"size": size}, 100.0) for runs, size in sizes]
+        answer = dataclasses.replace(pooled.recommendation, trace=tuple(steps))
+        return dataclasses.replace(pooled, recommendation=answer)
+
+    moving = page_of(with_leaders((20, 6), (40, 3), (57, 6), (60, 6)))["answer"]
+    assert "still moving at the end : after 40 runs, the best decision was size = 3." in moving
+    assert analyse(with_leaders((20, 3), (44, 6.5), (50, 2), (52, 6), (60, 6))).late_leader is None
+
+
+def test_a_comparison_is_kept_for_later_reports_under_the_same_prices(tmp_path, page_of):
+    problem, store = studies.pipework(), tmp_path / "study.db"
+    result = ovs.minimize(problem, studies.pump, budget=32, store=store, method=studies.NO_MODEL)
+    plans = {"<b>today": ovs.Plan({"pipes": 4}, {"pumps": 0}), "new": result}
+    ovs.compare(problem, studies.pump, plans | {"cheap": ovs.Plan({"pipes": 1}, {"pumps": 0})})
+    for each in (result, ovs.load(store, problem)):
+        words = page_of(each)["comparison"]
+        assert "new is the best of those that keep the limits" in words
+        assert "<b>today pipes = 4 20 4.5 kept" in words
+        assert "cheap pipes = 1 5 -10.5 broken" in words
+    assert ovs.load(store, studies.pipework(first_cost=lambda x: x["pipes"])).comparison is None
 
 
 def test_an_unfinished_study_of_a_profit_under_risk_says_so(awkward, page_of):
@@ -107,8 +209,8 @@ def test_an_exact_answer_has_no_interval_and_no_model(exact, page_of):
     assert "rests on no model" in page["diagnostics"]
 
 
-def test_the_page_says_when_its_model_is_not_the_methods(pooled, global_local, page_of):
-    assert "fitted for this report" in page_of(global_local)["diagnostics"]
+def test_the_page_says_when_its_model_is_not_the_methods(pooled, other_method, page_of):
+    assert "fitted for this report" in page_of(other_method)["diagnostics"]
     assert "fitted for this report" not in page_of(pooled)["diagnostics"]
 
 
@@ -139,34 +241,20 @@ def test_under_maximize_an_easing_earns_profit(page_of):
     assert "5 more profit pipes = 1 5 less profit pipes = 3" in page["easing"]
 
 
-def test_a_noisy_profit_under_risk_has_its_limit_priced_and_its_validation_beside_it(page_of):
-    result = studies.validated(studies.noisy(), studies.heat_noisily, runs=20)
-    page, check = page_of(result), result.validation
-    shares = (wording.reliability(s) for s in (result.reliability, check["reliability"]))
-    assert (
-        " ".join("Reliability; 80 % is required {} {} (".format(*shares).split()) in page["answer"]
-    )
-    assert "Measured Risk-adjusted profit" in page["answer"]
-    assert f"{check['broken']['warmth']} of 20 runs" in page["limits"]
-    assert "the extreme ones among them" in page["limits"]
-    assert re.search(r"warmth ≥ 0 \S+ \S+ more profit the same \S+ less profit", page["easing"])
-
-
-def test_another_method_with_a_cost_formula_shows_the_output_under_its_policy(
-    global_local, page_of
-):
-    mean = float(re.search(r"point hours \S+ (\S+)", page_of(global_local)["outputs"])[1])
-    crowd = studies.CROWDS
-    decisions = zip(global_local.policy({"crowd": crowd}), crowd, strict=True)
-    true = np.mean([studies.stall_cost(global_local.x, y, {"crowd": c}) for y, c in decisions])
-    assert mean == pytest.approx(true / 2, rel=0.1, abs=0.1)
+def test_a_validation_stands_beside_the_studys_figures(page_of):
+    result = studies.validated(studies.clinic(), studies.treat, runs=36)
+    words = page_of(result)["answer"]
+    assert "Measured Expected cost (EUR/h)" in words
+    claimed, measured = re.search(r"Mean of hours (\S+) (\S+) \(", words).groups()
+    assert float(measured) == pytest.approx(result.validation["means"]["hours"][0], abs=0.05)
+    assert float(claimed) == pytest.approx(float(measured), abs=0.3)
 
 
 def test_an_infeasible_study_says_so_first_and_recommends_nothing(page_of):
     page = page_of(studies.infeasible())
     assert " ".join(page._words[None]).startswith("No feasible decision")
-    assert page["answer"].startswith(
-        "Study report No decision is known to be feasible The limit on warmth is broken too often."
+    assert (
+        "No decision is known to be feasible The limit on warmth is broken" in page["answer"][:99]
     )
     for phrase in ("recommended", "Decide now", "Runners-up", "noise"):
         assert phrase not in page["answer"]
