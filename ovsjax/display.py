@@ -85,7 +85,8 @@ def result_rows(summary: Mapping[str, Any]) -> Rows:
     if own != best:
         rows.append(("with the best y", estimate(*best, exact=exact)))
     if saving := summary.get("saving"):
-        rows.append(("saving", f"{estimate(saving[0], saving[1:], exact=False)} on the baseline"))
+        text = estimate(saving[0], saving[1:], exact=saving[1] == saving[2])
+        rows.append(("saving", f"{text} on the baseline"))
     return rows
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import jinja2
 
-from bench import folders, kills, speed, stopping, workers
+from bench import folders, kills, questions, speed, stopping, workers
 from bench.harness import breakdown, machine, releases, selection, studies, summary
 from bench.harness.records import RESULTS, Records
 from bench.page import figures, quality
 from bench.paper import report
 from bench.peers import comparison, task
 from bench.problems import oracles
+from bench.problems.registry import ENTRIES
 
 DOCS = RESULTS.parent.parent / "docs"
 TEMPLATES = jinja2.Environment(
@@ -46,6 +47,7 @@ def render(folder: Path = RESULTS) -> dict[str, str]:
 
 def _values(folder: Path, records: Records) -> dict[str, Any]:
     parallel = _stored(folder / "workers.json")
+    sealed = [entry for entry in ENTRIES.values() if entry.half == "sealed"]
     sections = {
         name: part.section(folder).strip() if (folder / part.FILE).exists() else ""
         for name, part in (("kills", kills), ("folders", folders))
@@ -58,6 +60,8 @@ def _values(folder: Path, records: Records) -> dict[str, Any]:
         "float32": quality.float32(records),
         "validations": quality.validations(records),
         "stopping": stopping.METHOD in records.methods() and stopping.table(records),
+        "questions": {"worse": questions.WORSE, "runs": questions.COMPARED_RUNS}
+        | questions.tables(records, sealed, quality.REPORTED_SEEDS),
         "speed": speed.section(folder).strip(),
         "parallel": parallel and parallel | {"table": workers.table(parallel)},
         "tables": report.tables(folder),

@@ -59,11 +59,14 @@ def estimate(state: State, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.nd
 
 
 def plan_for_typical(state: State) -> np.ndarray | None:
-    """The best ``x`` if the scenario nearest to the mean were sure; ``None`` if none serves it."""
+    """The best ``x`` if the scenario nearest to the mean were sure; ``None`` if none serves it.
+
+    Of scenarios that are equally near, the cheapest counts.
+    """
     problem, (points, costs, excesses) = state.problem, _answered(state)
     scenarios, weights = _support(state)
     distance = ((scenarios.features - weights @ scenarios.features) ** 2).sum(axis=1)
-    rows = points.xi.ids == scenarios.ids[np.lexsort((-weights, distance.round(9)))[0]]
+    rows = np.isin(points.xi.ids, scenarios.ids[distance <= distance.min() + 1e-9])
     for excess in excesses:
         rows &= (excess <= 0).all(axis=1)
     x = points.x[rows]

@@ -52,9 +52,12 @@ class Outcomes:
         problem = self.problem
         scenarios, chances = problem.given(self.scenarios, OUTCOMES)
         weights = (self.weights[:, None] * chances).ravel()
-        scenarios, y = scenarios.take(weights > 0), self.y.repeat(OUTCOMES, axis=0)[weights > 0]
+        rows = np.flatnonzero(weights)
+        _, first, repeat = np.unique(scenarios.ids[rows], return_index=True, return_inverse=True)
+        scenarios, y = scenarios.take(rows[first]), self.y[rows[first] // OUTCOMES]
         cost = problem.sign * (problem.first_costs(x[None]) + model.means(x, y, scenarios)[0])
-        return Outcomes(problem, scenarios, weights[weights > 0], y, cost, self.unserved)
+        weights = np.bincount(repeat, weights[rows])
+        return Outcomes(problem, scenarios, weights, y, cost, self.unserved)
 
     def with_extremes(self, answer: Recommendation) -> "Outcomes":
         """These outcomes, followed with weight 0 by those of extreme scenarios that they lack.

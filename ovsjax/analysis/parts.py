@@ -168,7 +168,7 @@ class Analysis:
 
     @cached_property
     def importances(self) -> dict[str | None, dict[str, float]]:
-        """`importance` for the total cost, under ``None``, and for the first outputs with limits."""
+        """`importance` for the total cost, under ``None``, and for the first limited outputs."""
         outputs = [None, *list(self.problem.limits)[: self.effort.outputs]]
         if not self.answer.exact:
             self.require_runs()

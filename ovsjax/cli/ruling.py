@@ -13,6 +13,7 @@ def add_commands(commands: Commands) -> None:
     """Add ``rule``."""
     parser = add_command(commands, rule)
     parser.add_argument("--leaves", type=count, default=8, metavar="N", help="at most (default: 8)")
+    parser.add_argument("--quick", action="store_true", help="search briefly, as the report does")
     parser.add_argument(
         "--out",
         type=Path,
@@ -35,7 +36,8 @@ def rule(arguments: argparse.Namespace) -> Reply:
 
     file = StudyFile(arguments.study)
     paths = [spare_path(file, writable_path(path)) for path in arguments.out]
-    found = started_study(file, read_only=True).result().rule(leaves=arguments.leaves)
+    result = started_study(file, read_only=True).result()
+    found = result.rule(leaves=arguments.leaves, quick=arguments.quick)
     for path in paths:
         found.save(path)
     text = "\n".join([str(found), *(f"Wrote {path}" for path in paths)])

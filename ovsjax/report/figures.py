@@ -73,7 +73,7 @@ def policy_figure(result: Subject) -> "Figure":
         A Matplotlib figure, with one or two panels for each second-stage variable.
 
     Raises:
-        OvsError: If Matplotlib is missing, or there is neither a feature nor a vector.
+        OvsError: If Matplotlib is missing, or there is no ``y``, or no feature and no vector.
 
     Example:
         >>> import ovsjax as ovs
@@ -145,7 +145,7 @@ def limits_figure(result: Subject) -> "Figure":
         A Matplotlib figure, with a panel for each of the twelve tightest ends of limits.
 
     Raises:
-        OvsError: If Matplotlib is missing, or the problem has no limits.
+        OvsError: If Matplotlib is missing, or no limit holds in each scenario.
 
     Example:
         >>> import ovsjax as ovs

@@ -61,7 +61,7 @@ class RuleTable(NamedTuple):
 
 
 def rule(result: Subject, analysis: Analysis) -> RuleTable:
-    """The rule that `Result.rule` gives by default."""
+    """The rule that `Result.rule` gives after a quick search."""
     if not (analysis.problem.second.dimensions and analysis.answer.feasible):
         raise NothingToShow("There is no policy for a rule to stand in for.")
     if not analysis.effort.fits_rule:
@@ -72,9 +72,11 @@ def rule(result: Subject, analysis: Analysis) -> RuleTable:
     if not analysis.answer.exact:
         analysis.require_runs()
     try:
-        found = result.rule()
+        found = result.rule(quick=True)
     except OvsError as error:
-        raise NothingToShow(str(error)) from error
+        raise NothingToShow(
+            f"{error} The longer search of ovsjax rule may yet find one."
+        ) from error
     facts = text.facts(found.x, found.tree, found.estimates)
     remarks = [row for row in facts if row[0].startswith(("formulas", "typical day", "note"))]
     return RuleTable(found, text.cases(found.tree), remarks)

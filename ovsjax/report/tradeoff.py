@@ -32,11 +32,8 @@ def figure(bound: Bound, results: Mapping[float, Subject]) -> "Figure":
     def frame(axes: "Axes") -> None:
         name = canvas.label(wording.with_unit(problem, bound.output))
         axes.set_xlabel(f"{'Upper' if bound.side > 0 else 'Lower'} limit on {name}")
-        if not met.all():
-            foot, place = np.full((~met).sum(), 0.04), axes.get_xaxis_transform()
-            axes.plot(levels[~met], foot, "x", color=RED, ms=8, transform=place, label="not met")
-            axes.update_datalim([(level, 0) for level in levels], updatey=False)
-            axes.autoscale_view()
+        for count, level in enumerate(levels[~met]):
+            axes.axvline(level, color=RED, linestyle="--", label=None if count else "not met")
         canvas.legend(axes)
 
     def costs(axes: "Axes") -> None:

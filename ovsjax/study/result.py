@@ -203,7 +203,7 @@ class Result(display.Printable):
         """
         return runs_frame(self.runs)
 
-    def rule(self, *, leaves: int = 8) -> Rule:
+    def rule(self, *, leaves: int = 8, quick: bool = False) -> Rule:
         """A small decision tree in place of `policy`, fitted to the model's costs and limits.
 
         It keeps the declared constraints and the limits, and says what it costs beside the full
@@ -211,6 +211,7 @@ class Result(display.Printable):
 
         Args:
             leaves: The most leaves, up to 64. Fewer are used if more would gain next to nothing.
+            quick: Whether to search only briefly. That gives the rule which the report shows.
 
         Raises:
             OvsError: If the problem has one stage, or no such rule is found. The message says why.
@@ -222,7 +223,7 @@ class Result(display.Printable):
             model = ExactModel(state.problem, state.observations, state.universe, x, self.policy)
         else:
             model = answer.model
-        rule = fit_rule(state.problem, model, self.x, leaves=leaves, seed=self.seed)
+        rule = fit_rule(state.problem, model, self.x, leaves=leaves, seed=self.seed, quick=quick)
         rule.store, rule.protected = self.store, self._inputs
         return rule
 

@@ -85,7 +85,7 @@ def tradeoff(
     """
     require_problem(problem)
     bound, levels = _moving_end(problem, output, end), _checked_levels(levels)
-    problems = {level: _with_end(problem, bound._replace(end=float(level))) for level in levels}
+    problems = {level: with_end(problem, bound._replace(end=float(level))) for level in levels}
     if budget != 0:
         prepare(simulate, problem)
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
@@ -146,7 +146,7 @@ def _limit(problem: Problem, output: str) -> Limit:
     return stated if isinstance(stated, Limit) else Limit(*stated)
 
 
-def _with_end(problem: Problem, bound: Bound) -> Problem:
+def with_end(problem: Problem, bound: Bound) -> Problem:
     """``problem`` with ``bound`` in place of that end of its output's limit."""
     name, word = bound.output, "high" if bound.side > 0 else "low"
     ends = {(own.output, own.side): own for own in (*problem.outputs.bounds, bound)}

@@ -41,7 +41,7 @@ def test_a_level_that_nothing_meets_is_marked_in_every_view():
     assert json.loads(json.dumps(curve.summary()))["levels"][2]["at_fault"] == [MARKUP]
     axes = curve.figure().axes[0]
     assert np.array(axes.lines[0].get_data(), float).tolist() == [[-1, 1], [10.5, 20.5]]
-    assert [list(m.get_xdata()) for m in axes.lines if m.get_label() == "not met"] == [[3]]
+    assert [list(m.get_xdata()) for m in axes.lines if m.get_label() == "not met"] == [[3, 3]]
     assert pipes_curve([7]).figure().axes
 
 

@@ -116,8 +116,10 @@ def test_a_profile_its_schedule_and_their_output_are_curves_of_the_same_day():
         steps, demand = line(load, day)
         assert steps.tolist() == list(range(studies.STEPS + 1))
         assert demand[:-1].tolist() in studies.LOADS.tolist()
-        np.testing.assert_allclose(line(output, day)[1], demand, atol=0.02)
-        np.testing.assert_allclose(line(surplus, day)[1], 0, atol=0.02)
+        scenario, result = {"load": demand[:-1].tolist()}, studies.schedule()
+        planned, expected = result.policy(scenario)["output"], result.predict(scenario)["surplus"]
+        np.testing.assert_allclose(line(output, day)[1][:-1], planned, atol=1e-3)
+        np.testing.assert_allclose(line(surplus, day)[1][:-1], expected[0], atol=1e-3)
     assert not line(surplus, "limit")[1].any()
 
 

@@ -125,6 +125,7 @@ def test_a_page_has_its_title_its_units_its_saving_and_its_question(page_of):
     for phrase in ("overall mean of hours ≤ 1.5", "expected wait ≤ 4 min"):
         assert phrase in page["limits"]
     assert "once the forecast is known" in page["policy"]
+    assert "in 9 scenarios" in page["limits"]
     assert [axes.get_xlabel() for axes in report.policy_figure(result).axes] == ["forecast"]
 
 
@@ -157,7 +158,7 @@ def test_a_one_stage_page_has_no_policy_and_explains_its_weights(page_of):
 def test_the_rule_is_the_results_own(page_of):
     result = studies.limited()
     words = page_of(result)["rule"]
-    assert all(y in words for _, y, _ in text.cases(result.rule().tree))
+    assert all(y in words for _, y, _ in text.cases(result.rule(quick=True).tree))
 
 
 def test_an_answer_that_was_still_moving_has_a_warning(pooled, page_of):
@@ -241,13 +242,12 @@ def test_under_maximize_an_easing_earns_profit(page_of):
     assert "5 more profit pipes = 1 5 less profit pipes = 3" in page["easing"]
 
 
-def test_a_validation_stands_beside_the_studys_figures(page_of):
-    result = studies.validated(studies.clinic(), studies.treat, runs=36)
-    words = page_of(result)["answer"]
-    assert "Measured Expected cost (EUR/h)" in words
-    claimed, measured = re.search(r"Mean of hours (\S+) (\S+) \(", words).groups()
-    assert float(measured) == pytest.approx(result.validation["means"]["hours"][0], abs=0.05)
-    assert float(claimed) == pytest.approx(float(measured), abs=0.3)
+def test_a_limit_over_scenarios_has_its_mean_and_the_measured_one(page_of):
+    problem = studies.pipework(limits={MARKUP: ovs.Limit(low=-0.3, mean_over="scenarios")})
+    result = ovs.minimize(problem, studies.pump, budget=32, method=studies.NO_MODEL)
+    page = page_of(studies.validated(result, studies.pump))
+    assert f"Mean of {MARKUP} -0.25 -0.25" in page["answer"]
+    assert f"overall mean of {MARKUP} ≥ -0.3 -0.25 0.05 Yes" in page["limits"]
 
 
 def test_an_infeasible_study_says_so_first_and_recommends_nothing(page_of):

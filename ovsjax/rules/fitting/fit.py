@@ -22,6 +22,7 @@ from ovsjax.rules.tree import MAX_LEAVES, Tree
 # The search ends when so many rounds with a rule that keeps everything have not lowered the cost by
 # this share, or after the most rounds.
 PATIENCE, PROGRESS, MOST_ROUNDS = 2, 1e-3, 12
+QUICK_ROUNDS = 3
 # After a round that misses the limits, missing them is charged this many times more.
 MISS_GROWTH = 5.0
 # After a round that breaks a limit over scenarios, its price rises by this share, and then faster.
@@ -31,7 +32,9 @@ DOUBT = 0.005
 ROUNDING = 1e-9
 
 
-def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: int = 0) -> Rule:
+def fit_rule(
+    problem: Problem, model: Model, x: Values, *, leaves: int, seed: int = 0, quick: bool = False
+) -> Rule:
     """The rule of at most ``leaves`` leaves that the ``model`` expects to cost least with ``x``.
 
     Args:
@@ -40,6 +43,7 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
         x: The first-stage decision.
         leaves: The most leaves. Fewer are used if more would gain next to nothing.
         seed: Seeds the search.
+        quick: Whether to use fewer scenarios, and take the first rule that keeps everything.
 
     Raises:
         OvsError: If the problem has one stage, or no rule is found that keeps the declared
@@ -55,13 +59,13 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
             "There is no rule that keeps the limits, since the full policy does not keep them with "
             "this x. Ease a limit, widen a range, lower reliability, or raise the budget."
         )
-    training = Training(rng, problem, model, unit, leaves)
+    training = Training(rng, problem, model, unit, leaves, quick)
     slack = 1.0 if policy.reliability is None else policy.reliability - problem.reliability
     # A model may pass a share that is a little short. That is the last resort for a rule.
     wanted = problem.reliability - ROUNDING + (slack - DOUBT if slack < -ROUNDING else 0)
     search, good, passable, faults = Search(rng, training, leaves, slack), [], [], []
     guard = None if problem.second_rule is None else Guard(rng, problem, unit)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(QUICK_ROUNDS if quick else MOST_ROUNDS):
         search.improve()
         guards = guard.scenarios(search.tree()) if guard else None
         search.finish(guards)
@@ -74,7 +78,7 @@ def fit_rule(problem: Problem, model: Model, x: Values, *, leaves: int, seed: in
         found = model.evaluate(unit, lambda xi, tree=tree: _decide(tree, xi))  # type: ignore[misc]
         if found.feasible and (found.reliability is None or found.reliability >= wanted):
             good.append((tree, found))
-            if _has_settled([each.cost for _, each in good]):
+            if quick or _has_settled([each.cost for _, each in good]):
                 break
         else:
             passable += [(tree, found)] * bool(found.feasible)

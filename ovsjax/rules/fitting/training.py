@@ -18,7 +18,7 @@ from ovsjax.rules.tree import passes
 
 # Beside the model's own. A tree that hugs a limit in n scenarios misses it in up to p / n of new
 # ones, if it has p parameters.
-MORE_SCENARIOS = 512
+MORE_SCENARIOS, QUICK_SCENARIOS = 512, 128
 # The extreme scenarios together weigh this much, so that they are served but do not steer the cost.
 EXTREMES_WEIGHT = 1e-3
 ROWS_AT_ONCE = 2**15
@@ -54,10 +54,16 @@ class Training:
     """
 
     def __init__(
-        self, rng: np.random.Generator, problem: Problem, model: Model, x: np.ndarray, leaves: int
+        self,
+        rng: np.random.Generator,
+        problem: Problem,
+        model: Model,
+        x: np.ndarray,
+        leaves: int,
+        quick: bool = False,
     ) -> None:
         self.problem, self._model, self.x = problem, model, x
-        xi, weights = _scenarios(rng, problem, model)
+        xi, weights = _scenarios(rng, problem, model, quick)
         policy = model.decide(x, xi)
         served = np.asarray(policy.feasible)
         if not served.any():
@@ -159,10 +165,11 @@ class Training:
 
 
 def _scenarios(
-    rng: np.random.Generator, problem: Problem, model: Model
+    rng: np.random.Generator, problem: Problem, model: Model, quick: bool
 ) -> tuple[Draws, np.ndarray]:
     own, own_weights = model.scenarios()
-    more, more_weights = problem.scenarios.quadrature(rng, MORE_SCENARIOS)
+    count = min(QUICK_SCENARIOS, own.count) if quick else MORE_SCENARIOS
+    more, more_weights = problem.scenarios.quadrature(rng, count)
     extremes = problem.scenarios.extremes
     weights = [
         np.asarray(own_weights, float) / 3,
