@@ -9,11 +9,11 @@ import numpy as np
 from ovsjax.model import fitting, forms, links
 from ovsjax.model.forms import Form, Sample
 
-GROWTH = 1.25
+GROWTH = 1.3
 """A process is fitted afresh once its runs have grown by this factor."""
 FIT_ROWS = 256
 """The most rows in a fit. Hyperparameters gain little from more, and the cost is cubic."""
-EVALUATIONS = 60
+EVALUATIONS = 50
 FOLDS = 4
 CHECKED_SHARE, NORMAL_QUANTILE = 0.9, 1.645
 """Calibration widens the posterior until this share of the later runs is inside its band."""
@@ -177,9 +177,14 @@ class Selector:
         sample, best = self._thinned(sample), []
         for form in options:
             data = self._training(sample, form)
-            starts: list[np.ndarray | None] = [None] * (2 if self.thorough or last is None else 1)
+            starts: list[np.ndarray | None] = [None] * (1 + (last is None))
             starts += [last.point] if last is not None and last.form[:3] == form[:3] else []
-            fits = [self._fit(sample, form, data, start, EVALUATIONS) for start in starts]
+            lengths = [
+                EVALUATIONS if s is None or self.thorough else EVALUATIONS // 2 for s in starts
+            ]
+            fits = [
+                self._fit(sample, form, data, *each) for each in zip(starts, lengths, strict=True)
+            ]
             best.append((form, data, max(fits, key=lambda found: float(found.evidence))))
         exact = np.all([data.sides == 0 for _, data, _ in best], axis=0)
         compared = exact if (exact & best[0][1].mask).any() else ~exact

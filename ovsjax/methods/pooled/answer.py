@@ -10,7 +10,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Evaluation, Reliability, Rival, ruled_out_note
 from ovsjax.methods.base import Situation
-from ovsjax.methods.pooled import figures, notes, searches
+from ovsjax.methods.pooled import figures, notes, searches, starts
 from ovsjax.methods.pooled.engine import Settings, cautions
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.methods.pooled.queries import Model, Optimum, Scope
@@ -33,8 +33,9 @@ SAVED_FORM = 1
 def conclude(model: Model) -> Answer:
     """Search ``model`` for ``x``, and work out the policy and the figures."""
     problem = model.problem
+    factor = _ensemble_factor(model)
     for caution in cautions(problem):
-        model = model.with_caution(caution)
+        model = model.with_caution(factor * caution)
         (best, *others), ruled_out = _viable_optima(model)
         x = model.recipe(best.x, best.y).x
         policy = model.evaluate(x)
@@ -67,6 +68,20 @@ def conclude(model: Model) -> Answer:
         saving=today and today.less(policy),
     )
     return _with_model(answer, model)._replace(saved=_saved(answer, model))
+
+
+def _ensemble_factor(model: Model) -> float:
+    """By how much doubt about the hyperparameters widens the margins, near the last incumbent."""
+    engine, memory = model.engine, model.memory
+    if not model.problem.limits:
+        return 1.0
+    xi = model.sample.xi.take(slice(None, None, model.sample.xi.count // 32 + 1))
+    scenes, x = (
+        engine.compiler.scenes(xi),
+        starts.first_starts(model.stream(8), engine, memory, 1)[0],
+    )
+    y = starts.second_starts(engine, memory.solved, x, xi, scenes)
+    return figures.ensemble_factor(engine, x, y, scenes)
 
 
 def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:

@@ -12,6 +12,7 @@ from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.searches import Recipe
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem.scenarios.draws import Draws, join
+from ovsjax.program.formulas import Scenes
 from ovsjax.program.lowering import float_type
 from ovsjax.solve import efforts
 from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
@@ -44,7 +45,7 @@ class Sample(NamedTuple):
         source, most = engine.problem.scenarios, CASES - MOST_HARD - 16
         count = starts.scenario_count(engine, SCENARIOS, most, thrifty=False) // BATCHES
         support = source.support()
-        if support is not None and support[0].count <= min(2 * count * BATCHES, most):
+        if support is not None and support[0].count <= min(2 * count * BATCHES, CASES - 16):
             return cls(*support, np.full(support[0].count, -1))
         count = min(count, most // BATCHES)
         xi = join([source.spread(rng, count) for _ in range(BATCHES)])
@@ -52,6 +53,22 @@ class Sample(NamedTuple):
         hard = join([known, hard])
         xi, weights = starts.with_hard(engine.problem, (xi, np.full(xi.count, 1 / xi.count)), hard)
         return cls(xi, weights, np.where(weights > 0, np.arange(xi.count) // count, -1))
+
+
+def ensemble_factor(engine: Engine, x: np.ndarray, y: np.ndarray, scenes: Scenes) -> float:
+    """How much further the ensemble's paths stray from the model's mean than its own do.
+
+    It is taken for the excesses over the limits at ``x`` and ``y``, as the median over cases.
+    """
+    own, *others = (
+        engine.paths(x, y, scenes, member=m).excess for m in range(len(engine.surfaces))
+    )
+    squares = [
+        ((paths - own.mean(axis=1, keepdims=True)) ** 2).mean(axis=1) for paths in (own, *others)
+    ]
+    doubtful = squares[0] > 1e-20
+    ratios = np.mean(squares, axis=0)[doubtful] / squares[0][doubtful]
+    return float(np.clip(np.sqrt(np.median(ratios)), 1, 3)) if len(ratios) else 1.0
 
 
 def evaluate(

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from ovsjax.methods.pooled import starts
-from ovsjax.methods.pooled.engine import CAUTION, Engine
+from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.recourse import EXHAUSTIVE, Recourse
@@ -32,7 +32,9 @@ SCOUTS, SCOUT_SCENARIOS = 8, 24
 """Searches from different starts, in few scenarios, whose ends then race in all of them."""
 FINALISTS, APART = 6, 0.04
 """The most that race, and the distance within which two real ``x`` count as one."""
-BISECTIONS = 12
+BISECTIONS = 10
+MEAN_CAUTION = 1.645
+"""A limit on a mean over scenarios is one event, which is to hold at 95 %."""
 CONFIDENCE = 1.0
 """Standard deviations by which a gain must be sure before the answer leaves its fallback."""
 
@@ -168,10 +170,10 @@ def recipe_at(
 
 
 def reserve(engine: Engine, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -> np.ndarray:
-    """The margin on each mean over ``scenarios``: `CAUTION` deviations of it over the paths."""
+    """The margin on each mean over ``scenarios``: `MEAN_CAUTION` deviations of it over the paths."""
     scenes = engine.compiler.scenes(scenarios[0])
     weights = (scenarios[1][:, None] * scenes.weights).ravel()
-    return CAUTION * np.tensordot(weights, engine.paths(x, y, scenes).average, 1).std(axis=0)
+    return MEAN_CAUTION * np.tensordot(weights, engine.paths(x, y, scenes).average, 1).std(axis=0)
 
 
 def priced(engine: Engine, recipe: Recipe, scenarios: Weighted) -> Recipe:
