@@ -63,6 +63,15 @@ def test_eight_leaves_come_near_a_curved_policy_and_a_profit_keeps_its_sign():
     assert "profit" in str(rule)
 
 
+def test_a_gap_in_a_column_that_is_no_feature_does_no_harm():
+    table = ovs.Table({"a": [1.0, 2.0, 9.0], "note": [1.0, np.nan, 3.0]}, features=["a"])
+    problem = problem_of(
+        {"on": ovs.Integer(0, 1)}, table, second_feasible=lambda x, y, xi: y["on"] < 2
+    )
+    rule = fitted(FormulaModel(problem, lambda y, xi: 9 + y["on"] * (5 - xi["a"])))[0]
+    assert (list(rule.tree.columns), rule({"a": 8})) == (["a"], {"on": 1})
+
+
 def test_text_columns_and_choices():
     days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
     table = ovs.Table({"day": days * 2, "wet": [False] * 7 + [True] * 7}, features=["day", "wet"])

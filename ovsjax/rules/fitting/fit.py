@@ -7,6 +7,7 @@ import numpy as np
 from ovsjax import display
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, checks
+from ovsjax.problem.columns import distinct
 from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
@@ -29,6 +30,8 @@ MISS_GROWTH = 5.0
 PRICE_STEP = 0.05
 # Where the model's doubt puts the policy itself short of the reliability, a rule may lose this too.
 DOUBT = 0.005
+# With less reliability than this to spare, each tree is tried in so many new scenarios too.
+TIGHT, PROBES, PROBE_PASSES = 0.02, 4096, 3
 ROUNDING = 1e-9
 
 
@@ -64,13 +67,18 @@ def fit_rule(
     # A model may pass a share that is a little short. That is the last resort for a rule.
     wanted = problem.reliability - ROUNDING + (slack - DOUBT if slack < -ROUNDING else 0)
     search, good, passable, faults = Search(rng, training, leaves, slack), [], [], []
-    guard = None if problem.second_rule is None else Guard(rng, problem, unit)
+    guard = Guard(rng, problem, unit)
     for _ in range(QUICK_ROUNDS if quick else MOST_ROUNDS):
         search.improve()
-        guards = guard.scenarios(search.tree()) if guard else None
-        search.finish(guards)
+        guards = guard.scenarios(search.tree())
+        if slack < TIGHT and policy.reliability is not None:
+            probes = guards.take(rng.permutation(distinct(guards.ids))[:PROBES])
+            for _ in range(1 if quick else PROBE_PASSES):
+                if not search.probe(probes, _decide(search.tree(), probes)):
+                    break
+        search.finish(None if problem.second_rule is None else guards)
         tree = search.tree()
-        if guard and guards is not None:
+        if problem.second_rule is not None:
             broken = guard.violations(tree, join([training.xi, guards]))
             if broken.count:
                 faults.append((2.0 + broken.count, _constraint_fault(tree, broken)))

@@ -1,4 +1,4 @@
-"""The scenarios in which a tree must keep the declared constraints. They need no model."""
+"""The scenarios in which a tree is checked against the constraints and the limits."""
 
 import math
 from collections.abc import Iterator

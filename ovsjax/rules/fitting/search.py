@@ -47,6 +47,7 @@ class Search:
         self._actions: list[Action] = []
         self._table = np.zeros((0, 4, training.count))
         self._shape: Shape = 0
+        self._rounds = itertools.count()
         self._add(proposals.first_actions(rng, training))
         fixed = [not action.slopes.any() for action in self._actions]
         cost, _, miss, violation = self._table[fixed].transpose(1, 0, 2)
@@ -102,19 +103,43 @@ class Search:
     def improve(self) -> None:
         """Grow the tree, improve the actions for its leaves' rows, and grow it again."""
         self._grow()
-        tasks, halves = [], []
-        for action, rows in self._reached():
-            fits = [(fit, rows) for fit in proposals.regressions(self._training, rows)]
-            totals = [scores.sum() for scores in self._judge(fits)]
-            tasks += [(action, rows), *(fits[place] for place in np.argsort(totals)[:1])]
+        tasks, halves = self._reached(), []
+        fits = [
+            (place, fit, rows)
+            for place, (_, rows) in enumerate(tasks)
+            for fit in proposals.regressions(self._training, rows)
+        ]
+        judged = self._judge([(fit, rows) for _, fit, rows in fits])
+        ranked = sorted(zip(fits, judged, strict=True), key=lambda pair: -pair[1].sum())
+        fresh = list({place: (fit, rows) for (place, fit, rows), _ in ranked}.values())
+        for _, rows in tasks:
             # Formulas for the two sides of some test give the next tree a reason to split here.
             passed = self._training.passed[:, rows]
             even = np.flatnonzero(np.abs(passed.mean(axis=1) - 0.5) < 0.3)
             for test in self._rng.permutation(even)[:1]:
                 for side in (passed[test], ~passed[test]):
                     halves += proposals.regressions(self._training, rows[side])[-1:]
-        self._add([*self._polished(tasks, POLISH_STEPS), *halves])
+        # Rounds take turns to start from the leaves' formulas afresh, and from their own actions.
+        starts, others = (tasks, fresh) if next(self._rounds) % 2 else (fresh, [])
+        self._add([*self._polished(starts, POLISH_STEPS), *(a for a, _ in others), *halves])
         self._grow()
+
+    def probe(self, xi: Draws, y: np.ndarray) -> bool:
+        """Fit the leaves also to any new scenarios where the tree's ``y`` misses the limits.
+
+        Returns whether there were any.
+        """
+        if not len(rows := self._training.probe(xi, y, NEW_GUARDS)):
+            return False
+        found = np.array(self._training.shortfalls([(action, rows) for action in self._actions]))
+        parts = self._table[..., : rows[0]], found, self._table[..., rows[0] :]
+        self._table = np.concatenate(parts, axis=2)
+        self._replace_leaves(self._polished(self._reached(), REPAIR_STEPS))
+        return True
+
+    def _replace_leaves(self, actions: Sequence[Action]) -> None:
+        self._shape = relabelled(self._shape, itertools.count(len(self._actions)))
+        self._add(actions)
 
     def finish(self, guards: Draws | None) -> None:
         """Keep the tree, and make its leaves short and, if that can be done, allowed in ``guards``.
@@ -153,8 +178,7 @@ class Search:
                 tasks[place] = mended[2 * turn + totals[turn].argmin()]
         tidy = self._tidied(tasks)
         training.keep(count)
-        self._shape = relabelled(self._shape, itertools.count(len(self._actions)))
-        self._add(tidy)
+        self._replace_leaves(tidy)
         if missed is not None and missed.count:
             self._guard(missed)
 

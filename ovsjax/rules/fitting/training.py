@@ -18,9 +18,11 @@ from ovsjax.rules.tree import passes
 
 # Beside the model's own. A tree that hugs a limit in n scenarios misses it in up to p / n of new
 # ones, if it has p parameters.
-MORE_SCENARIOS, QUICK_SCENARIOS = 512, 128
+MORE_SCENARIOS, QUICK_SCENARIOS = 256, 128
 # The extreme scenarios together weigh this much, so that they are served but do not steer the cost.
 EXTREMES_WEIGHT = 1e-3
+# A scenario that was added since a tree missed the limits in it weighs this much.
+PROBE_WEIGHT = 3e-4
 ROWS_AT_ONCE = 2**15
 
 Task = tuple[Action, np.ndarray]
@@ -95,6 +97,27 @@ class Training:
     def add(self, xi: Draws) -> None:
         """Add rows in which the declared constraints must hold."""
         self._take(join([self.xi, xi]))
+
+    def probe(self, xi: Draws, y: np.ndarray, most: int) -> np.ndarray:
+        """Give weight to up to ``most`` scenarios where ``y`` misses limits that the policy keeps.
+
+        Returns their rows, which follow those that had a weight already.
+        """
+        breach, start = self._assess(y, xi)[2] * ~np.isin(xi.ids, self.xi.ids), self.weighted
+        suspects = np.flatnonzero(breach > 0)[: 4 * most]
+        if not len(suspects):
+            return suspects
+        xi = xi.take(suspects)
+        policy = self._model.decide(self.x, xi)
+        own = self._assess(np.asarray(policy.y, float), xi)
+        new = np.flatnonzero(policy.feasible & (own[2] == 0))[:most]
+        self.weights = np.concatenate([self.weights[:start], np.full(len(new), PROBE_WEIGHT)])
+        self.target = np.concatenate([self.target, self.coding.levels(np.asarray(policy.y)[new])])
+        self._policy, self.weighted = np.hstack([self._policy, own[:, new]]), start + len(new)
+        self._take(
+            join([self.xi.take(slice(start)), xi.take(new), self.xi.take(slice(start, None))])
+        )
+        return np.arange(start, self.weighted)
 
     def keep(self, count: int) -> None:
         """Drop the rows that were added after the first ``count``."""
@@ -172,8 +195,8 @@ def _scenarios(
     more, more_weights = problem.scenarios.quadrature(rng, count)
     extremes = problem.scenarios.extremes
     weights = [
-        np.asarray(own_weights, float) / 3,
-        more_weights * 2 / 3,
+        np.asarray(own_weights, float) / 2,
+        more_weights / 2,
         np.full(extremes.count, EXTREMES_WEIGHT / extremes.count),
     ]
     return merge_repeats(join([own, more, extremes]), np.concatenate(weights))
