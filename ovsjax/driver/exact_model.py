@@ -63,7 +63,7 @@ class ExactModel:
         # So only what a run uses beyond the policy's run in its scenario is charged, and dearly.
         own_runs = self._find(x, policy.decide(support[0]).y, support[0])
         beyond = np.maximum(runs.means - runs.means[own_runs][runs.scenario], 0).sum(axis=1)
-        self._loss = runs.cost + OVERUSE_PRICE * (np.ptp(runs.cost) or 1.0) * beyond
+        self._price = OVERUSE_PRICE * (np.ptp(runs.cost) or 1.0) * beyond
 
     def scenarios(self) -> Weighted:
         """Every scenario, with its probability."""
@@ -81,7 +81,7 @@ class ExactModel:
     def assess(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> Assessment:
         """What the run of each row of ``y`` in its scenario gave."""
         at, breach = self._find(x, y, xi), self._runs.excess.sum(axis=1)
-        columns = self._runs.cost, self._loss, breach, breach == 0
+        columns = self._runs.cost, self._price, breach
         return Assessment(*(np.where(at >= 0, column[at], np.nan) for column in columns))
 
     def evaluate(self, x: np.ndarray, decide: Callable[[Draws], np.ndarray]) -> Figures:

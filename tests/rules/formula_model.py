@@ -36,7 +36,9 @@ class FormulaModel:
         each = xi.take(np.arange(xi.count).repeat(len(pool)))
         found = self.assess(x, np.tile(pool, (xi.count, 1)), each)
         allowed = Recourse.crossing(self.problem, x[None], xi).allows_each(pool)
-        scores = np.where(allowed, (found.loss + 1e9 * found.breach).reshape(allowed.shape), np.inf)
+        scores = np.where(
+            allowed, (found.cost + found.price + 1e9 * found.breach).reshape(allowed.shape), np.inf
+        )
         return SimpleNamespace(y=pool[scores.argmin(axis=1)], feasible=allowed.any(axis=1))
 
     def _of(self, formula, y, xi):
@@ -46,14 +48,14 @@ class FormulaModel:
 
     def assess(self, x, y, xi):
         cost, breach = self._of(self._cost, y, xi), np.maximum(self._of(self._breach, y, xi), 0)
-        loss = cost + self._price * self._of(self._load, y, xi)
-        return SimpleNamespace(cost=cost, loss=loss, breach=breach, chance=1.0 * (breach == 0))
+        price = self._price * self._of(self._load, y, xi)
+        return SimpleNamespace(cost=cost, price=price, breach=breach)
 
     def evaluate(self, x, decide, sample=None):
         xi, weights = sample or self.scenarios()
         found = self.assess(x, y := decide(xi), xi)
         cost = self.problem.first_costs(x[None])[0] + self.problem.objective(found.cost, weights)
-        share = weights @ found.chance
+        share = weights @ (found.breach == 0)
         kept = (
             share >= self.problem.reliability - 1e-9 and weights @ self._of(self._load, y, xi) <= 0
         )

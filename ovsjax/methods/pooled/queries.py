@@ -26,7 +26,6 @@ from ovsjax.problem import Plan, Problem
 from ovsjax.problem.formulas import Formula
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
-from ovsjax.solve import objective
 from ovsjax.solve.decisions import Decisions
 
 Scope = Callable[[], AbstractContextManager[None]]
@@ -48,14 +47,13 @@ def _computed(
 
 
 class Assessment(NamedTuple):
-    """For each row: the expected second-stage ``cost``; the ``loss`` that the policy minimises; the
-    ``breach`` of the limits with the policy's margins, which is 0 where they are kept; and the
-    ``chance`` that a run keeps them."""
+    """For each row: the expected second-stage ``cost``; the ``price`` that the policy adds to it
+    for limits on means over scenarios; and the ``breach`` of the other limits with the policy's
+    margins, which is 0 where they are kept."""
 
     cost: np.ndarray
-    loss: np.ndarray
+    price: np.ndarray
     breach: np.ndarray
-    chance: np.ndarray
 
 
 class Optimum(NamedTuple):
@@ -229,17 +227,9 @@ class Model:
         """Each row of ``y`` in its scenario, at ``x``."""
         engine, recipe, scenes = self.engine, self.recipe(x), self.engine.compiler.scenes(xi)
         found = searches.appraised(engine, recipe, scenes, y)
-        prices = (np.broadcast_to(p, (len(y), *np.shape(p))) for p in recipe.prices)
-        loss = np.asarray(
-            objective.case_loss(engine.surface.attitude, found, scenes.weights, *prices)
-        )
-        paths = engine.paths(x, y, scenes, stream=0)
-        cost, chance = (
-            (scenes.weights * part.mean(axis=1).reshape(scenes.weights.shape)).sum(axis=1)
-            for part in (paths.cost, paths.chance.prod(axis=2))
-        )
-        breach = np.maximum(found.excess, 0).sum(axis=1)
-        return Assessment(*(engine.scale * c + engine.offset for c in (cost, loss)), breach, chance)
+        cost = engine.scale * (scenes.weights * found.cost).sum(axis=1) + engine.offset
+        price = engine.scale * (found.average * np.asarray(recipe.prices.multipliers)).sum(axis=1)
+        return Assessment(cost, price, np.maximum(found.excess, 0).sum(axis=1))
 
     @_computed
     def evaluate(

@@ -24,6 +24,8 @@ from ovsjax.rules.tree import MAX_LEAVES, Tree
 # this share, or after the most rounds.
 PATIENCE, PROGRESS, MOST_ROUNDS = 2, 1e-3, 12
 QUICK_ROUNDS = 3
+# Once there is such a rule, no round starts after so many assessed rows: about ten seconds' work.
+ENOUGH_EFFORT = 500_000
 # After a round that misses the limits, missing them is charged this many times more.
 MISS_GROWTH = 5.0
 # After a round that breaks a limit over scenarios, its price rises by this share, and then faster.
@@ -69,6 +71,8 @@ def fit_rule(
     search, good, passable, faults = Search(rng, training, leaves, slack), [], [], []
     guard = Guard(rng, problem, unit)
     for _ in range(QUICK_ROUNDS if quick else MOST_ROUNDS):
+        if good and training.effort > ENOUGH_EFFORT:
+            break
         search.improve()
         guards = guard.scenarios(search.tree())
         if slack < TIGHT and policy.reliability is not None:

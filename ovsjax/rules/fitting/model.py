@@ -21,11 +21,11 @@ class Model(Protocol):
         """The policy at ``x``: for each scenario its ``y``, and whether that is ``feasible``."""
 
     def assess(self, x: np.ndarray, y: np.ndarray, xi: Draws, /) -> Any:
-        """Four figures for each row of ``y`` in its scenario, given the observed columns.
+        """Three figures for each row of ``y`` in its scenario, given the observed columns.
 
-        They are the expected ``cost``; the ``loss``, which adds the price of limits over scenarios;
-        the ``breach``, which is 0 where the limits are kept with the policy's margin and grows with
-        the miss; and the ``chance`` that all limits are met.
+        They are the expected ``cost``; the ``price`` that the policy adds for limits on means over
+        scenarios; and the ``breach`` of the other limits, which is 0 where they are kept with the
+        policy's margin and grows with the miss.
         """
 
     def evaluate(self, x: np.ndarray, decide: Callable[[Draws], np.ndarray], /) -> Any:

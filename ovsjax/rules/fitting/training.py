@@ -35,7 +35,7 @@ class Shortfall(NamedTuple):
     Attributes:
         cost: The excess of its term of the objective.
         price: The excess of what the policy charges for limits over scenarios.
-        miss: From 0 to about 1: how much more it risks the other limits.
+        miss: From 0 to 1.5: how much further it lies past the other limits.
         violation: 0 if it meets the declared constraints, and else from 1 to 2.
     """
 
@@ -50,6 +50,7 @@ class Training:
 
     Attributes:
         weighted: The number of rows that have a weight.
+        effort: How many rows the model has assessed.
         target: The levels of the policy's ``y`` in those rows.
         quantities: The vocabulary's numbers in each row.
         passed: Whether each row passes each of its tests, shape (tests, rows).
@@ -66,6 +67,7 @@ class Training:
     ) -> None:
         self.problem, self._model, self.x = problem, model, x
         xi, weights = _scenarios(rng, problem, model, quick)
+        self.effort = 0
         policy = model.decide(x, xi)
         served = np.asarray(policy.feasible)
         if not served.any():
@@ -110,7 +112,7 @@ class Training:
         xi = xi.take(suspects)
         policy = self._model.decide(self.x, xi)
         own = self._assess(np.asarray(policy.y, float), xi)
-        new = np.flatnonzero(policy.feasible & (own[2] == 0))[:most]
+        new = np.flatnonzero(policy.feasible & self._keeps(own[2]))[:most]
         self.weights = np.concatenate([self.weights[:start], np.full(len(new), PROBE_WEIGHT)])
         self.target = np.concatenate([self.target, self.coding.levels(np.asarray(policy.y)[new])])
         self._policy, self.weighted = np.hstack([self._policy, own[:, new]]), start + len(new)
@@ -146,25 +148,29 @@ class Training:
         table, counted = np.zeros((4, len(rows))), rows < self.weighted
         table[3] = self._violation(values, rows)
         if counted.any():
-            cost, price, breach, chance = self._assess(unit[counted], self.xi.take(rows[counted]))
-            own_cost, own_price, own_breach, own_chance = self._policy[:, rows[counted]]
+            cost, price, breach = self._assess(unit[counted], self.xi.take(rows[counted]))
+            own_cost, own_price, own_breach = self._policy[:, rows[counted]]
             excess, beyond = (
                 self._term(cost) - self._term(own_cost),
                 np.maximum(breach - own_breach, 0),
             )
-            risked = np.where(beyond > 0, np.maximum(own_chance - chance, 0), 0)
             # What is saved by breaking a limit earns nothing, so a rule never sets out to do it.
             excess = np.where(beyond > 0, np.maximum(excess, own_price - price), excess)
-            miss = risked + beyond / (beyond + self._typical_breach)
+            newly = (beyond > 0) & self._keeps(own_breach)
+            miss = newly / 2 + beyond / (beyond + self._typical_breach)
             table[:3, counted] = excess, price - own_price, miss
         unknown = ~np.isfinite(table).all(axis=0)  # as where a cost formula has no value
         table[:, unknown] = np.array([0, 0, 0, 2.0])[:, None]
         return table
 
     def _assess(self, y: np.ndarray, xi: Draws) -> np.ndarray:
+        self.effort += len(y)
         found = self._model.assess(self.x, y, xi)
-        cost, loss = np.asarray(found.cost, float), np.asarray(found.loss, float)
-        return np.array([cost, loss - cost, found.breach, found.chance], float)
+        return np.array([found.cost, found.price, found.breach], float)
+
+    def _keeps(self, breach: np.ndarray) -> np.ndarray:
+        """Whether the policy keeps the limits, as nearly as a solver does."""
+        return breach <= 1e-3 * self._typical_breach
 
     def _term(self, costs: np.ndarray) -> np.ndarray:
         """Each cost's term of the objective, with a CVaR's threshold where the policy has it."""
