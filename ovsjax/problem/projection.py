@@ -59,21 +59,6 @@ class Polytope(NamedTuple):
         return 1 / ((size * size.sum(axis=1, keepdims=True)).sum(axis=2) + 1e-9)
 
 
-class _Repeated(Polytope):
-    """Each case's ``rows`` serve several points in a row, and so make matrix products."""
-
-    def excess(self, y: Any) -> Any:
-        products = y.reshape(len(self.rows), -1, y.shape[1]) @ self.rows.swapaxes(1, 2)
-        return products.reshape(self.bounds.shape) - self.bounds
-
-    def push(self, multipliers: Any) -> Any:
-        sums = multipliers.reshape(len(self.rows), -1, multipliers.shape[1]) @ self.rows
-        return sums.reshape(len(multipliers), -1)
-
-    def rates(self) -> Any:
-        return super().rates().repeat(len(self.bounds) // len(self.rows), axis=0)
-
-
 def dual_ascent(
     polytope: Polytope, target: Any, box: tuple[Any, Any], rates: Any, cap: Any, state: Any
 ) -> Any:
@@ -141,21 +126,6 @@ class Projector:
             if not len(open_rows):
                 break
         return found
-
-    def fit_reals(self, trials: np.ndarray, near: np.ndarray) -> np.ndarray:
-        """`project` for each case's ``trials`` (cases, k, dimensions), with discrete values kept.
-
-        It makes one pass, with the constraints linearised at each case's one point ``near``.
-        """
-        count, k, width = trials.shape
-        rows, bounds, equal = self.polytope(near, np.arange(count))
-        polytope = _Repeated(rows, (bounds - INSETS[-1] * ~equal).repeat(k, axis=0), equal)
-        y = self._reals_in(polytope, trials.reshape(-1, width))
-        if equal.any():
-            pieces = -(-y.size * len(equal) // NUMBERS)
-            for part in np.array_split(np.arange(len(y)), min(pieces, len(y))):
-                y[part] = self.balance(y[part], part // k)
-        return y.reshape(trials.shape)
 
     def balance(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
         """``y`` moved as little as meets the equalities to rounding, where that can be done."""

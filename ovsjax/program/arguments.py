@@ -120,7 +120,7 @@ class Signature:
         return tuple(read() for read in readers[: self.count])
 
     def traced(self, row: Rows, axes: int) -> list[dict[str, Traced]]:
-        """One traced row, in which a scalar has ``axes`` axes: none, the rows', or also a column."""
+        """One traced row. A scalar has ``axes`` axes: none, the rows', or also a column."""
         readers = (
             lambda: _traced_stage(self.problem.first, row.x),
             lambda: _traced_stage(self.problem.second, row.y),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -99,16 +100,27 @@ class Compiler:
         self._trial = Rows(
             x, y, self.scenario.pack(xi.columns, len(x)), self._outputs.pack(out, len(x))
         )
-        self.program = Program(
+        self._bounds = bounds
+
+    @cached_property
+    def second(self) -> Declared:
+        """The declared constraints of ``y``, which need no outputs."""
+        return self._declared(self.problem.second_feasible, self.problem.second_equal, 3)
+
+    @cached_property
+    def program(self) -> Program:
+        """All the formulas, at the precision of the scope that first asks for them."""
+        problem = self.problem
+        return Program(
             first_cost=self._number(problem.first_cost, "first_cost", "number", 1),
             second_cost=self._number(problem.second_cost, "second_cost", "number", 4),
             first=self._declared(problem.first_feasible, problem.first_equal, 1),
-            second=self._declared(problem.second_feasible, problem.second_equal, 3),
+            second=self.second,
             ends=tuple(
                 self._number(bound.end.function, bound.end.name, "numbers", 3)
                 if isinstance(bound.end, Formula)
                 else None
-                for bound in bounds
+                for bound in self._bounds
             ),
         )
 
@@ -180,7 +192,7 @@ class Compiler:
 def _resized(
     arguments: tuple[Columns, ...], place: int
 ) -> Callable[[Columns], tuple[Columns, ...]]:
-    """Puts a stage's values at ``place`` among ``arguments``, which are repeated to their length."""
+    """Puts a stage's values at ``place`` among ``arguments``, repeated to their length."""
 
     def among(values: Columns) -> tuple[Columns, ...]:
         rows = np.arange(len(next(iter(values.values())))) % TRIAL_ROWS

@@ -1,4 +1,4 @@
-"""One of the user's formulas as a JAX function: traced if that gives its values, else on the host."""
+"""A user's formula as a JAX function: traced if that gives its values, else on the host."""
 
 import hashlib
 import warnings

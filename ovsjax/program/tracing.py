@@ -1,9 +1,9 @@
 """Running a function that was written for NumPy, or for plain numbers, on JAX tracers.
 
-`Traced` forwards NumPy's protocols to ``jax.numpy``. Where Python needs a truth value, as in ``if``,
-``and`` or ``max``, the function is run once for each way it could go, and the results are selected
-by their conditions. Comparisons also note their margins, ``a - b`` for ``a <= b``, and carry them
-through ``&``, ``and`` and ``all``.
+`Traced` forwards NumPy's protocols to ``jax.numpy``. Where Python needs a truth value, as in
+``if``, ``and`` or ``max``, the function is run once for each way it could go, and the results are
+selected by their conditions. Comparisons also note their margins, ``a - b`` for ``a <= b``, and
+carry them through ``&``, ``and`` and ``all``.
 """
 
 import functools

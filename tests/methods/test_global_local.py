@@ -8,10 +8,10 @@ from scipy.spatial.distance import pdist
 
 import ovsjax as ovs
 from ovsjax import driver
+from ovsjax.methods.designs import maximin_hypercube
 from ovsjax.methods.global_local import sampling
 from ovsjax.methods.global_local.local import Local
 from ovsjax.methods.global_local.sites import Sites
-from ovsjax.methods.designs import maximin_hypercube
 from tests.driving import KEY, advance, newsvendor, sales, solve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -1,25 +1,22 @@
 """The local metamodel at one ``x``, over ``z = (y, xi)``: section 4.1."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from ovsjax import gp
 from ovsjax.gp import gap_from_normals, predict_grid
 from ovsjax.methods.answer import Decisions, LeaveOneOut
-from ovsjax.methods.global_local import kriging
+from ovsjax.methods.global_local import kriging, paging, policy, pools
+from ovsjax.methods.global_local.paging import Sample, pad
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids, question_ids
 from ovsjax.problem.observations import FAILED, OK, Observations, Points, join_points
 from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.scenarios.draws import Draws
-from ovsjax.search import inner, pools
+from ovsjax.program.formulas import Compiler
 from ovsjax.solve.nearest import nearest_decisions
-from ovsjax.surrogate import paging
-from ovsjax.surrogate.landscapes import MeanLandscape
-from ovsjax.surrogate.means import Means
-from ovsjax.surrogate.paging import Layout, Sample, pad
 
 SCENARIOS, CANDIDATES = 5, 256
 """Scenarios and values of ``y`` that are weighed in one compiled call."""
@@ -29,11 +26,15 @@ NUGGET = 1e-6
 """Keeps the Gaussian kernel's matrix well conditioned where the cost has a kink."""
 
 
+def _inputs(problem: Problem, points: Points) -> np.ndarray:
+    return np.hstack([problem.second.features(points.y), points.xi.features])
+
+
 def training_sample(problem: Problem, observations: Observations, rows: np.ndarray) -> Sample:
     """The runs at ``rows``. A failed one counts as the worst, which steers the search away."""
     costs = observations.cost[rows]
     costs = np.where(observations.status[rows] == FAILED, np.nanmax(costs), costs)
-    inputs = Layout(problem, pooled=False).inputs(observations.points.take(rows))
+    inputs = _inputs(problem, observations.points.take(rows))
     return Sample.of(inputs, costs, kriging.padded_rows(len(rows)))
 
 
@@ -99,8 +100,7 @@ class Local:
 
     def predict(self, points: Points) -> np.ndarray:
         """The expected cost of each question."""
-        inputs = Layout(self.problem, pooled=False).inputs(points)
-        return self._cost(paging.predict(self.posterior, inputs)[0])
+        return self._cost(paging.predict(self.posterior, _inputs(self.problem, points))[0])
 
     def _cost(self, scaled: np.ndarray) -> np.ndarray:
         return self.sample.centre + self.sample.spread * scaled
@@ -185,6 +185,10 @@ class Local:
         gaps = self.sample.spread * np.asarray(scaled, float)[: xi.count]
         return np.where(options.untried.any(axis=1) & (np.ptp(self.sample.outputs) > 0), gaps, 0.0)
 
+    @cached_property
+    def _compiler(self) -> Compiler:
+        return Compiler(self.problem, {}, ())
+
     def decide(self, fortunes: Points, fortune_costs: np.ndarray, scenarios: Draws) -> Decisions:
         """Equation 21 as a policy, unless a ``y`` that was simulated is the safer choice.
 
@@ -192,11 +196,6 @@ class Local:
         plus one standard deviation. ``fortunes`` are the runs of scenarios that cost too much to
         be in the model; a scenario that is nearest to one of them takes its ``y`` and its cost.
         """
-        layout = Layout(self.problem, pooled=False)
-        cases = Recourse.crossing(self.problem, self.x[None], scenarios)
-        y, found = inner.policy(
-            partial(MeanLandscape, Means.of(layout, self.posterior)), cases, self._good_y()
-        )
         rows = self.rows[self.observations.status[self.rows] == OK]
         tried, tried_cost, fits = nearest_decisions(
             self.problem,
@@ -204,8 +203,12 @@ class Local:
             np.append(self.observations.cost[rows], fortune_costs),
             scenarios,
         )
+        y, found = policy.lowest_mean(
+            self._compiler, self.posterior, self.x, scenarios, tried, self._good_y()
+        )
+        x = np.tile(self.x, (scenarios.count, 1))
         (mean, std), (tried_mean, tried_std) = (
-            paging.predict(self.posterior, layout.inputs(Points(cases.x, choice, scenarios)))
+            paging.predict(self.posterior, _inputs(self.problem, Points(x, choice, scenarios)))
             for choice in (y, tried)
         )
         costly = fits & np.isin(tried_cost, fortune_costs)

@@ -4,13 +4,12 @@ import numpy as np
 from scipy import special
 
 from ovsjax import gp
-from ovsjax.methods.global_local import kriging
+from ovsjax.methods.global_local import kriging, paging
+from ovsjax.methods.global_local.paging import Sample, pad
 from ovsjax.methods.global_local.sites import Sites
 from ovsjax.model.outliers import extreme
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.surrogate import paging
-from ovsjax.surrogate.paging import Sample, pad
 
 CANDIDATES = 1024
 """A first stage with more points than this is stood in for by a fresh sample each iteration."""

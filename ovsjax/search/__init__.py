@@ -1,1 +1,0 @@
-"""Searches that all methods share: the best ``y`` in a scenario, designs and feasibility."""

@@ -1,1 +1,0 @@
-"""Gaussian-process models of the cost, the outputs and failure over ``(x, y, xi)``."""
