@@ -68,7 +68,8 @@ def fit_rule(
     slack = 1.0 if policy.reliability is None else policy.reliability - problem.reliability
     # A model may pass a share that is a little short. That is the last resort for a rule.
     wanted = problem.reliability - ROUNDING + (slack - DOUBT if slack < -ROUNDING else 0)
-    search, good, passable, faults = Search(rng, training, leaves, slack), [], [], []
+    good: list[tuple[Tree, Any]] = []
+    search, passable, faults = Search(rng, training, leaves, slack), [], []
     guard = Guard(rng, problem, unit)
     for _ in range(QUICK_ROUNDS if quick else MOST_ROUNDS):
         if good and training.effort > ENOUGH_EFFORT:
