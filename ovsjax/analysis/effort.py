@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ovsjax.problem import Problem
+from ovsjax.problem.limits import SCENARIOS
 
 
 class Effort(NamedTuple):
@@ -40,4 +41,7 @@ FOR_WEEK = Effort(64, 32, 4, 12, 1, 2, 0, False)
 def effort_for(problem: Problem) -> Effort:
     """The effort that suits the length of the problem's ``y``."""
     length = problem.second.dimensions
-    return FOR_SHORT if length <= SHORT else FOR_DAY if length <= DAY else FOR_WEEK
+    effort = FOR_SHORT if length <= SHORT else FOR_DAY if length <= DAY else FOR_WEEK
+    # A forecast has many outcomes, and a mean over scenarios a price that each policy must find.
+    coupled = any(bound.mean_over == SCENARIOS for bound in problem.outputs.bounds)
+    return effort._replace(eased_bounds=1) if coupled or problem.observed is not None else effort

@@ -66,7 +66,7 @@ def awkward():
 
 @cache
 def exact():
-    """Demand must be met, so the plan for the mean demand of 2 cannot serve a demand of 3."""
+    """Demand must be met, so sizes below 3 are ruled out and never run."""
     problem = stall(
         first={"size": ovs.Integer(1, 4), "tables": ovs.Integer(1, 2)},
         second={"staff": ovs.Integer(1, 4)},

@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -37,7 +36,8 @@ def test_an_exact_study_has_exact_losses():
     fixed = analyse(studies.pipes(0, 0.75, True, ovs.CVaR(0.5))).flexibility.fixed_y
     assert fixed == ({"pipes": 2}, {"pumps": 1}, 0, 0)
     for_mean, fixed = analyse(studies.exact()).flexibility
-    assert not for_mean.serves_all
+    assert for_mean == ({"size": 3, "tables": 1}, None, 0, 0)
+    assert not analyse(studies.pipes()).flexibility.mean_scenario.serves_all
     assert fixed == ({"size": 3, "tables": 1}, {"staff": 3}, 2, 0)
 
 

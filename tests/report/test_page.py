@@ -205,7 +205,8 @@ def test_an_exact_answer_has_no_interval_and_no_model(exact, page_of):
     page = page_of(exact)
     assert "Expected cost 35 Exact" in page["answer"]
     assert "50 % likely 1 1 33 50 % likely 3 3 37" in page["policy"]
-    assert "mean scenario Not feasible" in page["flexibility"]
+    assert "only those count here" in page["flexibility"]
+    assert "mean scenario Not feasible" in page_of(studies.pipes())["flexibility"]
     assert "in advance 2 more cost It would choose size = 3" in page["flexibility"]
     assert "rests on no model" in page["diagnostics"]
 
