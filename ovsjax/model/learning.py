@@ -15,7 +15,8 @@ from ovsjax.model.outputs import FAILURE, SUMMARIES, Layout, Model, Output
 from ovsjax.model.selection import Choice, Selector
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.formulas import Formula
+from ovsjax.problem.limits import Bound, Inputs
 from ovsjax.problem.observations import FAILED, OK, Observations
 from ovsjax.problem.outputs import COST
 from ovsjax.program.arguments import Packing
@@ -62,13 +63,23 @@ class Runs(NamedTuple):
             rows = np.unique(order[: most + (order[0] in order[1 : most + 1])])
         if not problem.modelled:
             return cls(observations, rows, {COST: problem.sign * observations.cost[rows]}, ())
-        x, y, xi, _ = points.take(rows)
-        inputs = problem.first.decode(x.clip(0, 1)), problem.second.decode(y.clip(0, 1)), xi.columns
+        inputs = _inputs(problem, observations, rows)
         return cls(
             observations,
             rows,
             *problem.outputs.for_model(inputs, observations.outputs[rows].tolist()),
         )
+
+    def broke(self, problem: Problem) -> np.ndarray:
+        """Whether each run returned an output that lies past a limit which holds in a scenario."""
+        inputs, broke = (
+            _inputs(problem, self.observations, self.rows),
+            np.zeros(len(self.rows), bool),
+        )
+        for bound in self.bounds:
+            if bound.mean_over != "scenarios":
+                broke |= (bound.excess(inputs, self.outputs[bound.output]) > 0).any(axis=1)
+        return broke
 
     def complete(self) -> Columns:
         """Each output's finite values, for trying a formula on."""
@@ -79,6 +90,11 @@ class Runs(NamedTuple):
             name: values[finite[name]] if finite[name].any() else np.ones_like(values)
             for name, values in self.outputs.items()
         }
+
+
+def _inputs(problem: Problem, observations: Observations, rows: np.ndarray) -> Inputs:
+    x, y, xi, _ = observations.points.take(rows)
+    return problem.first.decode(x.clip(0, 1)), problem.second.decode(y.clip(0, 1)), xi.columns
 
 
 class Process(NamedTuple):
@@ -122,10 +138,12 @@ class Learner:
         for name, values in sorted(self.runs.outputs.items(), key=lambda item: -item[1].ndim):
             self.outputs.append(self._summary(name, values) or self._output(name, values))
         failed = self.runs.observations.status[self.runs.rows] == FAILED
-        everywhere = np.arange(len(failed))
-        if "failure" not in self.selector.without and (
-            gate := self._gate(FAILURE, everywhere, failed)
-        ):
+        # A run that failed where it was seen to break a limit is explained by that limit.
+        rows = np.flatnonzero(~(failed & self.runs.broke(self.problem)))
+        gate = (
+            None if "failure" in self.selector.without else self._gate(FAILURE, rows, failed[rows])
+        )
+        if gate is not None:
             self.processes[FAILURE] = gate
 
     def models(self, key: jax.Array) -> list[Model]:
@@ -187,8 +205,8 @@ class Learner:
 
     def _process(self, name: str, tag: str, rows: np.ndarray, values: np.ndarray) -> Process:
         """Of an output's ``values``: shared by the steps if they are a list of the right length."""
-        below = [b for b in self.runs.bounds if b.output == name and not callable(b.end)]
-        crosses_zero = any(bound.level(({"": np.zeros(1)}, {}, {})).min() <= 0 for bound in below)
+        ends = [bound.end for bound in self.runs.bounds if bound.output == name]
+        crosses_zero = any(not isinstance(end, Formula) and end <= 0 for end in ends)
         maps = [self._whole]
         if values.ndim == 2 and "shared-steps" not in self.selector.without:
             steps = InputMap.of(self.problem, self.packing, values.shape[1])

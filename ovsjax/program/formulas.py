@@ -28,12 +28,16 @@ OUTCOMES = 16
 
 @dataclass(frozen=True)
 class Declared:
-    """A stage's declared constraints. ``scales`` are the typical sizes of their margins."""
+    """A stage's declared constraints. ``scales`` are the typical sizes of their margins.
+
+    They are ``blind`` if the test can fail with no margin to show it, as a count does.
+    """
 
     test: Lowered | None = None
     residuals: Lowered | None = None
     equal: tuple[bool, ...] = ()
     scales: tuple[float, ...] = ()
+    blind: bool = False
 
     def __call__(self, rows: Rows) -> tuple[Array, Array]:
         """Whether each row is feasible, and its scaled margins, shape (rows, conditions)."""
@@ -178,15 +182,17 @@ class Compiler:
                 on_host, 1 + len(rule.equal), self._steps(trial), tuple(rule.equal.tolist())
             )
         residuals = self._number(equal, f"{space.stage}_equal", "residuals", count)
-        margins = [np.zeros((TRIAL_ROWS, 0))]
-        margins += [np.asarray(lowering.evaluate(test, trial))[:, 1:]] if test else []
+        tested = np.asarray(lowering.evaluate(test, trial)) if test else np.ones((TRIAL_ROWS, 1))
+        margins = [tested[:, 1:]]
         margins += [np.asarray(lowering.evaluate(residuals, trial))] if residuals else []
         sizes = np.nan_to_num(np.hstack(margins), posinf=0, neginf=0).std(axis=0)
         flags = test.equal if test else ()
         scales = 2.0 ** np.rint(np.log2(np.where(sizes > 0, 3 * sizes, 1)))
-        return Declared(
-            test, residuals, flags + (True,) * (len(sizes) - len(flags)), tuple(scales.tolist())
+        unexplained = (tested[:, 0] == 0) & (tested[:, 1:][:, ~np.array(flags, bool)] < 0).all(
+            axis=1
         )
+        flags += (True,) * (len(sizes) - len(flags))
+        return Declared(test, residuals, flags, tuple(scales.tolist()), bool(unexplained.any()))
 
 
 def _resized(

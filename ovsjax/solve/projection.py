@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ovsjax.problem.projection import Polytope, dual_ascent
+from ovsjax.program.formulas import Declared
 from ovsjax.program.lowering import tolerance
 from ovsjax.solve.moves import Lattice
 
@@ -99,3 +100,31 @@ def restored(lattice: Lattice, unit: Array, margins: Margins, equal: tuple[bool,
 
     first = (unit, jnp.zeros((), int), broken(margins(unit)) & real.any())
     return jax.lax.while_loop(lambda s: s[2].any() & (s[1] < LINEARISATIONS), step, first)[0]
+
+
+def repaired(
+    lattice: Lattice, unit: Array, rule: Callable[[Array], tuple[Array, Array]], declared: Declared
+) -> Array:
+    """`restored` under a ``rule`` that gives whether rows are allowed, and their margins.
+
+    While a blind test still refuses a row, its smallest coordinate is set to 0, which is iterative
+    hard thresholding for "at most k of these". A row that this does not help is left as it was.
+    """
+
+    def mended(unit: Array) -> Array:
+        return restored(lattice, unit, lambda trial: rule(trial)[1], declared.equal)
+
+    if not declared.blind or not unit.shape[1]:
+        return mended(unit)
+
+    def step(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        trial, kept, refused, count = state
+        trial = mended(trial)
+        allowed = rule(trial)[0]
+        kept = jnp.where((refused & (allowed | (count == 0)))[:, None], trial, kept)
+        sizes = jnp.where((trial > 0) & lattice.ordered, trial, 2)
+        smallest = jnp.arange(unit.shape[1]) == sizes.argmin(axis=1)[:, None]
+        return trial * ~(smallest & lattice.ordered), kept, refused & ~allowed, count + 1
+
+    first = (unit, unit, jnp.ones(len(unit), bool), jnp.zeros((), int))
+    return jax.lax.while_loop(lambda s: s[2].any() & (s[3] < unit.shape[1]), step, first)[1]

@@ -48,18 +48,16 @@ def _forbidden(allowed: Array, margins: Array, equal: tuple[bool, ...]) -> Array
 @jax.jit
 def _tried(task: Task, x: Array, y: Array) -> Tried:
     """``y`` in each case at its group's ``x``, once it is moved back inside the constraints."""
-    cases, equal, x = task.cases, task.landscape.program.second.equal, x[task.cases.group]
+    cases, rule, x = task.cases, task.landscape.program.second, x[task.cases.group]
 
     def mended(rows: tuple[Any, ...]) -> Array:
         x, y, scenes = rows
-        return projection.restored(
-            task.second, y, lambda u: task.second_rule(x, u, scenes)[1], equal
-        )
+        return projection.repaired(task.second, y, lambda u: task.second_rule(x, u, scenes), rule)
 
     def appraised(rows: tuple[Any, ...]) -> tuple[Appraisal, Array]:
-        return task.landscape.appraise(*rows), _forbidden(*task.second_rule(*rows[:3]), equal)
+        return task.landscape.appraise(*rows), _forbidden(*task.second_rule(*rows[:3]), rule.equal)
 
-    if equal:
+    if rule.equal or rule.blind:
         y = task.tied(y, paged(mended, (x, y, cases.scenes), cases.used, task.page))
     return Tried(y, *paged(appraised, (x, y, cases.scenes, cases.path), cases.used, task.page))
 
@@ -114,7 +112,7 @@ def solve(key: Array, task: Task) -> Solution:
         x = moves.rounded(
             first, jnp.select(sources, [search.x[starts % len(search.x)], nearby], walker.x)
         )
-        x = projection.restored(first, x, lambda u: task.first_rule(u)[1], program.first.equal)
+        x = projection.repaired(first, x, task.first_rule, program.first)
         x = chosen(search.free, x, search.x[0])
         walked, count = moves.rounded(second, walker.y), 2 + now.listed + now.moves
 
