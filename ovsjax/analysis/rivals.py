@@ -59,7 +59,7 @@ def _neighbours(space: Space, x: np.ndarray) -> np.ndarray:
     """Each point one step away in one discrete variable; for a name, at any other value."""
     steps = [
         step * np.eye(1, space.dimensions, column)[0]
-        for column in np.flatnonzero(space.discrete)
+        for column in np.flatnonzero(space.discrete).tolist()
         for step in (
             space.resolution[column] * np.array([-1, 1])
             if space.ordered[column]

@@ -148,6 +148,7 @@ def _limit(problem: Problem, output: str) -> Limit:
 
 def with_end(problem: Problem, bound: Bound) -> Problem:
     """``problem`` with ``bound`` in place of that end of its output's limit."""
+    assert isinstance(bound.end, float)
     name, word = bound.output, "high" if bound.side > 0 else "low"
     ends = {(own.output, own.side): own for own in (*problem.outputs.bounds, bound)}
     other = ends.get((name, -bound.side))
@@ -157,7 +158,8 @@ def with_end(problem: Problem, bound: Bound) -> Problem:
             f"{other.end:g}."
         )
     moved, outputs = copy.copy(problem), copy.copy(problem.outputs)
-    outputs.limits = problem.limits | {name: replace(_limit(problem, name), **{word: bound.end})}
+    change: dict[str, Any] = {word: bound.end}
+    outputs.limits = problem.limits | {name: replace(_limit(problem, name), **change)}
     order = list(outputs.limits)
     outputs.bounds = tuple(sorted(ends.values(), key=lambda b: (order.index(b.output), b.side)))
     moved.outputs, moved.limits = outputs, outputs.limits
