@@ -11,7 +11,7 @@ from types import ModuleType
 
 from bench.harness.records import RESULTS, UNSTAMPED
 
-PARTS = ("fit", "improvement", "device", "chunks", "studies", "step", "restart", "soak")
+PARTS = ("fit", "improvement", "device", "chunks", "studies", "step", "sizes", "restart", "soak")
 
 INTRODUCTION = """\
 ## Speed
@@ -41,7 +41,7 @@ def section(folder: Path = RESULTS) -> str:
     blocks = [INTRODUCTION]
     if all(path.stem.endswith("-cpu") for path in paths):
         blocks.append(
-            "No GPU or TPU figure has been measured. `python -m bench.speed device` needs none of "
-            "the\npeers, runs on whatever device JAX finds and records it."
+            "No GPU or TPU figure has been measured. `python -m bench.speed device sizes` needs "
+            "none of\nthe peers, runs on whatever device JAX finds and records it."
         )
     return "\n\n".join([*blocks, *map(write_up, paths)]) + "\n"

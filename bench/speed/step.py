@@ -57,14 +57,14 @@ def _modelling(count: int) -> ovs.Problem:
 
 
 class Clock:
-    """The seconds spent in the outermost calls of one method, less those of compiling.
+    """The outermost ``calls`` of one method, and their ``seconds`` less those of compiling.
 
     It waits for each call's result. With ``within``, only calls under that clock's calls count.
     """
 
     def __init__(self, compiling: Compiling, within: "Clock | None" = None) -> None:
         self._compiling, self._within = compiling, within
-        self.seconds, self.running = 0.0, False
+        self.seconds, self.calls, self.running = 0.0, 0, False
 
     @contextlib.contextmanager
     def on(self, owner: type, name: str) -> Iterator["Clock"]:
@@ -74,6 +74,7 @@ class Clock:
             if self.running or not (self._within is None or self._within.running):
                 return method(*args, **kwargs)
             self.running, compiled = True, self._compiling.seconds
+            self.calls += 1
             start = time.perf_counter()
             try:
                 return jax.block_until_ready(method(*args, **kwargs))

@@ -52,6 +52,7 @@ def test_a_clock_counts_outermost_calls_under_its_parent_once(monkeypatch):
         Work().outer()
         Work().inner(5)
     assert (outer.seconds, inner.seconds) == (12, 2)
+    assert (outer.calls, inner.calls) == (1, 1)
 
 
 def test_the_page_says_whether_an_accelerator_was_measured(tmp_path):
