@@ -8,6 +8,7 @@ import numpy as np
 
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.constraints import Constraints
+from ovsjax.problem.integers import whole_point
 
 ITERATIONS = 150
 """The most steps of `dual_ascent`. Bounds on a long vector's running sums need about this many."""
@@ -19,6 +20,8 @@ DIFFERENCE = 1e-6
 """The step in unit coordinates that gives the slope of a curved constraint."""
 INSETS = (0.01, 1e-4, 1e-8)
 """How far inside a projection aims: well inside if there is room, and else at the boundary."""
+WHOLE_INSETS = (0.0, 1e-4)
+"""An integer program aims at the boundary, and just inside if a strict test refuses that."""
 LARGEST_MULTIPLIER = 1e3
 """A bound on the dual variables, which keeps them finite where nothing is feasible."""
 NUMBERS = 2**22
@@ -121,11 +124,37 @@ class Projector:
         for inset in INSETS if inside else INSETS[1:]:
             trial = self._project(y[open_rows], cases[open_rows], inset)
             found[open_rows] = trial
-            values = self._space.decode(trial)
-            open_rows = open_rows[~self._constraints(*self._arguments(values, cases[open_rows]))]
+            open_rows = open_rows[~self._allows(trial, cases[open_rows])]
             if not len(open_rows):
                 break
         return found
+
+    def branch(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        """`project` by branch and bound, as a last resort where rounding and mending have failed.
+
+        It takes an integer program for each row, and serves only linear constraints on a stage
+        with whole numbers. A row that it cannot mend is left as it is.
+        """
+        space, found = self._space, y.copy()
+        if not (len(y) and self._constraints.linear and (space.discrete & space.ordered).any()):
+            return found
+        polytope, hopeless = self._linearised(np.where(space.ordered, 0, y), cases, 1.0), set()
+        for row in range(len(y)):
+            (rows,), (bounds,), equal = polytope.take(np.array([row]))
+            program = rows.tobytes(), bounds.tobytes()
+            for inset in () if program in hopeless else WHOLE_INSETS:
+                point = whole_point(space, rows, bounds, equal, y[row], inset)
+                if point is None:
+                    hopeless.add(program)
+                    break
+                point = self.balance(point[None], cases[[row]])
+                if self._allows(point, cases[[row]])[0]:
+                    found[row] = point[0]
+                    break
+        return found
+
+    def _allows(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
+        return self._constraints(*self._arguments(self._space.decode(y), cases))
 
     def balance(self, y: np.ndarray, cases: np.ndarray) -> np.ndarray:
         """``y`` moved as little as meets the equalities to rounding, where that can be done."""

@@ -89,17 +89,22 @@ class Recourse:
             found[rows] = self.allows(y[rows], rows)
 
     def find(
-        self, rng: np.random.Generator, effort: int, hints: np.ndarray | None = None
+        self,
+        rng: np.random.Generator,
+        effort: int,
+        hints: np.ndarray | None = None,
+        wanted: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """A feasible ``y`` for each case, and whether one was found in ``effort`` trials.
 
-        All cases meet the same trials in the same order, so none depends on the others.
+        All cases meet the same trials in the same order, so none depends on the others. From an
+        effort of `QUICK`, the last resort is an integer program that heads for each ``wanted`` y.
         """
         y = np.zeros((self.count, self.space.dimensions))
         found = np.zeros(self.count, bool)
         listing = self.space.listing(effort)
         order = None if listing is None else rng.permutation(listing)
-        tried, size = 0, 8
+        tried, size, earnest = 0, 8, order is None and effort >= QUICK
         centre = self.space.snap(np.full(y.shape, 0.5))
         if self.thin and order is None:
             self._project(y, found, centre)
@@ -114,8 +119,11 @@ class Recourse:
             allowed = self.allows_each(pool, rows)
             y[rows], found[rows] = pool[allowed.argmax(axis=1)], allowed.any(axis=1)
             tried, size = tried + size, min(4 * size, 2**14)
-        if order is None and not self.thin and effort >= QUICK:
+        if earnest and not self.thin:
             self._project(y, found, centre)
+        if earnest and len(rows := np.flatnonzero(~found)) and self.projector is not None:
+            y[rows] = self.projector.branch((centre if wanted is None else wanted)[rows], rows)
+            found[rows] = self.allows(y[rows], rows)
         return y, found
 
     def nearest(
@@ -134,7 +142,7 @@ class Recourse:
             y[rows] = trial[np.arange(len(rows)) * tries + allowed.argmax(axis=1)]
             found[rows] = allowed.any(axis=1)
         for rows in np.array_split(np.flatnonzero(~found), 8):  # apart, so that they differ
-            y[rows], found[rows] = self.take(rows).find(rng, effort)
+            y[rows], found[rows] = self.take(rows).find(rng, effort, wanted=wanted[rows])
             if self.thin and len(rows):  # each would get the same point, so go toward ``wanted``
                 own = self.take(rows)
                 near, allowed = retract(self.space, own.allows, wanted[rows], y[rows], 12)

@@ -14,6 +14,8 @@ LISTABLE = 2**16
 """A first stage with no more points than this is tested whole, once."""
 MAX_PROBES = 2**20
 """Points tried before a region is declared empty."""
+PROGRAMS = 32
+"""Integer programs that look for a first feasible point, if nothing else finds one."""
 KNOWN_POINTS = 1024
 """Feasible points kept to draw from when uniform draws rarely land in the region."""
 
@@ -113,6 +115,9 @@ class Region:
             found = np.concatenate([found, trial[self.allows(trial)]])
             if len(found) >= 16:
                 break
+        if self._projector is not None and not len(found):
+            trial = self._projector.branch(space.sample(rng, PROGRAMS), np.zeros(PROGRAMS, int))
+            found = trial[self.allows(trial)]
         for _ in range(16 if len(found) else 0):
             starts = found[rng.integers(len(found), size=2048)]
             walked = space.move(starts, space.steps(rng, 2048, 1e-4, 0.5))
