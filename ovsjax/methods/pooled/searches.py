@@ -35,8 +35,9 @@ FINALISTS, APART = 6, 0.04
 BISECTIONS = 10
 MEAN_CAUTION = 1.645
 """A limit on a mean over scenarios is one event, which is to hold at 95 %."""
-CONFIDENCE = 1.0
-"""Standard deviations by which a gain must be sure before the answer leaves its fallback."""
+CONFIDENCE, FIXED_CONFIDENCE = 1.0, 0.25
+"""Standard deviations by which a gain must be sure before the answer leaves the baseline, or the
+best fixed ``y``. Less is asked of the latter, which only the same model speaks for."""
 
 
 def best_first(
@@ -229,9 +230,10 @@ def decide(engine: Engine, recipe: Recipe, xi: Draws) -> Decisions:
     cost, losses = _on_paths(engine, recipe, scenes, y, 0)
     if (fallback := _fallback(engine, recipe, xi)) is not None:
         own_cost, own_losses = _on_paths(engine, recipe, scenes, fallback, 1)
+        sure = FIXED_CONFIDENCE if problem.baseline is None else CONFIDENCE
         gains, own = own_losses - losses, appraised(engine, recipe, scenes, fallback)
         breaches = [np.maximum(each.excess, 0).sum(axis=1) for each in (own, found)]
-        stay = (gains.mean(axis=1) <= CONFIDENCE * gains.std(axis=1)) & (breaches[0] <= breaches[1])
+        stay = (gains.mean(axis=1) <= sure * gains.std(axis=1)) & (breaches[0] <= breaches[1])
         stay &= Recourse.crossing(problem, recipe.x[None], xi).allows(fallback)
         y[stay], cost[stay], feasible[stay] = fallback[stay], own_cost[stay], True
     return Decisions(y, engine.scale * cost + engine.offset, feasible)
