@@ -25,10 +25,12 @@ Example:
     ({'stock': 1}, 'exhausted')
 """
 
-from ovsjax.driver.protocol import State, ask, init, recommend, tell
-from ovsjax.driver.protocol import reconsider as reconsider
-from ovsjax.driver.protocol import restore as restore
-from ovsjax.driver.protocol import snapshot as snapshot
+from ovsjax.driver.answering import recommend
+from ovsjax.driver.answering import reconsider as reconsider
+from ovsjax.driver.protocol import ask, init, tell
 from ovsjax.driver.recommendation import Recommendation
+from ovsjax.driver.restoring import restore as restore
+from ovsjax.driver.restoring import snapshot as snapshot
+from ovsjax.driver.state import State
 
 __all__ = ["Recommendation", "State", "ask", "init", "recommend", "tell"]
