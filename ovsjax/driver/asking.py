@@ -28,8 +28,10 @@ def refilled(rng: np.random.Generator, state: State, n: int) -> State:
     """Refill the queue from the method. If it has nothing new and no run is out, ask at random."""
     if covered(state):
         return state
-    with state.method.computing():
-        memory, points = state.method.ask(rng, state.situation, state.plan.memory, n)
+    memory, points = state.plan.memory, Points.empty(state.problem)
+    if not _needs_no_model(state):
+        with state.method.computing():
+            memory, points = state.method.ask(rng, state.situation, memory, n)
     points = _worth_asking(state, points)
     idle = not (state.observations.status == PENDING).any()
     if not points.size and state.universe is not None:
@@ -44,6 +46,14 @@ def refilled(rng: np.random.Generator, state: State, n: int) -> State:
     dry = np.array(idle and not points.size)
     plan = Plan(memory, points, np.array(len(state.runs)), trace, dry)
     return replace(state, plan=plan, queue=queued(state.problem, state.observations, plan))
+
+
+def _needs_no_model(state: State) -> bool:
+    """Whether every question will be run whatever their order, so that compiling is a waste.
+
+    The paper's methods still choose the order, since their runs are what is studied.
+    """
+    return state.universe is not None and state.tolerance is None and state.method.name == "pooled"
 
 
 def _worth_asking(state: State, points: Points) -> Points:

@@ -1,12 +1,14 @@
 """The state of a study: its runs, what is left of its budget, and whether it has ended."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovsjax.driver.exhaustive import Universe
+from ovsjax.driver.exhaustive import Universe, exact_answer
 from ovsjax.driver.plan import Plan
+from ovsjax.errors import OvsError
 from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem, Run
 from ovsjax.problem.fidelities import DECIMALS
@@ -84,8 +86,15 @@ class State:
 
     @property
     def incumbent(self) -> tuple[Values, float] | None:
-        """The best ``x`` and its rough objective when the method last planned, or ``None``."""
+        """The best ``x`` and its rough objective when the method last planned, or ``None``.
+
+        A space that is run to its end needs no planning, and has its exact best once it is done.
+        """
         best = self.method.incumbent(self.plan.memory)
+        if best is None and self.universe is not None and covered(self) and self.done:
+            with suppress(OvsError):  # a limit's formula fails on some run
+                exact = exact_answer(self.problem, self.observations, self.universe)
+                best = None if exact is None else (exact.x, exact.cost)
         if best is None:
             return None
         return self.problem.first.records(best[0][None])[0], self.problem.sign * best[1]

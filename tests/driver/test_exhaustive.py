@@ -161,3 +161,13 @@ def test_note_when_a_formula_reads_a_column_that_is_no_feature(observed, noted):
         observed=observed,
     )
     assert ("reads the scenario column 'demand'" in str(solve(problem, ordering).notes)) == noted
+
+
+def test_the_default_method_fits_no_model_to_a_space_that_it_will_exhaust(monkeypatch):
+    monkeypatch.delattr("ovsjax.methods.pooled.engine.Engine.build")
+    problem = ovs.Problem(
+        {"a": ovs.Integer(0, 6)}, {"b": ovs.Integer(0, 2)}, ovs.Table({"demand": [1, 2]})
+    )
+    result = ovs.minimize(problem, lambda x, y, xi: abs(x["a"] - 4) + y["b"], budget=42)
+    assert (len(result.runs), result.stop_reason) == (42, "exhausted")
+    assert result.state.incumbent == (result.x, result.cost) == ({"a": 4}, 0)
