@@ -1,4 +1,4 @@
-"""One day of a walk-in clinic, in SimPy. It reads a run as JSON, and prints the day's cost.
+"""One day of a walk-in clinic, in SimPy. It reads a run as JSON, and prints the day's outputs.
 
 It knows nothing of ovsjax, and could as well be written in another language.
 """
@@ -14,23 +14,25 @@ import simpy
 
 SHIFT = 360  # minutes; the day has two
 TREATMENT, PATIENCE = 25, 45  # mean minutes
-WAGE, WAITING, WALK_OUT = 270, 0.5, 90  # dollars: a shift, a minute waited, a patient lost
 
 Process = Generator[simpy.Event, Any, None]
 
 
-def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> float:
-    """Wages, plus the cost of waiting and of patients who give up."""
+def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> dict[str, float]:
+    """The minutes that all patients ``waited``, and the share ``seen`` before they gave up."""
     clock = simpy.Environment()
     nurses = [y["early_nurses"], y["late_nurses"]]
     staff = simpy.PriorityResource(clock, capacity=max(nurses))
-    costs = [float(WAGE * sum(nurses))]
+    expected = xi["forecast"] * xi["surprise"]
+    waits: list[float] = []
+    treated: list[bool] = []
 
     def patient() -> Process:
         arrived = clock.now
         with staff.request(priority=1) as turn:
             seen = turn in (yield turn | clock.timeout(rng.expovariate(1 / PATIENCE)))
-            costs.append(WAITING * (clock.now - arrived) + (0 if seen else WALK_OUT))
+            waits.append(clock.now - arrived)
+            treated.append(seen)
             if seen:
                 yield clock.timeout(rng.gammavariate(4, TREATMENT / 4))
 
@@ -42,7 +44,7 @@ def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> flo
 
     def day() -> Process:
         for shift, share in enumerate([1 - xi["late_share"], xi["late_share"]]):
-            end, rate = (shift + 1) * SHIFT, xi["patients"] * share / SHIFT
+            end, rate = (shift + 1) * SHIFT, expected * share / SHIFT
             for _ in range(max(nurses) - nurses[shift]):
                 clock.process(off_duty(end + shift * SHIFT))  # the late shift clears the queue
             while (gap := rng.expovariate(rate)) < end - clock.now:
@@ -52,10 +54,10 @@ def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> flo
 
     clock.process(day())
     clock.run()
-    return sum(costs)
+    return {"waited": sum(waits), "seen": sum(treated) / len(treated) if treated else 1.0}
 
 
 if __name__ == "__main__":
     run = json.load(sys.stdin)
     rng = random.Random(os.environ.get("OVSJAX_SEED"))  # the same study for the same seed
-    print(simulate(run["y"], run["xi"], rng))
+    print(json.dumps(simulate(run["y"], run["xi"], rng)))

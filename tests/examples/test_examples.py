@@ -76,16 +76,21 @@ def test_the_clinic_runs_from_its_study_file(tmp_path, capfd):
     answer = json.loads(capfd.readouterr().out)
     assert (answer["runs"], answer["failed"]) == (16, 0)
     assert 2 <= answer["x"]["rooms"] <= 14
+    assert answer["saving"] is not None
+
+    assert cli.main(["policy", str(folder), "forecast=150", "late_share=0.6", "--json"]) == 0
+    assert max(json.loads(capfd.readouterr().out)["y"].values()) <= answer["x"]["rooms"]
 
 
-def test_the_clinic_does_best_with_its_nurses_where_its_patients_are():
-    rng, day = random.Random(0), {"patients": 120, "late_share": 0.7}
+def test_the_clinic_sees_more_patients_with_its_nurses_where_they_are():
+    rng = random.Random(0)
 
-    def cost(early, late):
+    def seen(early, late, surprise=1):
         y = {"early_nurses": early, "late_nurses": late}
-        return statistics.mean(clinic.simulate(y, day, rng) for _ in range(10))
+        day = {"forecast": 120, "late_share": 0.7, "surprise": surprise}
+        return statistics.mean(clinic.simulate(y, day, rng)["seen"] for _ in range(10))
 
-    assert cost(3, 7) < min(cost(7, 3), cost(1, 2), cost(14, 14))
+    assert seen(14, 14) > seen(3, 7) > max(seen(7, 3), seen(1, 2), seen(3, 7, surprise=1.5))
 
 
 def test_the_gaussian_process_finds_the_best_speed_and_the_slope(monkeypatch):
