@@ -15,5 +15,5 @@ while not state.done:
         state = driver.tell(step_key, state, run.id, example.simulate(run.x, run.y, run.xi))
 answer = driver.recommend(key, state)
 
-print(f"x = {answer.x} after {state.spent} runs, at an estimated cost of {answer.cost:.0f}")
+print(f"x = {answer.x} after {state.spent} runs, at an estimated cost of {answer.policy_cost:.0f}")
 print(f"Its true cost is {example.regret(answer.x):.1f} % above the optimum")

@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUN_WITH_THE_EXAMPLES = ("tutorial.md", "fmu.md")  # they need an example's files
 
 
 def text(page):
@@ -29,7 +30,11 @@ def named(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=named)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.name not in RUN_WITH_THE_EXAMPLES],
+    ids=named,
+)
 def test_the_python_of_a_page_runs_from_top_to_bottom(page, tmp_path):
     program = "\n".join(blocks(page, "python"))
     (tmp_path / "page.py").write_text(program, encoding="utf-8")
