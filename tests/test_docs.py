@@ -72,3 +72,13 @@ def test_the_architecture_page_lists_every_package():
 
 def test_the_readme_lists_every_page():
     assert all(f"({named(page)})" in text(PAGES[0]) for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("name", ["methods.md", "architecture.md"])
+def test_the_files_and_constants_that_a_page_names_exist(name):
+    page, package = text(ROOT / "docs" / name), ROOT / "ovsjax"
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", page)
+    assert [f for f in files if not ((package / f).exists() or (ROOT / f).exists())] == []
+    source = "".join(map(text, package.rglob("*.py")))
+    defined = " ".join(re.findall(r"^([A-Z_, ]+) = ", source, re.MULTILINE)).replace(",", " ")
+    assert set(re.findall(r"`([A-Z_]{3,})`", page)) - {"PYTHON"} <= set(defined.split())
