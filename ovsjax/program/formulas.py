@@ -156,6 +156,9 @@ class Compiler:
         if function is None:
             return None
         signature, trial = self._signature(count)
+        if kind == "residuals":  # which at feasible points are mere rounding, and prove nothing
+            space, stage = (self.problem.first, "x") if count == 1 else (self.problem.second, "y")
+            trial = trial._replace(**{stage: space.sample(np.random.default_rng(1), TRIAL_ROWS)})
         formula = Formula(function, name, kind, signature.on_host(trial))
         wanted = formula(*signature.on_host(trial)).reshape(len(trial.x), -1)
         return lowering.traced(function, signature, trial, wanted, False) or lowering.hosted(

@@ -100,9 +100,11 @@ def _traced(
 
 
 def _agree(found: np.ndarray, wanted: np.ndarray) -> bool:
-    size = np.abs(wanted[np.isfinite(wanted)]).max(initial=0)
+    """To within rounding of each value or of a typical one, which no vast penalty inflates."""
+    sizes, share = np.abs(wanted[np.isfinite(wanted) & (wanted != 0)]), 10 * tolerance()
+    typical = np.median(sizes) if len(sizes) else 0.0
     return found.shape == wanted.shape and bool(
-        np.allclose(found, wanted, rtol=0, atol=10 * tolerance() * size, equal_nan=True)
+        np.allclose(found, wanted, rtol=share, atol=share * typical, equal_nan=True)
     )
 
 
