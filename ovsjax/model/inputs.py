@@ -92,7 +92,7 @@ class InputMap:
         if self.steps:
             counts += [(SCENARIO, 2), (FIRST, 3 * len(self.series[0]))]
             counts += [(SECOND, 5 * len(self.series[1])), (SCENARIO, 3 * len(self.profiles))]
-        roles = np.repeat(*zip(*counts, strict=True))
+        roles = np.repeat([role for role, _ in counts], [count for _, count in counts])
         return np.append(roles, np.full(-len(roles) % BLOCK, PADDING)).astype(int)
 
     def __call__(self, asked: Questions) -> Array:

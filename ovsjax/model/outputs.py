@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import stats
+from scipy import special
 
 from ovsjax.model import links, posterior
 from ovsjax.model.inputs import InputMap, Questions
@@ -25,7 +25,7 @@ SUMMARIES: dict[str, Callable[[Any], Any]] = {
 }
 """Ways in which a single number may follow from a list."""
 
-NODES = stats.norm.ppf((np.arange(8) + 0.5) / 8)
+NODES = special.ndtri((np.arange(8) + 0.5) / 8)
 NODES /= NODES.std()
 """Equally likely values that stand for a standard normal in an expected cost."""
 

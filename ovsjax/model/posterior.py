@@ -125,7 +125,8 @@ def locate(posterior: Posterior, inputs: Array) -> Local:
     cross = kernel.covariance(p.h, embedded, p.runs)
     mean = p.centre + p.spread * (cross @ p.weights)
     codes = jax.lax.stop_gradient(_fingerprints(inputs))
-    apart = sum(jnp.abs(codes[:, k, None] - p.fingerprints[:, k]) for k in range(2))
+    one, other = (jnp.abs(codes[:, k, None] - p.fingerprints[:, k]) for k in range(2))
+    apart = one + other
     same = (apart < 30 * jnp.finfo(apart.dtype).eps).astype(mean.dtype)
     count = same.sum(axis=1)
     known = same @ p.known / jnp.maximum(count, 1)[:, None]

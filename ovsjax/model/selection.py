@@ -8,6 +8,7 @@ import numpy as np
 
 from ovsjax.model import fitting, forms, links
 from ovsjax.model.forms import Form, Sample
+from ovsjax.model.kernel import LEVEL
 
 GROWTH = 1.3
 """A process is fitted afresh once its runs have grown by this factor."""
@@ -129,13 +130,13 @@ class Selector:
             self._training(sample, best.form),
             np.unique(sample.runs, return_inverse=True)[1],
         )
-        residuals, points = np.zeros(data.positions.shape), []
+        residuals, points = np.zeros(data.positions.shape), list[np.ndarray]()
         for index in range(FOLDS):
             hidden = np.zeros(len(data.mask), bool)
             hidden[: len(fold)] = (fold % FOLDS == index) & (len(fold) > 2 * FOLDS)
             found = self._fit(sample, best.form, data, best.point, EVALUATIONS // 2, hidden)
             residuals[hidden] = found.residuals[hidden]
-            points.append(found.point)
+            points.append(np.asarray(found.point))
         calibration = self._calibration(sample, data, residuals)
         members = [best._replace(point=p, calibration=calibration) for p in (best.point, *points)]
         self.chosen |= dict(zip((name, *names), members, strict=True))
@@ -209,8 +210,9 @@ class Selector:
         )
 
     def _calibration(self, sample: Sample, data: fitting.Training, residuals: np.ndarray) -> float:
-        """Later runs lie where the answer is, so their errors say how far it can be trusted."""
-        rows = np.flatnonzero(data.mask & (data.sides == 0))
+        """Later runs of the dearest level lie where the answer is, so their errors count."""
+        dearest = (data.inputs[:, sample.roles == LEVEL] < 0).all(axis=1)
+        rows = np.flatnonzero(data.mask & (data.sides == 0) & dearest)
         if "calibration" in self.without or not len(rows) or data.link.kind >= links.STEP:
             return 1.0
         later = rows[sample.runs[rows] >= np.median(sample.runs[rows])]

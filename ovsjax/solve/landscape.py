@@ -102,10 +102,8 @@ class Surface:
             cost = above_low[COST][..., 0]
         else:
             out = jnp.concatenate([values[name] for name in self.names], axis=-1)
-            each = Rows(
-                *(part.repeat(out.shape[1], axis=0) for part in rows[:3]),
-                jax.lax.collapse(out, 0, 2),
-            )
+            x, y, xi = (part.repeat(out.shape[1], axis=0) for part in rows[:3])
+            each = Rows(x, y, xi, jax.lax.collapse(out, 0, 2))
             cost = program.second_cost.function(each).reshape(count, -1)
         excesses, averages = [], [jnp.zeros((*cost.shape, 0))]
         for end, formula, level in zip(self.ends, program.ends, self.levels, strict=True):

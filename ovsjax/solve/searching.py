@@ -66,7 +66,7 @@ class Found(NamedTuple):
 def key_of(rng: np.random.Generator) -> jax.Array:
     """A PRNG key from the host's stream."""
     return jax.random.wrap_key_data(
-        rng.integers(2**32, size=2, dtype=np.uint32), impl="threefry2x32"
+        jax.device_put(rng.integers(2**32, size=2, dtype=np.uint32)), impl="threefry2x32"
     )
 
 
@@ -141,7 +141,9 @@ class Solver:
         return [
             Found(
                 first.snap(end.x[index]),
-                *(float(part[index]) for part in end.standing),
+                float(end.standing.objective[index]),
+                float(end.standing.shortfall[index]),
+                float(end.standing.merit[index]),
                 Prices(*(part[index] for part in end.prices)),
                 second.snap(end.cases.y[rows]),
                 Appraisal(*(part[rows] for part in end.cases.found)),

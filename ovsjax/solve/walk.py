@@ -156,13 +156,13 @@ def walk(task: Task, now: Pass, walker: Walker, found: Appraisal) -> Walker:
         both, scenes, path, emphasis, prices = rows
 
         def appraised(both: Array) -> tuple[Array, Appraisal]:
-            found = landscape.appraise(*jnp.split(both, [width], axis=1), scenes, path)
+            found = landscape.appraise(both[:, :width], both[:, width:], scenes, path)
             cost = found.first + (emphasis * scenes.weights * found.cost).sum(axis=1)
             cost += (prices * found.average).sum(axis=1)
             return jnp.column_stack([cost, found.excess + INSET]), found
 
         def declared(both: Array) -> Array:
-            return task.second_rule(*jnp.split(both, [width], axis=1), scenes)[1]
+            return task.second_rule(both[:, :width], both[:, width:], scenes)[1]
 
         values, pull_back, found = jax.vjp(appraised, both, has_aux=True)
         picks = jnp.broadcast_to(jnp.eye(1 + limits)[:, None], (1 + limits, *values.shape))
@@ -229,7 +229,9 @@ def walk(task: Task, now: Pass, walker: Walker, found: Appraisal) -> Walker:
         return x, y, cuts, prices, tension, found, objective.by_group(cases, weight * by_y)
 
     shapes = (GROUPS, CUTS, width), (GROUPS, CUTS)
-    none = _Cuts(*map(jnp.zeros, shapes), jnp.asarray(np.full(shapes[1], CUT_LIFE)))
+    none = _Cuts(
+        jnp.zeros(shapes[0]), jnp.zeros(shapes[1]), jnp.asarray(np.full(shapes[1], CUT_LIFE))
+    )
     stages = Stage.at(walker.x, len(of_x)), Stage.at(walker.y, len(of_y))
     start = (*stages, none, walker.prices, walker.tension, found, 0 * walker.y[:GROUPS])
     count = now.steps + SETTLING_STEPS * ((now.steps > 0) & bool(of_y))

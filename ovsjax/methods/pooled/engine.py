@@ -291,7 +291,8 @@ def _surface_parts(
             aversion=np.float64(0 if "aversion" in without else AVERSION),
         ),
         "attitude": Attitude(
-            *np.array([1 - risk.level, risk.weight] if risk else [1.0, 0.0], float),
+            tail=np.float64(1 - risk.level if risk else 1),
+            tail_weight=np.float64(risk.weight if risk else 0),
             allowance=np.float64((1 - within) * allowance),
             reserve=np.zeros(averaged),
             has_tail=risk is not None,

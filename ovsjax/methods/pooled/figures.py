@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ovsjax.methods.answer import Z_95, Bands, Evaluation, Reliability
 from ovsjax.methods.pooled import searches, starts
@@ -177,7 +177,7 @@ def under_best_y(
     Each end is the farther of two: that of the paths' own optima, and the policy's less a gap.
     """
     own = policy.draws[: len(gaps)] - gaps
-    half = stats.t.ppf(0.975, len(own) - 1) * own.std(ddof=1)
+    half = special.stdtrit(len(own) - 1, 0.975) * own.std(ddof=1)
     low, high = policy.interval
     low = min(own.mean() - half, low - np.median(gaps)) - SEARCH_ERROR * engine.scale * gaps.any()
     high = max(own.mean() + half, high - gaps.min())

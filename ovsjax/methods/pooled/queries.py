@@ -228,7 +228,7 @@ class Model:
         engine, recipe, scenes = self.engine, self.recipe(x), self.engine.compiler.scenes(xi)
         found = searches.appraised(engine, recipe, scenes, y)
         cost = engine.scale * (scenes.weights * found.cost).sum(axis=1) + engine.offset
-        price = engine.scale * (found.average * np.asarray(recipe.prices.multipliers)).sum(axis=1)
+        price = engine.scale * np.dot(found.average, recipe.prices.multipliers)
         return Assessment(cost, price, np.maximum(found.excess, 0).sum(axis=1))
 
     @_computed
