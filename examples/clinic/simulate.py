@@ -23,7 +23,6 @@ def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> dic
     clock = simpy.Environment()
     nurses = [y["early_nurses"], y["late_nurses"]]
     staff = simpy.PriorityResource(clock, capacity=max(nurses))
-    expected = xi["forecast"] * xi["surprise"]
     waits: list[float] = []
     treated: list[bool] = []
 
@@ -44,7 +43,7 @@ def simulate(y: dict[str, int], xi: dict[str, float], rng: random.Random) -> dic
 
     def day() -> Process:
         for shift, share in enumerate([1 - xi["late_share"], xi["late_share"]]):
-            end, rate = (shift + 1) * SHIFT, expected * share / SHIFT
+            end, rate = (shift + 1) * SHIFT, xi["patients"] * share / SHIFT
             for _ in range(max(nurses) - nurses[shift]):
                 clock.process(off_duty(end + shift * SHIFT))  # the late shift clears the queue
             while (gap := rng.expovariate(rate)) < end - clock.now:

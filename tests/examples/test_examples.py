@@ -78,19 +78,19 @@ def test_the_clinic_runs_from_its_study_file(tmp_path, capfd):
     assert 2 <= answer["x"]["rooms"] <= 14
     assert answer["saving"] is not None
 
-    assert cli.main(["policy", str(folder), "forecast=150", "late_share=0.6", "--json"]) == 0
+    assert cli.main(["policy", str(folder), "forecast=140", "late_share=0.6", "--json"]) == 0
     assert max(json.loads(capfd.readouterr().out)["y"].values()) <= answer["x"]["rooms"]
 
 
 def test_the_clinic_sees_more_patients_with_its_nurses_where_they_are():
     rng = random.Random(0)
 
-    def seen(early, late, surprise=1):
+    def seen(early, late, patients=120):
         y = {"early_nurses": early, "late_nurses": late}
-        day = {"forecast": 120, "late_share": 0.7, "surprise": surprise}
+        day = {"patients": patients, "late_share": 0.7}
         return statistics.mean(clinic.simulate(y, day, rng)["seen"] for _ in range(10))
 
-    assert seen(14, 14) > seen(3, 7) > max(seen(7, 3), seen(1, 2), seen(3, 7, surprise=1.5))
+    assert seen(14, 14) > seen(3, 7) > max(seen(7, 3), seen(1, 2), seen(3, 7, patients=180))
 
 
 def test_the_gaussian_process_finds_the_best_speed_and_the_slope(monkeypatch):
