@@ -111,7 +111,9 @@ class Engine:
         key, fitting, pooling = key_of(rng), *rng.spawn(2)
         runs = Runs.of(problem, observations, settings.most, best)
         compiler = _compiler(problem, runs)
+        # Steps share the answer's size, and so its programs, unless it is far more than they need.
         size = _rows(len(runs.rows), budget, settings.capacity)
+        size = size if size <= 1.5 * settings.most else settings.most
         options = settings.without, settings.thorough, settings.frozen
         selector = Selector(fitting, earlier.by_name(), size, *options)
         learner = Learner(problem, compiler.scenario, runs, selector)
