@@ -15,7 +15,7 @@ GROWTH = 1.3
 FIT_ROWS = 256
 """The most rows in a fit. Hyperparameters gain little from more, and the cost is cubic."""
 EVALUATIONS = 50
-FOLDS = 4
+FOLDS, FEWEST_TESTS = 4, 6
 CHECKED_SHARE, NORMAL_QUANTILE = 0.9, 1.645
 """Calibration widens the posterior until this share of the later runs is inside its band."""
 
@@ -27,7 +27,7 @@ class Choice(NamedTuple):
         form: The link and likelihood.
         point: The hyperparameters, in prior deviations from the prior mean.
         calibration: The factor by which its deviations are widened.
-        evidence: The log posterior density of the fit.
+        forecast: That factor as the latest runs asked for it, under the fit that came before them.
         score: The sum of the runs' leave-one-out log densities, in the output's units.
         r_squared: The share of the values' variance that leave-one-out predictions explain.
         runs: How many runs there were.
@@ -37,7 +37,7 @@ class Choice(NamedTuple):
     form: Form
     point: np.ndarray
     calibration: float
-    evidence: float
+    forecast: float
     score: float
     r_squared: float
     runs: int
@@ -50,9 +50,9 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, flat: np.ndarray) -> "Choice":
         """The inverse of `flat`."""
-        kind, floor, ceiling, accident, calibration, evidence, score, fit, runs, outline = flat[:10]
+        kind, floor, ceiling, accident, calibration, forecast, score, fit, runs, outline = flat[:10]
         form = Form(int(kind), bool(floor), bool(ceiling), float(accident))
-        return cls(form, flat[10:], calibration, evidence, score, fit, int(runs), outline)
+        return cls(form, flat[10:], calibration, forecast, score, fit, int(runs), outline)
 
 
 class Choices(NamedTuple):
@@ -137,7 +137,7 @@ class Selector:
             found = self._fit(sample, best.form, data, best.point, EVALUATIONS // 2, hidden)
             residuals[hidden] = found.residuals[hidden]
             points.append(np.asarray(found.point))
-        calibration = self._calibration(sample, data, residuals)
+        calibration = max(self._calibration(sample, data, residuals), best.forecast)
         members = [best._replace(point=p, calibration=calibration) for p in (best.point, *points)]
         self.chosen |= dict(zip((name, *names), members, strict=True))
         return members
@@ -175,7 +175,7 @@ class Selector:
         A fresh start always competes with the last fit, so that a bad one does not persist. Forms
         are compared on the runs that none of them censors, as a chance and a density do not compare.
         """
-        sample, best = self._thinned(sample), []
+        runs, sample, best = len(np.unique(sample.runs)), self._thinned(sample), []
         for form in options:
             data = self._training(sample, form)
             starts: list[np.ndarray | None] = [None] * (1 + (last is None))
@@ -197,24 +197,45 @@ class Selector:
 
         form, data, found = max(best, key=lambda entry: scores(*entry[1:])[compared].sum())
         observed, predicted = data.positions[data.mask], np.asarray(found.predicted)[data.mask]
-        spread = observed.var(axis=0).sum()
+        spread, forecast = observed.var(axis=0).sum(), self._forecast(sample, last, runs)
         return Choice(
             form=form,
             point=np.asarray(found.point),
-            calibration=self._calibration(sample, data, np.asarray(found.residuals)),
-            evidence=float(found.evidence),
+            calibration=max(self._calibration(sample, data, np.asarray(found.residuals)), forecast),
+            forecast=forecast,
             score=float(scores(data, found).sum()),
             r_squared=1 - ((observed - predicted) ** 2).mean(axis=0).sum() / (spread or 1.0),
             runs=0,
             outline=0.0,
         )
 
-    def _calibration(self, sample: Sample, data: fitting.Training, residuals: np.ndarray) -> float:
+    def _forecast(self, sample: Sample, last: Choice | None, runs: int) -> float:
+        """The calibration that the runs since the ``last`` fit ask of its hyperparameters.
+
+        A fit with many parameters can predict every run that it has seen, even one that is left out
+        afterwards. Only runs that came later are a fair test.
+        """
+        if last is None or not 0 < last.runs <= runs:
+            return 1.0
+        order = np.unique(sample.runs, return_inverse=True)[1]
+        data = self._training(sample, last.form)
+        new = np.zeros(len(data.mask), bool)
+        new[: len(order)] = order >= last.runs / runs * (order.max() + 1)
+        if (new & (data.sides == 0)).sum() < FEWEST_TESTS:
+            return last.forecast
+        seen = sample.take(np.flatnonzero(~new[: len(order)]))
+        mean, deviation = forms.prior(seen, last.form, self.without)
+        found = fitting.fit(data, new, mean, deviation, last.point, 1)
+        return self._calibration(sample, data._replace(mask=new), np.asarray(found.residuals), 0)
+
+    def _calibration(
+        self, sample: Sample, data: fitting.Training, residuals: np.ndarray, early: float = 0.5
+    ) -> float:
         """Later runs of the dearest level lie where the answer is, so their errors count."""
         dearest = (data.inputs[:, sample.roles == LEVEL] < 0).all(axis=1)
         rows = np.flatnonzero(data.mask & (data.sides == 0) & dearest)
         if "calibration" in self.without or not len(rows) or data.link.kind >= links.STEP:
             return 1.0
-        later = rows[sample.runs[rows] >= np.median(sample.runs[rows])]
+        later = rows[sample.runs[rows] >= np.quantile(sample.runs[rows], early)]
         sizes = np.abs(np.nan_to_num(residuals[later]))
         return max(1.0, float(np.quantile(sizes, CHECKED_SHARE)) / NORMAL_QUANTILE)
