@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bench.problems.case import Case, Columns
+from bench.problems.case import Case, Columns, Outcomes
 from bench.problems.generated import by_name, numbered, sampled, vector
 from bench.problems.oracles import SCORED_SCENARIOS, from_candidates, narrowing_search, sobol
 from ovsjax.problem import Choice, Distributions, Grid, Problem, Real, Table
@@ -15,8 +15,10 @@ ABOUT = {
     "a": "Generated: a smooth random field over 2 real x, 2 grids of y and 2 columns",
     "b": "Generated: a sum of power laws, with a limit that binds in most scenarios",
     "c": "Generated: 16 inputs, of which few directions matter; a plateau in y, and a choice",
+    "d": "Generated: a design and its operation over a table of scenarios, with one limit",
 }
 WAVES = 24
+HALVINGS = 50
 
 
 def random_field() -> Case:
@@ -111,4 +113,85 @@ def plateau() -> Case:
         outputs=cost,
         recourse=recourse,
         best={"x1": 0.7828, "x2": 0.5762, "x3": 0.4229},
+    )
+
+
+def fourth() -> Case:
+    """Drill a well and fit drip lines; then share each season's water among three crops.
+
+    A crop's lost harvest falls exponentially with its water (Mitscherlich's law). The level in the
+    well falls with the total drawn and its square (Jacob's law), which makes pumping dearer, and
+    the pump must stay submerged. Money is in thousands, and water in mm on fields of equal size.
+    The figures are made up. The name says nothing, since the registry shows it.
+    """
+    crops, needs = ("maize", "onions", "alfalfa"), np.array([210.0, 150.0, 300.0])
+    linear_loss, square_loss, least_cover, most_water = 0.02, 3e-5, 3.0, 500.0
+    seasons = {
+        "rain": stats.gamma(2, scale=110),
+        "water_table": stats.uniform(14, 22),
+        "tariff": stats.lognorm(0.5, scale=1e-3),
+        "maize_value": stats.lognorm(0.5, scale=110),
+        "onions_value": stats.lognorm(0.8, scale=130),
+    }
+
+    def at_stake(xi: Any) -> np.ndarray:
+        """The harvest that each crop loses on rain alone."""
+        values = np.stack(np.broadcast_arrays(xi["maize_value"], xi["onions_value"], 70), axis=-1)
+        return values * np.exp(-np.asarray(xi["rain"])[..., None] / needs)
+
+    def uptake(x: Values) -> np.ndarray:
+        """The share of each crop's remaining loss that one more mm saves."""
+        return (0.55 + 0.4 * np.asarray(x["drip_share"]))[..., None] / needs
+
+    def level(drawn: Any, xi: Any) -> Any:
+        return xi["water_table"] + linear_loss * drawn + square_loss * drawn**2
+
+    def outputs(x: Values, y: Values, xi: Any) -> Values:
+        water = np.stack(np.broadcast_arrays(*(y[crop] for crop in crops)), axis=-1)
+        return {
+            "lost_harvest": (at_stake(xi) * np.exp(-uptake(x) * water)).sum(axis=-1),
+            "pump_cover": x["well_depth"] - level(water.sum(axis=-1), xi),
+        }
+
+    def cost(x: Values, y: Values, xi: Any, out: Any) -> Any:
+        lift = x["well_depth"] - out["pump_cover"]
+        return out["lost_harvest"] + xi["tariff"] * lift * sum(y[crop] for crop in crops)
+
+    def recourse(case: Case, x: Values) -> Outcomes:
+        """The problem is convex in y, so the best y gives each crop water at one shadow price.
+
+        That is the lowest price that covers the marginal cost of pumping and keeps the limit.
+        """
+        xi, first_mm = case.scenarios, at_stake(case.scenarios) * uptake(x)
+
+        def demand(price: np.ndarray) -> np.ndarray:
+            return np.clip(np.log(first_mm / price[:, None]) / uptake(x), 0, most_water)
+
+        low, high = np.zeros(len(first_mm)), first_mm.max(axis=-1)
+        for _ in range(HALVINGS):
+            price = (low + high) / 2
+            drawn = demand(price).sum(axis=-1)
+            lift = level(drawn, xi)
+            marginal = xi["tariff"] * (lift + drawn * (linear_loss + 2 * square_loss * drawn))
+            enough = (price >= marginal) & (x["well_depth"] - lift >= least_cover)
+            low, high = np.where(enough, low, price), np.where(enough, price, high)
+        return case.outcomes(x, dict(zip(crops, demand(high).T, strict=True)))
+
+    problem = Problem(
+        first={"well_depth": Real(40, 130), "drip_share": Real(0, 1)},
+        second=dict.fromkeys(crops, Real(0, most_water)),
+        scenarios=Table(dict(sobol(seasons, 64))),
+        first_cost=lambda x: (
+            0.003 * x["well_depth"] ** 2 + 4 * x["drip_share"] + 14 * x["drip_share"] ** 2
+        ),
+        outputs=["lost_harvest", "pump_cover"],
+        second_cost=cost,
+        limits={"pump_cover": (least_cover, None)},
+    )
+    return Case(
+        problem=problem,
+        outputs=outputs,
+        scales={"pump_cover": 10.0},
+        recourse=recourse,
+        best={"well_depth": 51.5863, "drip_share": 0.5923},
     )

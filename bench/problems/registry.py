@@ -30,12 +30,12 @@ SEALED: frozenset[str] = frozenset(
         "generated-a",
         "generated-b",
         "generated-c",
+        "generated-d",
         # On third-party simulators
         "simopt",
         "pybamm",
         "pysam",
         "pandapipes",
-        "pywr",
     ]
 )
 
@@ -120,6 +120,8 @@ _FORMULAS = [
           about=generated_sealed.ABOUT["b"]),
     Entry("generated-c", "generated-c", "generated_sealed:plateau", budget=150,
           about=generated_sealed.ABOUT["c"]),
+    Entry("generated-d", "generated-d", "generated_sealed:fourth",
+          about=generated_sealed.ABOUT["d"]),
     Entry("battery-6", "battery", "battery:by_level", (6,), quick=True,
           about="examples/solar.py in 6 steps a day; y is the level after each"),
     Entry("battery-24", "battery", "battery:by_level", (24,),
