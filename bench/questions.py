@@ -25,7 +25,7 @@ from bench.problems import listing, naive
 from bench.problems.case import Case, Plan
 from bench.problems.registry import Entry
 from bench.problems.stating import stated
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.study.tradeoffs import with_end
 
 PLANS, CURVE = "questions plans", "questions curve"

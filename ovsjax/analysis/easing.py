@@ -9,7 +9,7 @@ import numpy as np
 from ovsjax.analysis.limits import Margins
 from ovsjax.analysis.outcomes import quantile_rows
 from ovsjax.problem import Problem
-from ovsjax.problem.outputs import Bound
+from ovsjax.problem.outputs.modelled import Bound
 from ovsjax.problem.runs import Values
 
 Solver = Callable[[np.ndarray], tuple[np.ndarray, float] | None]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ovsjax.problem import Problem
-from ovsjax.problem.limits import SCENARIOS
+from ovsjax.problem.outputs.limits import SCENARIOS
 
 
 class Effort(NamedTuple):

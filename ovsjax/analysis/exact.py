@@ -8,9 +8,9 @@ from ovsjax.driver import State
 from ovsjax.driver.exhaustive import exact_answer
 from ovsjax.methods.answer import Answer
 from ovsjax.problem.columns import point_ids
-from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.observations import OK, Points
-from ovsjax.problem.outputs import Bound, Inputs
+from ovsjax.problem.outputs.limits import SCENARIOS
+from ovsjax.problem.outputs.modelled import Bound, Inputs
 from ovsjax.problem.scenarios.source import Weighted
 
 

@@ -9,7 +9,7 @@ from ovsjax.driver import State
 from ovsjax.driver.model import Evaluation, Model
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import PILOT_SIZE

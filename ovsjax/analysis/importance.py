@@ -10,7 +10,7 @@ from ovsjax.driver.model import Model
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns, combine, point_ids
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.observations import Points
 from ovsjax.problem.scenarios.draws import Draws
 

@@ -8,9 +8,9 @@ import numpy as np
 from ovsjax.analysis.outcomes import Outcomes, quantile_rows
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.limits import SCENARIOS
-from ovsjax.problem.outputs import Bound
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.feasibility.recourse import Recourse
+from ovsjax.problem.outputs.limits import SCENARIOS
+from ovsjax.problem.outputs.modelled import Bound
 
 BINDING = 0.02
 """A limit binds where its output's 95 % band comes within this share of the output's standard

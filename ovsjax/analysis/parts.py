@@ -25,8 +25,8 @@ from ovsjax.driver.recommendation import Milestone
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Bands
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.limits import Bound
 from ovsjax.problem.observations import OK
+from ovsjax.problem.outputs.limits import Bound
 
 EXACT_BOUNDS = 100
 """The most ends of limits that are moved for an exact answer, which needs no search."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ovsjax.analysis.effort import Effort
 from ovsjax.problem import Problem
-from ovsjax.problem.constraints import THIN
+from ovsjax.problem.feasibility.constraints import THIN
 from ovsjax.problem.space import Space
 
 Estimator = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]

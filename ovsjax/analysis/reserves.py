@@ -14,10 +14,10 @@ from ovsjax.analysis.limits import Margins
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.methods.answer import Bands
 from ovsjax.problem.columns import Columns, point_ids
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.feasibility.recourse import Recourse
+from ovsjax.problem.feasibility.regions import probes
 from ovsjax.problem.observations import Observations
-from ovsjax.problem.recourse import Recourse
-from ovsjax.problem.regions import probes
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.problem.scenarios.draws import Draws
 
 MOST_TRIALS = 8192

@@ -11,7 +11,7 @@ from ovsjax import display
 from ovsjax.cli.arguments import Commands, add_command
 from ovsjax.cli.output import Listing, Reply
 from ovsjax.cli.studies import spare_path, started_study, stored_contents
-from ovsjax.problem.fidelities import DECIMALS
+from ovsjax.problem.options.fidelities import DECIMALS
 from ovsjax.storage.exchange.export import write_csv
 from ovsjax.storage.sqlite import database
 from ovsjax.storage.store import Contents, Store

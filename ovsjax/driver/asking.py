@@ -10,12 +10,12 @@ from ovsjax.driver.state import Queue, State, affordable, covered
 from ovsjax.methods.base import Method
 from ovsjax.methods.designs import random_points
 from ovsjax.problem import Problem, Run
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.observations import (
     PENDING,
     Observations,
     Points,
 )
-from ovsjax.problem.recourse import Recourse
 from ovsjax.problem.runs import Values
 
 

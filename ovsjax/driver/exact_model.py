@@ -11,8 +11,8 @@ from ovsjax.driver.policies import SLACK
 from ovsjax.driver.recommendation import Policy
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import point_ids
-from ovsjax.problem.limits import SCENARIOS
 from ovsjax.problem.observations import Observations, Points
+from ovsjax.problem.outputs.limits import SCENARIOS
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.solve.decisions import Decisions

@@ -8,11 +8,11 @@ import numpy as np
 from ovsjax.driver.policies import SLACK, Options, best_policy
 from ovsjax.methods.answer import Answer, Bands, Reliability, Rival, ruled_out_note
 from ovsjax.problem import Problem
-from ovsjax.problem.arrays import as_cell, padded
 from ovsjax.problem.columns import Columns, combine, point_ids
-from ovsjax.problem.limits import SCENARIOS
+from ovsjax.problem.feasibility.recourse import BLOCK, Recourse
 from ovsjax.problem.observations import OK, Observations, Points, join_points
-from ovsjax.problem.recourse import BLOCK, Recourse
+from ovsjax.problem.outputs.arrays import as_cell, padded
+from ovsjax.problem.outputs.limits import SCENARIOS
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.solve.decisions import Decisions
 from ovsjax.solve.nearest import nearest_decisions

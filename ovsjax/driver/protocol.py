@@ -18,10 +18,10 @@ from ovsjax.driver.state import State, budget_left, can_pay, converged
 from ovsjax.errors import OvsError
 from ovsjax.methods.base import Method
 from ovsjax.problem import Problem, Run, checks
+from ovsjax.problem.feasibility.recourse import viable_decisions
 from ovsjax.problem.observations import (
     STATUS_CODES,
 )
-from ovsjax.problem.recourse import viable_decisions
 from ovsjax.problem.runs import require_run, require_same_result
 
 

@@ -15,7 +15,7 @@ from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Bands, Decisions, Reliability
 from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem
-from ovsjax.problem.limits import SCENARIOS
+from ovsjax.problem.outputs.limits import SCENARIOS
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 

@@ -11,11 +11,11 @@ from ovsjax.driver.plan import Plan
 from ovsjax.errors import OvsError
 from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem, Run
-from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import (
     PENDING,
     Observations,
 )
+from ovsjax.problem.options.fidelities import DECIMALS
 from ovsjax.problem.runs import Values
 
 

@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.methods.answer import Answer
 from ovsjax.problem import Problem, checks
-from ovsjax.problem.fidelities import DECIMALS
 from ovsjax.problem.observations import OK, Observations, Points
+from ovsjax.problem.options.fidelities import DECIMALS
 
 PRECISIONS = ("auto", "float32", "float64")
 LARGEST_OPTION = 4096

@@ -4,8 +4,14 @@ import numpy as np
 
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.feasibility.recourse import (
+    QUICK,
+    THOROUGH,
+    Recourse,
+    unserved,
+    viable_decisions,
+)
 from ovsjax.problem.observations import Points
-from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse, unserved, viable_decisions
 from ovsjax.problem.scenarios.draws import Draws
 
 HYPERCUBE_TRIALS = 32

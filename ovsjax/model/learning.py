@@ -15,10 +15,10 @@ from ovsjax.model.outputs import FAILURE, SUMMARIES, Layout, Model, Output
 from ovsjax.model.selection import Choice, Selector
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.formulas import Formula
-from ovsjax.problem.limits import Bound, Inputs
+from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.observations import FAILED, OK, Observations
-from ovsjax.problem.outputs import COST
+from ovsjax.problem.outputs.limits import Bound, Inputs
+from ovsjax.problem.outputs.modelled import COST
 from ovsjax.program.arguments import Packing
 
 STEP_ROWS = 256

@@ -9,23 +9,24 @@ import numpy as np
 
 from ovsjax.capacity import MAX_INPUTS
 from ovsjax.errors import OvsError
-from ovsjax.problem import checks, settling
+from ovsjax.problem import checks
 from ovsjax.problem.columns import distinct
-from ovsjax.problem.constraints import Arguments, Constraints
-from ovsjax.problem.fidelities import DECIMALS, rank_levels
-from ovsjax.problem.formulas import TRIAL_ROWS, Formula
-from ovsjax.problem.observing import OnObserved, foresight_notes, observed_columns
-from ovsjax.problem.outputs import COST, Outputs
-from ovsjax.problem.plans import Plan
-from ovsjax.problem.regions import Region
-from ovsjax.problem.risk import CVaR
+from ovsjax.problem.feasibility.constraints import Arguments, Constraints
+from ovsjax.problem.feasibility.regions import Region
+from ovsjax.problem.formulas.calling import TRIAL_ROWS, Formula
+from ovsjax.problem.formulas.observing import OnObserved, foresight_notes, observed_columns
+from ovsjax.problem.options.fidelities import DECIMALS, rank_levels
+from ovsjax.problem.options.plans import Plan
+from ovsjax.problem.options.risk import CVaR
+from ovsjax.problem.outputs import settling
+from ovsjax.problem.outputs.modelled import COST, Outputs
 from ovsjax.problem.runs import Run
 from ovsjax.problem.scenarios.absent import NoScenarios
 from ovsjax.problem.scenarios.conditional import conditional
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.problem.space import Space
-from ovsjax.problem.variables import Variable, Vector
+from ovsjax.problem.space.variables import Variable, Vector
 
 BASELINE_TRIALS = 32
 """Scenarios on which a baseline's ``y`` is tried, so that a slip in it costs no run."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ovsjax.problem import Problem, Run, checks
 from ovsjax.problem.columns import combine, distinct, point_ids, question_ids
-from ovsjax.problem.fidelities import levels_of
+from ovsjax.problem.options.fidelities import levels_of
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.space import Space

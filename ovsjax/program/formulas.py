@@ -11,10 +11,10 @@ from jax import Array
 
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.constraints import Constraints
-from ovsjax.problem.formulas import Formula, Kind
-from ovsjax.problem.limits import Bound
-from ovsjax.problem.recourse import QUICK, Recourse
+from ovsjax.problem.feasibility.constraints import Constraints
+from ovsjax.problem.feasibility.recourse import QUICK, Recourse
+from ovsjax.problem.formulas.calling import Formula, Kind
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.program import lowering
 from ovsjax.program.arguments import Packing, Rows, Signature

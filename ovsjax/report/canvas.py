@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.variables import Choice, Real, Variable, Vector
+from ovsjax.problem.space.variables import Choice, Real, Variable, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

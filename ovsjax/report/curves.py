@@ -8,7 +8,7 @@ import numpy as np
 from ovsjax.analysis.outcomes import Outcomes
 from ovsjax.analysis.parts import Analysis, NothingToShow
 from ovsjax.analysis.returned import Returned
-from ovsjax.problem.variables import Variable
+from ovsjax.problem.space.variables import Variable
 from ovsjax.report import canvas
 from ovsjax.report.canvas import BLUE, GREEN, GREY, ORANGE, RED, Panel
 from ovsjax.report.limits import LEAST_VIEW

@@ -7,9 +7,9 @@ import numpy as np
 
 from ovsjax.analysis.outcomes import quantile_rows
 from ovsjax.problem import Choice, Distributions, Grid, Problem, Real, Table, Vector
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.runs import Values
-from ovsjax.problem.variables import Variable
+from ovsjax.problem.space.variables import Variable
 from ovsjax.report import wording
 from ovsjax.report.formulas import formula_text
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ovsjax.analysis.subject import Subject
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.report import canvas, wording
 from ovsjax.report.canvas import BLUE, RED, Panel
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ovsjax import display
 from ovsjax.problem import Problem
-from ovsjax.problem.outputs import Bound
+from ovsjax.problem.outputs.modelled import Bound
 
 DIGITS = 6
 MEANS = {None: "", "replications": "expected ", "scenarios": "overall mean of "}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.variables import Grid, Real
+from ovsjax.problem.space.variables import Grid, Real
 from ovsjax.rules.inputs import Quantity
 
 

@@ -13,8 +13,8 @@ from types import CodeType
 from typing import Any, Literal
 
 from ovsjax.errors import OvsError
+from ovsjax.problem.outputs.values import as_number, as_outputs, is_missing, units_of
 from ovsjax.problem.runs import Run, Values
-from ovsjax.problem.values import as_number, as_outputs, is_missing, units_of
 from ovsjax.simulators.awaiting import wait_for
 from ovsjax.simulators.context import RunInfo, running
 from ovsjax.simulators.processes.killing import SHUTDOWN_SIGNALS, ended_from_outside

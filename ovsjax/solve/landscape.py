@@ -12,7 +12,7 @@ from ovsjax import gp
 from ovsjax.model import links, outputs, posterior
 from ovsjax.model.inputs import Questions
 from ovsjax.model.outputs import FAILURE, Excess, Latent, Model
-from ovsjax.problem.outputs import COST
+from ovsjax.problem.outputs.modelled import COST
 from ovsjax.program.arguments import Rows
 from ovsjax.program.formulas import Program, Scenes
 from ovsjax.solve.objective import Appraisal, Attitude

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ovsjax.problem import Problem
+from ovsjax.problem.feasibility.recourse import BLOCK, EXHAUSTIVE, Recourse
 from ovsjax.problem.observations import Points
-from ovsjax.problem.recourse import BLOCK, EXHAUSTIVE, Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.solve.decisions import Decisions
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ovsjax.problem.projection import Polytope, dual_ascent
+from ovsjax.problem.feasibility.projection import Polytope, dual_ascent
 from ovsjax.program.formulas import Declared
 from ovsjax.program.lowering import tolerance
 from ovsjax.solve.moves import Lattice

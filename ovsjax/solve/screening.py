@@ -6,8 +6,8 @@ import numpy as np
 
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct
+from ovsjax.problem.feasibility.recourse import unserved
 from ovsjax.problem.observations import Points
-from ovsjax.problem.recourse import unserved
 from ovsjax.problem.scenarios.draws import Draws, join
 
 MAX_WITNESSES = 16

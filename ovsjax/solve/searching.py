@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from ovsjax.problem import Problem
-from ovsjax.problem.recourse import THOROUGH, Recourse
-from ovsjax.problem.regions import retract
+from ovsjax.problem.feasibility.recourse import THOROUGH, Recourse
+from ovsjax.problem.feasibility.regions import retract
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.space import Space
 from ovsjax.program.formulas import Scenes

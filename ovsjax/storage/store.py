@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
-from ovsjax.problem.fidelities import DECIMALS
+from ovsjax.problem.options.fidelities import DECIMALS
 from ovsjax.storage.identity import matching
 from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.sqlite import database, locks

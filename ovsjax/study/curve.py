@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ovsjax import display
 from ovsjax.problem import Problem
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.report import tradeoff, wording
 from ovsjax.storage.exchange.export import spread
 from ovsjax.study.findings import mean_text

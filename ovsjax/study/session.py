@@ -18,9 +18,9 @@ from ovsjax import __version__, display, driver, methods
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.fidelities import levels_of
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.observations import OK, PENDING, Observations
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.options.fidelities import levels_of
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import Outcome, failure
 from ovsjax.storage import opening

@@ -6,7 +6,7 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run, checks
-from ovsjax.problem.values import as_number, as_outputs, is_missing
+from ovsjax.problem.outputs.values import as_number, as_outputs, is_missing
 from ovsjax.simulators.context import RunInfo
 from ovsjax.simulators.outcome import failure, judge
 from ovsjax.study.result import Result

@@ -12,7 +12,7 @@ from ovsjax.driver import State
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.execution.pool import Pool, prepare
 from ovsjax.problem import Limit, Problem, checks
-from ovsjax.problem.limits import Bound
+from ovsjax.problem.outputs.limits import Bound
 from ovsjax.simulators.outcome import Simulator
 from ovsjax.study.curve import Tradeoff
 from ovsjax.study.loop import Callback

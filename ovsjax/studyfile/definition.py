@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from ovsjax.problem import Choice, CVaR, Grid, Problem, Real
-from ovsjax.problem.observing import observed_columns
+from ovsjax.problem.formulas.observing import observed_columns
 from ovsjax.problem.scenarios.absent import NoScenarios
 from ovsjax.problem.scenarios.source import Scenarios
 from ovsjax.problem.space import Space
-from ovsjax.problem.variables import Variable, Vector
+from ovsjax.problem.space.variables import Variable, Vector
 from ovsjax.studyfile.baseline import baseline_names, build_baseline
 from ovsjax.studyfile.expressions import Expression
 from ovsjax.studyfile.formulas import Scope

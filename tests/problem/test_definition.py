@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ovsjax as ovs
-from ovsjax.problem.recourse import THOROUGH, Recourse, unserved
+from ovsjax.problem.feasibility.recourse import THOROUGH, Recourse, unserved
 
 DEMAND = ovs.Table({"demand": [2, 5, 8]})
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ovsjax as ovs
-from ovsjax.problem.projection import Projector
-from ovsjax.problem.recourse import QUICK, Recourse
+from ovsjax.problem.feasibility.projection import Projector
+from ovsjax.problem.feasibility.recourse import QUICK, Recourse
 
 RNG = np.random.default_rng(0)
 CONTENTS = RNG.integers(1, 40, (2, 6))

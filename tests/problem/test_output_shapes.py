@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import ovsjax as ovs
-from ovsjax.problem.settling import inputs_of
+from ovsjax.problem.outputs.settling import inputs_of
 from ovsjax.simulators.outcome import judge
 
 RUN = ovs.Run(0, {"size": 1}, {"speed": 1}, {"floor": 2.0})

@@ -1,6 +1,6 @@
 import pytest
 
-from ovsjax.problem.outputs import Bound
+from ovsjax.problem.outputs.modelled import Bound
 from ovsjax.report import wording
 from tests.analysis import studies
 

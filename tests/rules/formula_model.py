@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.feasibility.recourse import Recourse
 
 
 class FormulaModel:

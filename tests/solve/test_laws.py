@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize
 
 import ovsjax as ovs
-from ovsjax.problem.recourse import THOROUGH, Recourse
+from ovsjax.problem.feasibility.recourse import THOROUGH, Recourse
 from ovsjax.program.formulas import Compiler, Program
 from ovsjax.solve import efforts
 from ovsjax.solve.objective import Appraisal, Attitude, Prices

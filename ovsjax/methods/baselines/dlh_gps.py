@@ -14,8 +14,8 @@ from ovsjax.methods.base import Method, Situation
 from ovsjax.methods.designs import random_points
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import point_ids
+from ovsjax.problem.feasibility.recourse import QUICK, Recourse
 from ovsjax.problem.observations import OK, PENDING, Points
-from ovsjax.problem.recourse import QUICK, Recourse
 from ovsjax.solve.nearest import nearest_decisions
 
 WEIGHT_POWER = 4

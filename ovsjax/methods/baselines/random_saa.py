@@ -13,8 +13,8 @@ from ovsjax.methods.answer import Answer, Rival, ruled_out_note
 from ovsjax.methods.base import Method, Situation
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import combine, distinct, point_ids
+from ovsjax.problem.feasibility.recourse import THOROUGH, Recourse, viable_decisions
 from ovsjax.problem.observations import OK, Observations, Points, join_points
-from ovsjax.problem.recourse import THOROUGH, Recourse, viable_decisions
 from ovsjax.solve.nearest import nearest_decisions
 
 LEAST_ROUNDS = 2

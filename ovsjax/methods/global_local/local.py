@@ -12,8 +12,8 @@ from ovsjax.methods.global_local import kriging, paging, policy, pools
 from ovsjax.methods.global_local.paging import Sample, pad
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids, question_ids
+from ovsjax.problem.feasibility.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.observations import FAILED, OK, Observations, Points, join_points
-from ovsjax.problem.recourse import QUICK, THOROUGH, Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.program.formulas import Compiler
 from ovsjax.solve.nearest import nearest_decisions

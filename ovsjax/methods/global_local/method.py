@@ -17,8 +17,8 @@ from ovsjax.methods.global_local.sites import Memory
 from ovsjax.methods.global_local.visit import Visit
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.feasibility.recourse import QUICK, THOROUGH
 from ovsjax.problem.observations import OK, Observations, Points, join_points
-from ovsjax.problem.recourse import QUICK, THOROUGH
 from ovsjax.problem.scenarios.draws import join
 
 FEWEST_SCENARIOS, SMALLEST_DESIGN = 2, 2

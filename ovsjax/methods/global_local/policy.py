@@ -11,7 +11,7 @@ from jax import Array
 from ovsjax import gp
 from ovsjax.methods.global_local.pools import make_pool
 from ovsjax.problem.columns import one_hot
-from ovsjax.problem.recourse import EXHAUSTIVE
+from ovsjax.problem.feasibility.recourse import EXHAUSTIVE
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.space import Space
 from ovsjax.program.formulas import Compiler, Declared, Program, Scenes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.regions import probes
+from ovsjax.problem.feasibility.regions import probes
 from ovsjax.problem.space import Space
 
 

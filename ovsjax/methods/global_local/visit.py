@@ -11,8 +11,8 @@ from ovsjax.methods.global_local.local import SCENARIOS, Local
 from ovsjax.methods.global_local.sites import Memory
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.feasibility.recourse import QUICK, Recourse
 from ovsjax.problem.observations import FAILED, OK, PENDING, Points, join_points
-from ovsjax.problem.recourse import QUICK, Recourse
 
 DIVISOR_FLOOR = 0.05
 """Equation 22 divides by a cost, which may be 0; it is floored at this share of their range."""

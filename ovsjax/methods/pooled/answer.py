@@ -17,7 +17,7 @@ from ovsjax.methods.pooled.queries import Model, Optimum, Scope
 from ovsjax.methods.pooled.searches import CONFIDENCE, Recipe
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.model.selection import Choices
-from ovsjax.problem.recourse import THOROUGH, viable_decisions
+from ovsjax.problem.feasibility.recourse import THOROUGH, viable_decisions
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.solve.objective import Prices
 from ovsjax.solve.screening import RuledOut

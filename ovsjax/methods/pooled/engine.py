@@ -18,9 +18,9 @@ from ovsjax.model.learning import Learner, Runs
 from ovsjax.model.selection import Choices, Selector
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
+from ovsjax.problem.feasibility.regions import probes
 from ovsjax.problem.observations import OK, Points
-from ovsjax.problem.outputs import COST
-from ovsjax.problem.regions import probes
+from ovsjax.problem.outputs.modelled import COST
 from ovsjax.program.formulas import OUTCOMES, Compiler, Scenes
 from ovsjax.solve import searching
 from ovsjax.solve.landscape import End, Margins, Paths, Surface, draw

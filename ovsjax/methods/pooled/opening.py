@@ -7,8 +7,8 @@ from ovsjax.methods.base import Situation
 from ovsjax.methods.pooled.engine import Engine
 from ovsjax.model import forms
 from ovsjax.problem import Problem
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.observations import OK, PENDING, Points, join_points
-from ovsjax.problem.recourse import Recourse
 
 FEWEST_RUNS = 3
 RUNS_PER_INPUT, INPUTS_PER_VECTOR = 3, 4

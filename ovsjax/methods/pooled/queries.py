@@ -23,7 +23,7 @@ from ovsjax.methods.pooled.searches import Recipe
 from ovsjax.methods.pooled.survey import Survey, survey
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem import Plan, Problem
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.solve.decisions import Decisions

@@ -9,7 +9,7 @@ from ovsjax.methods.pooled import starts
 from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.recourse import EXHAUSTIVE, Recourse
+from ovsjax.problem.feasibility.recourse import EXHAUSTIVE, Recourse
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.program.formulas import Scenes

@@ -6,7 +6,7 @@ from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.program.formulas import Scenes

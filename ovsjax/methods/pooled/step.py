@@ -9,8 +9,8 @@ from ovsjax import gp
 from ovsjax.methods.pooled import acquisition, starts
 from ovsjax.methods.pooled.engine import CAUTION, Engine
 from ovsjax.methods.pooled.memory import Anchors, Memory
+from ovsjax.problem.feasibility.recourse import QUICK
 from ovsjax.problem.observations import PENDING, Points, join_points
-from ovsjax.problem.recourse import QUICK
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.solve import efforts

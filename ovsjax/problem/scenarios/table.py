@@ -23,7 +23,7 @@ from ovsjax.problem.scenarios.source import (
     merge_repeats,
     renamed_columns,
 )
-from ovsjax.problem.space import strata
+from ovsjax.problem.space.coordinates import strata
 from ovsjax.tables.frames import as_array, frame_columns, is_missing
 from ovsjax.tables.missing import Missing
 from ovsjax.tables.names import as_names, profile_columns

@@ -8,7 +8,7 @@ from ovsjax import display
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, checks
 from ovsjax.problem.columns import distinct
-from ovsjax.problem.limits import SCENARIOS
+from ovsjax.problem.outputs.limits import SCENARIOS
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.rules.estimates import Estimates

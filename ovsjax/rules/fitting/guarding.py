@@ -7,7 +7,7 @@ import numpy as np
 
 from ovsjax.problem import Distributions, Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.recourse import QUICK, Recourse
+from ovsjax.problem.feasibility.recourse import QUICK, Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.rules.inputs import Quantity
 from ovsjax.rules.tree import AtMost, Tree

@@ -8,7 +8,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.recourse import Recourse
+from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import merge_repeats
 from ovsjax.rules.fitting.actions import Action, Coding

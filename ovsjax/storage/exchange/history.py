@@ -13,10 +13,10 @@ from ovsjax.capacity import MAX_BUDGET
 from ovsjax.display import count
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Choice, Problem, Run
+from ovsjax.problem.outputs.values import as_number, as_outputs, is_missing
 from ovsjax.problem.runs import Values
 from ovsjax.problem.space import Space
-from ovsjax.problem.values import as_number, as_outputs, is_missing
-from ovsjax.problem.variables import Variable
+from ovsjax.problem.space.variables import Variable
 from ovsjax.simulators.outcome import failure
 from ovsjax.storage.exchange.export import (
     FIDELITY,

@@ -9,7 +9,7 @@ import numpy as np
 from ovsjax.problem import Choice, Grid, Real
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.source import Scenarios
-from ovsjax.problem.variables import Variable
+from ovsjax.problem.space.variables import Variable
 
 FLOAT32_ERROR = 2.0**-22
 SHARE_OF_A_STEP = 0.02

@@ -9,7 +9,7 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.problem import Problem, Run
 from ovsjax.problem.columns import distinct
-from ovsjax.problem.limits import Inputs
+from ovsjax.problem.outputs.limits import Inputs
 from ovsjax.problem.scenarios.draws import Draws
 
 # Enough rows to meet each branch of an ordinary formula, and few enough to cost nothing.

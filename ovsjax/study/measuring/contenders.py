@@ -11,7 +11,7 @@ from ovsjax.driver.recommendation import Policy
 from ovsjax.errors import OvsError
 from ovsjax.problem import Plan, Problem
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.formulas import Formula
+from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.rules import Rule

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ovsjax.problem import Problem, Run
-from ovsjax.problem.limits import REPLICATIONS, SCENARIOS, Bound
-from ovsjax.problem.settling import inputs_of
+from ovsjax.problem.outputs.limits import REPLICATIONS, SCENARIOS, Bound
+from ovsjax.problem.outputs.settling import inputs_of
 from ovsjax.study import intervals
 from ovsjax.study.intervals import TAIL, Estimate
 from ovsjax.study.measuring.sample import Sample, scenario_means

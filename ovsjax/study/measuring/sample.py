@@ -8,7 +8,7 @@ import numpy as np
 from ovsjax.capacity import MAX_BUDGET
 from ovsjax.errors import OvsError
 from ovsjax.problem import CVaR, Problem, checks
-from ovsjax.problem.limits import REPLICATIONS
+from ovsjax.problem.outputs.limits import REPLICATIONS
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.study import intervals
 from ovsjax.study.intervals import TAIL, Estimate

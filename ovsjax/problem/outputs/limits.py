@@ -10,7 +10,7 @@ import numpy as np
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import checks
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.formulas import Formula, count_rows
+from ovsjax.problem.formulas.calling import Formula, count_rows
 
 REPLICATIONS, SCENARIOS = MEANS = ("replications", "scenarios")
 """What a limit may take the mean over."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.outputs import COST, Inputs, Outputs
+from ovsjax.problem.outputs.modelled import COST, Inputs, Outputs
+from ovsjax.problem.outputs.values import as_number, as_outputs
 from ovsjax.problem.runs import Run, Values
-from ovsjax.problem.values import as_number, as_outputs
 
 
 def settle(outputs: Outputs, run: Run, value: Any, reason: str | None) -> Run:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.constraints import Constraints
-from ovsjax.problem.integers import whole_point
+from ovsjax.problem.feasibility.constraints import Constraints
+from ovsjax.problem.feasibility.integers import whole_point
 
 ITERATIONS = 150
 """The most steps of `dual_ascent`. Bounds on a long vector's running sums need about this many."""

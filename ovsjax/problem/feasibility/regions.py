@@ -6,8 +6,8 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import distinct, point_ids
-from ovsjax.problem.constraints import Constraints
-from ovsjax.problem.projection import Projector
+from ovsjax.problem.feasibility.constraints import Constraints
+from ovsjax.problem.feasibility.projection import Projector
 from ovsjax.problem.space import Space
 
 LISTABLE = 2**16

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.problem.observing import Seen, UnobservedError
+from ovsjax.problem.formulas.observing import Seen, UnobservedError
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
 from ovsjax.tables.names import AnyCase

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ovsjax.problem.limits import Bound, Inputs
+from ovsjax.problem.outputs.limits import Bound, Inputs
 
 Cell = np.ndarray | None
 """One run's value of an output: an array of no axes or of one, or ``None`` if it has none."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.comparisons import ROUNDING, Reading, read_margins
-from ovsjax.problem.formulas import TRIAL_ROWS, Formula, count_rows
+from ovsjax.problem.feasibility.comparisons import ROUNDING, Reading, read_margins
+from ovsjax.problem.formulas.calling import TRIAL_ROWS, Formula, count_rows
 from ovsjax.problem.space import Space
 
 THIN = 0.02

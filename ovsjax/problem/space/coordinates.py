@@ -13,7 +13,7 @@ from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import checks
 from ovsjax.problem.columns import Columns, one_hot, to_records
 from ovsjax.problem.runs import Values
-from ovsjax.problem.variables import Real, Variable, Vector
+from ovsjax.problem.space.variables import Real, Variable, Vector
 
 FINE_STEP = 0.05
 """A variable whose steps are a smaller share of its range counts as continuous."""

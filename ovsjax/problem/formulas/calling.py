@@ -8,7 +8,7 @@ import numpy as np
 
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.observing import UnobservedError
+from ovsjax.problem.formulas.observing import UnobservedError
 from ovsjax.problem.runs import Values
 from ovsjax.tables import AnyCase
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.formulas import count_rows, read_only
+from ovsjax.problem.formulas.calling import count_rows, read_only
 from ovsjax.tables import AnyCase
 
 ROUNDING = 1e-10

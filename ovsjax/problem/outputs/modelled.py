@@ -11,12 +11,12 @@ import numpy as np
 from ovsjax.capacity import MAX_MODELLED
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import checks
-from ovsjax.problem.arrays import Cell, as_cell, padded, reduced, stacked, usual_shape
 from ovsjax.problem.columns import Columns
-from ovsjax.problem.formulas import Formula, count_rows, read_only
-from ovsjax.problem.limits import Bound as Bound
-from ovsjax.problem.limits import Inputs as Inputs
-from ovsjax.problem.limits import bounds_of
+from ovsjax.problem.formulas.calling import Formula, count_rows, read_only
+from ovsjax.problem.outputs.arrays import Cell, as_cell, padded, reduced, stacked, usual_shape
+from ovsjax.problem.outputs.limits import Bound as Bound
+from ovsjax.problem.outputs.limits import Inputs as Inputs
+from ovsjax.problem.outputs.limits import bounds_of
 from ovsjax.problem.runs import Values
 
 COST = "cost"

@@ -7,9 +7,9 @@ import numpy as np
 from ovsjax.errors import OvsError
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.definition import Problem
-from ovsjax.problem.outputs import Inputs
-from ovsjax.problem.projection import Projector
-from ovsjax.problem.regions import probes, retract
+from ovsjax.problem.feasibility.projection import Projector
+from ovsjax.problem.feasibility.regions import probes, retract
+from ovsjax.problem.outputs.modelled import Inputs
 from ovsjax.problem.scenarios.draws import Draws
 
 QUICK, THOROUGH, EXHAUSTIVE = 2**10, 2**14, 2**19

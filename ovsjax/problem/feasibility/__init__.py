@@ -1,0 +1,1 @@
+"""The declared constraints: reading their margins, and finding points that meet them."""
