@@ -43,14 +43,14 @@ class Evaluation(NamedTuple):
         cost: Its expected objective, first stage included.
         draws: That objective on each posterior path.
         batches: That objective in each independent batch of scenarios; all 0 for a whole table.
-        rounding: The error of the arithmetic.
+        allowance: What the interval adds for rounding, and for a question beyond the runs.
         kept: How well it keeps the limits, if there are any.
     """
 
     cost: float
     draws: np.ndarray
     batches: np.ndarray
-    rounding: float
+    allowance: float
     kept: Reliability | None
 
     @property
@@ -60,8 +60,8 @@ class Evaluation(NamedTuple):
         shuffled = (np.random.default_rng(0).permutation(count) + 0.5) / count
         errors = special.stdtrit(batches - 1, shuffled) * self.batches.std(ddof=1) / batches**0.5
         low, high = np.quantile(self.draws + errors, [0.025, 0.975])
-        return float(min(low, self.cost) - self.rounding), float(
-            max(high, self.cost) + self.rounding
+        return float(min(low, self.cost) - self.allowance), float(
+            max(high, self.cost) + self.allowance
         )
 
     @property
@@ -77,7 +77,7 @@ class Evaluation(NamedTuple):
     def less(self, other: "Evaluation") -> tuple[float, float, float]:
         """Its cost less that of ``other``, with a 95 % interval that is paired by path and batch."""
         parts = self.cost - other.cost, self.draws - other.draws, self.batches - other.batches
-        return parts[0], *Evaluation(*parts, self.rounding, None).interval
+        return parts[0], *Evaluation(*parts, max(self.allowance, other.allowance), None).interval
 
 
 Bands = dict[str, np.ndarray]

@@ -11,6 +11,7 @@ from jax import Array
 from ovsjax import gp
 from ovsjax.model.kernel import FIRST, LEVEL, PADDING, SCENARIO, SECOND
 from ovsjax.problem import Problem
+from ovsjax.problem.observations import FARTHEST, Points
 from ovsjax.problem.space import Space
 from ovsjax.program.arguments import Packing
 
@@ -50,6 +51,8 @@ class InputMap:
         profiles: For each such profile, its first packed column, its lowest value and its range.
         features: How many of the scenario's features are used.
         levels: The number of cheaper levels of fidelity.
+        stretch: For each stage, by how much each coordinate is shrunk so that history far outside
+            its range comes within reach; empty if none is.
     """
 
     steps: int
@@ -58,9 +61,10 @@ class InputMap:
     profiles: tuple[tuple[int, float, float], ...]
     features: int
     levels: int
+    stretch: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
-    def of(cls, problem: Problem, packing: Packing, steps: int = 0) -> "InputMap":
+    def of(cls, problem: Problem, packing: Packing, runs: Points, steps: int = 0) -> "InputMap":
         """The map of whole runs, or that of vectors and profiles with this many ``steps``."""
         source, stages = problem.scenarios, (problem.first, problem.second)
         profiles = tuple(
@@ -70,6 +74,8 @@ class InputMap:
             for column in [source.typical.columns[name].astype(float)]
         )
         codes = [_codes(space, steps) for space in stages]
+        reach = [np.abs(unit - 0.5).max(axis=0) for unit in (runs.x, runs.y)]
+        stretch = [np.where(r > FARTHEST, 2 * r, 1) for r in reach]
         return cls(
             steps=steps,
             scalars=tuple(scalars for scalars, _ in codes),
@@ -77,6 +83,7 @@ class InputMap:
             profiles=profiles,
             features=source.scalar_width if len(profiles) == len(source.profiles) else source.width,
             levels=len(problem.level_costs) - 1,
+            stretch=tuple(tuple(s.tolist()) for s in stretch) * int(np.hstack(stretch).max() > 1),
         )
 
     @property
@@ -99,7 +106,9 @@ class InputMap:
         """The inputs, shape (runs, inputs) or (runs * steps, inputs)."""
         count, length = len(asked.x), max(self.steps, 1)
         levels = asked.level[:, None] == jnp.arange(1, self.levels + 1)
-        stages = (asked.x, asked.y)
+        stages = [asked.x, asked.y]
+        for stage, stretch in enumerate(self.stretch):
+            stages[stage] = 0.5 + (stages[stage] - 0.5) / np.array(stretch)
         scalars = [_coded(c, unit, 1) for c, unit in zip(self.scalars, stages, strict=True)]
         scalars += [part[..., None] - 0.5 for part in (asked.features[:, : self.features], levels)]
         parts = [jnp.broadcast_to(part, (*part.shape[:2], length)) for part in scalars]

@@ -133,7 +133,8 @@ class Learner:
     apart: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._whole = InputMap.of(self.problem, self.packing)
+        self._points = self.runs.observations.points.take(self.runs.rows)
+        self._whole = InputMap.of(self.problem, self.packing, self._points)
         self._inputs: dict[InputMap, np.ndarray] = {}
         for name, values in sorted(self.runs.outputs.items(), key=lambda item: -item[1].ndim):
             self.outputs.append(self._summary(name, values) or self._output(name, values))
@@ -209,7 +210,7 @@ class Learner:
         crosses_zero = any(not isinstance(end, Formula) and end <= 0 for end in ends)
         maps = [self._whole]
         if values.ndim == 2 and "shared-steps" not in self.selector.without:
-            steps = InputMap.of(self.problem, self.packing, values.shape[1])
+            steps = InputMap.of(self.problem, self.packing, self._points, values.shape[1])
             maps = [steps, *maps] if steps.has_steps else maps
         found: list[Process] = []
         for input_map in maps:

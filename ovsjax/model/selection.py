@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from scipy import special
 
 from ovsjax.model import fitting, forms, links
 from ovsjax.model.forms import Form, Sample
@@ -75,6 +76,14 @@ class Choices(NamedTuple):
         return dict(zip(self.names.tolist(), map(Choice.of, flats), strict=True))
 
 
+def _misses(data: fitting.Training, found: fitting.Fit) -> np.ndarray:
+    """Each run's standardised residual. That of a censored run is how far its prediction lay on the
+    wrong side of the edge, or NaN if it lay on the right side and so tests nothing."""
+    wrong = -special.ndtri(np.exp(np.minimum(np.asarray(found.scores, float), 0)))
+    censored = np.where(wrong > 0, wrong, np.nan)[:, None]
+    return np.where(data.sides[:, None] != 0, censored, np.asarray(found.residuals))
+
+
 @dataclass
 class Selector:
     """Makes the choices for one model, starting from the ``earlier`` ones.
@@ -135,7 +144,7 @@ class Selector:
             hidden = np.zeros(len(data.mask), bool)
             hidden[: len(fold)] = (fold % FOLDS == index) & (len(fold) > 2 * FOLDS)
             found = self._fit(sample, best.form, data, best.point, EVALUATIONS // 2, hidden)
-            residuals[hidden] = found.residuals[hidden]
+            residuals[hidden] = _misses(data, found)[hidden]
             points.append(np.asarray(found.point))
         calibration = max(self._calibration(sample, data, residuals), best.forecast)
         members = [best._replace(point=p, calibration=calibration) for p in (best.point, *points)]
@@ -201,7 +210,7 @@ class Selector:
         return Choice(
             form=form,
             point=np.asarray(found.point),
-            calibration=max(self._calibration(sample, data, np.asarray(found.residuals)), forecast),
+            calibration=max(self._calibration(sample, data, _misses(data, found)), forecast),
             forecast=forecast,
             score=float(scores(data, found).sum()),
             r_squared=1 - ((observed - predicted) ** 2).mean(axis=0).sum() / (spread or 1.0),
@@ -221,19 +230,19 @@ class Selector:
         data = self._training(sample, last.form)
         new = np.zeros(len(data.mask), bool)
         new[: len(order)] = order >= last.runs / runs * (order.max() + 1)
-        if (new & (data.sides == 0)).sum() < FEWEST_TESTS:
+        if new.sum() < FEWEST_TESTS:
             return last.forecast
         seen = sample.take(np.flatnonzero(~new[: len(order)]))
         mean, deviation = forms.prior(seen, last.form, self.without)
         found = fitting.fit(data, new, mean, deviation, last.point, 1)
-        return self._calibration(sample, data._replace(mask=new), np.asarray(found.residuals), 0)
+        return self._calibration(sample, data._replace(mask=new), _misses(data, found), 0)
 
     def _calibration(
         self, sample: Sample, data: fitting.Training, residuals: np.ndarray, early: float = 0.5
     ) -> float:
         """Later runs of the dearest level lie where the answer is, so their errors count."""
         dearest = (data.inputs[:, sample.roles == LEVEL] < 0).all(axis=1)
-        rows = np.flatnonzero(data.mask & (data.sides == 0) & dearest)
+        rows = np.flatnonzero(data.mask & ~np.isnan(residuals[:, 0]) & dearest)
         if "calibration" in self.without or not len(rows) or data.link.kind >= links.STEP:
             return 1.0
         later = rows[sample.runs[rows] >= np.quantile(sample.runs[rows], early)]

@@ -15,7 +15,7 @@ from ovsjax.problem.space import Space
 PENDING, OK, FAILED, OUTSIDE = 0, 1, 2, 3
 FARTHEST = 1.5
 """A run farther from the centre of today's ranges, in their lengths, is kept from a model."""
-FARTHEST_WITHOUT_BUDGET = 50.0
+FARTHEST_WITHOUT_BUDGET = 1e5
 """The same if no run can be added: a range that has narrowed may then have no run nearer."""
 STATUS_CODES = {"pending": PENDING, "ok": OK, "failed": FAILED}
 

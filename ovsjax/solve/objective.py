@@ -166,8 +166,10 @@ def standing(
     worst = jnp.maximum(jax.ops.segment_max(breaches, cases.group, GROUPS), 0)
     shortfall = worst + by_group(cases, cases.weight * breaches)
     over = mean_excess(attitude, cases, found)
-    # To first order, meeting a mean exactly changes the cost by its multiplier times its excess.
-    priced = multipliers * (over + 0.5 * jnp.abs(over)) + BREACH_PRICE * jnp.maximum(over, 0) ** 2
+    # To first order, meeting a mean costs its multiplier times its excess. Slack earns nothing, or
+    # a multiplier that overshoots would make a group look good.
+    over = jnp.maximum(over, 0)
+    priced = (1.5 * multipliers + BREACH_PRICE * over) * over
     barred = jnp.maximum(jax.ops.segment_max(forbidden * used, cases.group, GROUPS), 0)
     merit = objective + BREACH_PRICE * shortfall + priced.sum(axis=1) + FORBIDDEN * barred
     return Standing(objective, shortfall, jnp.nan_to_num(merit, nan=jnp.inf))

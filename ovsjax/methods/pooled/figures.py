@@ -25,6 +25,8 @@ MOST_HARD = 64
 GAP_PATHS, GAP_SCENARIOS = 32, 16
 SEARCH_ERROR = 2e-3
 """By how many spreads of the cost the solver may miss a path's optimum."""
+REACH = 0.15
+"""The share of an input's range by which the model is trusted beyond its outermost run."""
 SLACK = 0.03
 """By how much the chance of keeping noisy limits may fall short before an ``x`` is infeasible."""
 
@@ -53,6 +55,18 @@ class Sample(NamedTuple):
         hard = join([known, hard])
         xi, weights = starts.with_hard(engine.problem, (xi, np.full(xi.count, 1 / xi.count)), hard)
         return cls(xi, weights, np.where(weights > 0, np.arange(xi.count) // count, -1))
+
+
+def beyond_runs(engine: Engine, x: np.ndarray, xi: Draws) -> tuple[float, np.ndarray]:
+    """How far ``x``, and each scenario, lies beyond the reach of the runs, in their own ranges."""
+    runs = engine.learner.runs
+    points = runs.observations.points.take(runs.rows)
+
+    def beyond(asked: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        outside = np.maximum(seen.min(axis=0) - asked, asked - seen.max(axis=0)) - REACH
+        return (outside / np.maximum(np.ptp(seen, axis=0), REACH)).max(axis=-1, initial=0)
+
+    return float(beyond(x, points.x)), beyond(xi.features, points.xi.features)
 
 
 def ensemble_factor(engine: Engine, x: np.ndarray, y: np.ndarray, scenes: Scenes) -> float:
@@ -100,7 +114,11 @@ def evaluate(
     chance = np.hstack([paths.chance for paths in members])
     means = np.tensordot(weights, np.hstack([paths.average for paths in members]), 1)
     rounding = engine.scale * 100 * np.finfo(float_type()).eps ** 0.75
-    return Evaluation(cost, draws, batches, rounding, _reliability(engine, weights, chance, means))
+    # A fit cannot know how the cost bends where no run is. It may change there as much as it has
+    # over the same distance among the runs.
+    of_x, of_scenarios = beyond_runs(engine, x, sample.xi)
+    allowance = rounding + 2 * engine.scale * (of_x + float(sample.weights @ of_scenarios))
+    return Evaluation(cost, draws, batches, allowance, _reliability(engine, weights, chance, means))
 
 
 def _reliability(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ovsjax import display
 from ovsjax.methods.answer import Evaluation
-from ovsjax.methods.pooled import searches, starts
+from ovsjax.methods.pooled import figures, searches, starts
 from ovsjax.methods.pooled.queries import Model
 from ovsjax.model import links
 from ovsjax.problem import Problem
@@ -20,8 +20,8 @@ KEEP_BASELINE = (
     "leaves the baseline's y only where the model is confident of a gain."
 )
 POOR_FIT = 0.7
-FAR, FAR_SHARE = 0.15, 0.1
-"""A question is far from the runs if this share of it lies this far outside their range."""
+FAR_SHARE = 0.1
+"""A question is far from the runs if this share of its scenarios lies beyond their reach."""
 DEAR_MARGIN = 0.05
 """The share of the objective from which the margin for a single run's noise is worth a note."""
 
@@ -109,16 +109,10 @@ def _fixed_seed(model: Model) -> Iterator[str]:
 
 
 def _far(model: Model, x: np.ndarray) -> Iterator[str]:
-    runs = model.engine.learner.runs
-    points, (xi, weights) = runs.observations.points.take(runs.rows), model.scenarios()
-
-    def outside(asked: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        return ((asked < seen.min(axis=0) - FAR) | (asked > seen.max(axis=0) + FAR)).any(axis=-1)
-
-    share = float(weights @ outside(xi.features, points.xi.features))
-    parts = ["x"] * bool(outside(x, points.x)) + [f"{share:.0%} of the scenarios"] * (
-        share > FAR_SHARE
-    )
+    xi, weights = model.scenarios()
+    of_x, of_scenarios = figures.beyond_runs(model.engine, x, xi)
+    share = float(weights @ (of_scenarios > 0))
+    parts = ["x"] * (of_x > 0) + [f"{share:.0%} of the scenarios"] * (share > FAR_SHARE)
     if parts:
         yield (
             f"The question lies far from the runs: none is near {' or '.join(parts)}. The model "
