@@ -75,7 +75,7 @@ class Evaluation(NamedTuple):
         return self.kept is None or self.kept.feasible
 
     def less(self, other: "Evaluation") -> tuple[float, float, float]:
-        """Its cost less that of ``other``, with a 95 % interval that is paired by path and batch."""
+        """Its cost less that of ``other``, with a 95 % interval paired by path and batch."""
         parts = self.cost - other.cost, self.draws - other.draws, self.batches - other.batches
         return parts[0], *Evaluation(*parts, max(self.allowance, other.allowance), None).interval
 

@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy import special
 
 WARPED, LOGARITHM, LOGIT, STEP, PROBIT = range(5)
-"""The kinds of link. The last two are for pass or fail, exact and noisy: a run shows only a sign."""
+"""The kinds of link. The last two are for pass or fail, exact and noisy: runs show only a sign."""
 
 
 class Link(NamedTuple):

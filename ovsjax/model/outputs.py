@@ -15,7 +15,7 @@ from ovsjax.model.inputs import InputMap, Questions
 from ovsjax.model.posterior import Posterior
 
 FAILURE = "run failed"
-"""The name of the process for whether a run fails. No output's name can clash, as each has a tag."""
+"""The name of the process for whether a run fails. No output's can clash, as each has a tag."""
 SUMMARIES: dict[str, Callable[[Any], Any]] = {
     "first": lambda values: values[..., 0],
     "last": lambda values: values[..., -1],

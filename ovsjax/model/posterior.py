@@ -107,8 +107,8 @@ class Local(NamedTuple):
     """A posterior's view of some points.
 
     ``mean`` is latent, shape (points, elements). ``scale`` turns a standardised error into a latent
-    one, and is 0 at a point whose value is known. ``rough`` is the latent variance of the part of an
-    exact output that no term explains, and ``noise`` that of a noisy run with a typical mean.
+    one, and is 0 at a point whose value is known. ``rough`` is the latent variance of the part of
+    an exact output that no term explains, and ``noise`` that of a noisy run with a typical mean.
     """
 
     embedded: kernel.Embedding

@@ -182,7 +182,8 @@ class Selector:
         """The best of some fits for each form, by the evidence; and of those, the best predictor.
 
         A fresh start always competes with the last fit, so that a bad one does not persist. Forms
-        are compared on the runs that none of them censors, as a chance and a density do not compare.
+        are compared on the runs that none of them censors, as a chance and a density do not
+        compare.
         """
         runs, sample, best = len(np.unique(sample.runs)), self._thinned(sample), []
         for form in options:

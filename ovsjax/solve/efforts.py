@@ -12,7 +12,7 @@ FIRST_RATE, SHRINKING = 0.2, 0.2
 
 
 def _trials(space: Space, effort: float) -> tuple[int, int]:
-    """Trials from the pool and of neighbours. Discrete values have no gradient, and so need more."""
+    """Trials from the pool and of neighbours. Discrete values have no gradient, so need more."""
     if not space.dimensions:
         return 0, 0
     listed = min(space.size or POOL, math.ceil(12 * effort))
@@ -51,8 +51,8 @@ def both_stages(
     walks: int = 1,
     rate: float = FIRST_RATE,
 ) -> list[Pass]:
-    """For the best ``x`` with every ``y``: a walk from each of some ``starts``, then from some points
-    ``nearby`` the best, and last ``walks - 1`` more from the best with ever shorter steps."""
+    """For the best ``x`` with every ``y``: a walk from each of some ``starts``, then from some
+    points ``nearby`` the best, and last ``walks - 1`` from the best with ever shorter steps."""
     first, second = problem.first, problem.second
     listed, moves = _trials(second, effort)
     steps, still = _steps(effort, first, second), _steps(effort / 2, second)

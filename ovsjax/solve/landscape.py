@@ -54,7 +54,7 @@ class Outlook(NamedTuple):
     Attributes:
         first: The first-stage cost, shape (runs,). Costs are in units of the landscape's ``scale``.
         cost: The second-stage cost, less the landscape's ``offset``: (runs, draws).
-        excesses: One for each bound that holds in a scenario, and last for failure if it is modelled.
+        excesses: One for each bound that holds in a scenario, and last for failure if modelled.
         average: The excess over each bound on a mean over scenarios: (runs, draws, elements).
         values: Each output, shape (runs, draws, elements).
     """

@@ -14,8 +14,9 @@ DRAWS = 6
 
 
 class Lattice(NamedTuple):
-    """For each coordinate: its ``intervals`` (0 for a real), its ``top``, whether it is ``ordered``,
-    and whether it is ``chained`` in a vector whose running sums rounding should keep."""
+    """For each coordinate: its ``intervals`` (0 for a real), its ``top``, whether it is
+    ``ordered``, and whether it is ``chained`` in a vector whose running sums rounding should keep.
+    """
 
     intervals: Any
     top: Any

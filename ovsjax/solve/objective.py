@@ -19,7 +19,7 @@ BREACH_PRICE = 300.0
 FORBIDDEN = 1e5
 """What it costs to break a declared constraint."""
 LEAST_EMPHASIS = 0.02
-"""The weight of the cost in a scenario outside a CVaR's tail, so that it still gets a good ``y``."""
+"""The cost's weight in a scenario outside a CVaR's tail, so that it still gets a good ``y``."""
 
 
 class Cases(NamedTuple):

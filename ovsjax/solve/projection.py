@@ -14,7 +14,7 @@ from ovsjax.program.lowering import tolerance
 from ovsjax.solve.moves import Lattice
 
 LINEARISATIONS, ITERATIONS = 4, 40
-"""In `restored`: the most times that the constraints are linearised, and the dual steps for each."""
+"""In `restored`: the most times that the constraints are linearised, and the dual steps of each."""
 
 Margins = Callable[[Array], Array]
 """From points (rows, dimensions) to their margins (rows, conditions), each row on its own."""

@@ -86,7 +86,7 @@ def schedule(passes: list[Pass], capacity: int) -> Pass:
 
 
 class Task(NamedTuple):
-    """All that is fixed during one search, with the lattices of the ``first`` and ``second`` stage."""
+    """All that is fixed in one search, with the lattices of the ``first`` and ``second`` stage."""
 
     landscape: Landscape
     first: Lattice

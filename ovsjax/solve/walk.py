@@ -1,8 +1,8 @@
 """The solver's walk: projected Adam on ``x`` and every ``y`` together, with ordered values relaxed.
 
-Each step linearises a case's declared constraints and its limits, and projects the step of its ``y``
-onto them in Adam's own metric. Their multipliers pass into the gradient of ``x``. A case that no
-``y`` can serve gives a Benders feasibility cut, onto which the step of ``x`` is projected.
+Each step linearises a case's declared constraints and its limits, and projects the step of its
+``y`` onto them in Adam's own metric. Their multipliers pass into the gradient of ``x``. A case that
+no ``y`` can serve gives a Benders feasibility cut, onto which the step of ``x`` is projected.
 """
 
 from typing import Any, NamedTuple
@@ -57,7 +57,7 @@ class Walker(NamedTuple):
 
 
 class _Cuts(NamedTuple):
-    """For each group, conditions ``slopes @ x + offsets <= 0``, the newest first, and their ages."""
+    """For each group, conditions ``slopes @ x + offsets <= 0``, newest first, and their ages."""
 
     slopes: Array
     offsets: Array
@@ -115,8 +115,8 @@ def _stepped(
 class _Case(NamedTuple):
     """A case after its step: its ``y``, and what ``x`` learns of it.
 
-    ``own`` is the slope of its cost in ``x``. ``pull`` and ``missed`` are the slope in ``x`` and the
-    value of its conditions, weighted by their multipliers.
+    ``own`` is the slope of its cost in ``x``. ``pull`` and ``missed`` are the slope in ``x`` and
+    the value of its conditions, weighted by their multipliers.
     """
 
     y: Stage

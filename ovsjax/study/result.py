@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 class Result(display.Printable):
     """Which ``x`` to choose, what to do when a scenario arrives, and how far to trust both.
 
-    `minimize`, `maximize` and `Study.result` make it. The decision is `x`, with its `policy_cost` and
-    `policy_interval`; `policy` and `predict` serve a scenario. With limits, look at `feasible` and
-    `reliability` first. `notes` says what else a reader should know.
+    `minimize`, `maximize` and `Study.result` make it. The decision is `x`, with its `policy_cost`
+    and `policy_interval`; `policy` and `predict` serve a scenario. With limits, look at `feasible`
+    and `reliability` first. `notes` says what else a reader should know.
 
     Attributes:
         stop_reason: ``"budget"``, ``"converged"`` (to within the ``tolerance``), ``"exhausted"`` (a

@@ -1,9 +1,9 @@
-"""The one acquisition rule: the run that settles most of what the paths disagree about, for its cost.
+"""The one acquisition rule: the run that best settles the paths' disagreement, for its cost.
 
 The *targets* are the quantities on which a decision turns: the cost of a rival less that of the
-incumbent, and the excesses over limits. Each has a *worth*, the regret that knowing it would remove.
-A run's value is the sum of those worths, each times the share of the target's variance over the
-paths that the run would explain.
+incumbent, and the excesses over limits. Each has a *worth*, the regret that knowing it would
+remove. A run's value is the sum of those worths, each times the share of the target's variance over
+the paths that the run would explain.
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ def _centred(paths: Array) -> Array:
 
 
 def _observed(rows: Array, signal: Array, noise: Array) -> Array:
-    """The paths ``rows`` once ``signal`` (paths, processes) is seen: a square-root Kalman update."""
+    """The paths ``rows`` given ``signal`` (paths, processes): a square-root Kalman update."""
     total = (signal**2).sum(axis=0) + noise + 1e-30
     gain = 1 / (total + jnp.sqrt(noise * total))
     return rows - (rows @ signal * gain) @ signal.T

@@ -32,7 +32,7 @@ SLACK = 0.03
 
 
 class Sample(NamedTuple):
-    """The scenarios behind all figures, their ``weights``, and the ``batch`` of each (-1 for none)."""
+    """The scenarios behind all figures, with each one's weight and ``batch`` (-1 for none)."""
 
     xi: Draws
     weights: np.ndarray
@@ -190,7 +190,7 @@ def optimality_gaps(
 def under_best_y(
     engine: Engine, policy: Evaluation, gaps: np.ndarray
 ) -> tuple[float, tuple[float, float]]:
-    """The objective under the best ``y``, and its 95 % interval, from the policy's and the ``gaps``.
+    """The objective under the best ``y`` and its 95 % interval, from ``policy`` and ``gaps``.
 
     Each end is the farther of two: that of the paths' own optima, and the policy's less a gap.
     """

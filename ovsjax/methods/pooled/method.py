@@ -66,7 +66,8 @@ class Pooled(Method):
         if budget < opening.FEWEST_RUNS:
             raise OvsError(
                 f"A budget of {budget} is too small for any answer: the pooled method needs "
-                f"{opening.FEWEST_RUNS} runs, and does well from about {4 * opening.usual_size(problem)}."
+                f"{opening.FEWEST_RUNS} runs, and does well from about "
+                f"{4 * opening.usual_size(problem)}."
             )
 
     def check_features(self, problem: Problem, tolerance: float | None) -> None:
@@ -114,7 +115,7 @@ class Pooled(Method):
         return answer.reopen(situation, self._settings(final=True), saved, self.computing)
 
     def model(self, situation: Situation, memory: Memory, seed: int) -> Model:
-        """The model behind an answer: fitted afresh, cross-validated, and with room for more runs."""
+        """The model behind an answer: fitted afresh, cross-validated, with room for more runs."""
         return Model(situation, self._settings(final=True), memory, seed, self.computing)
 
     def _settings(self, *, final: bool = False) -> Settings:

@@ -31,18 +31,19 @@ def on_baseline(problem: Problem, today: Evaluation | None) -> tuple[str, ...]:
     plan, said = problem.baseline, []
     if plan is not None and today is None:
         said.append(
-            "The model cannot judge the baseline, which has a value that no variable lists, so there "
-            "is no saving. Use compare to simulate it."
+            "The model cannot judge the baseline, which has a value that no variable lists, so "
+            "there is no saving. Use compare to simulate it."
         )
     elif plan is not None and not plan.inside(problem):
         said.append(
-            "The baseline's x lies outside the ranges, grids or constraints. It was not run, so the "
-            "saving rests on the model alone. Use compare to simulate it."
+            "The baseline's x lies outside the ranges, grids or constraints. It was not run, so "
+            "the saving rests on the model alone. Use compare to simulate it."
         )
     if today is not None and today.kept is not None and not today.feasible:
         names = " and on ".join(map(repr, today.kept.at_fault))
         said.append(
-            f"The baseline is expected to break the limit on {names}, so it may be cheaper than any answer."
+            f"The baseline is expected to break the limit on {names}, so it may be cheaper "
+            "than any answer."
         )
     return tuple(said)
 
@@ -63,14 +64,16 @@ def _extremes(model: Model) -> Iterator[str]:
     learner = model.engine.learner
     if aside := sorted(learner.set_aside):
         yield (
-            f"{display.count(len(aside), 'run')} set aside (ids {reprlib.repr(aside)}), with values far "
-            "from all others that follow no pattern. If those are real, give the study more runs."
+            f"{display.count(len(aside), 'run')} set aside (ids {reprlib.repr(aside)}), with "
+            "values far from all others that follow no pattern. If those are real, give the study "
+            "more runs."
         )
     if apart := sorted(learner.apart):
         yield (
             f"{display.count(len(apart), 'run')} far from all others in a region of their own (ids "
             f"{reprlib.repr(apart)}). They are set aside from the main model and have one of their "
-            "own. Such values count in full, and the answer keeps clear of the dear ones where it can."
+            "own. Such values count in full, and the answer keeps clear of the dear ones where it "
+            "can."
         )
 
 
@@ -83,13 +86,14 @@ def _poor_limits(model: Model) -> Iterator[str]:
         choice = process.choice
         if choice.r_squared < POOR_FIT and choice.form.kind < links.STEP and not choice.form.floor:
             yield (
-                f"The model predicts {output.name!r} poorly: it explains {max(choice.r_squared, 0):.0%} "
-                "of its variation. Validate the answer before you rely on that limit."
+                f"The model predicts {output.name!r} poorly: it explains "
+                f"{max(choice.r_squared, 0):.0%} of its variation. Validate the answer before you "
+                "rely on that limit."
             )
 
 
 def _fixed_seed(model: Model) -> Iterator[str]:
-    """A repeated question with the same answer, where different questions all got different ones."""
+    """A repeated question with the same answer, where all other questions got different ones."""
     runs = model.engine.learner.runs
     good = runs.observations.status[runs.rows] == OK
     if not model.problem.noisy or not good.any():
@@ -102,9 +106,9 @@ def _fixed_seed(model: Model) -> Iterator[str]:
     )
     if pairs == questions.max() + 1 < len(answers) and distinct >= 0.9 * pairs >= 4:
         yield (
-            "The simulator is called noisy, but gave the same answer whenever a question was repeated. "
-            "If it fixes its own seed, the study has seen one outcome of its randomness, and the "
-            "intervals and the reliability are too sure. Seed it with current_run().seed."
+            "The simulator is called noisy, but gave the same answer whenever a question was "
+            "repeated. If it fixes its own seed, the study has seen one outcome of its randomness, "
+            "and the intervals and the reliability are too sure. Seed it with current_run().seed."
         )
 
 
@@ -137,7 +141,7 @@ def _dear_noise(model: Model, x: np.ndarray, y: np.ndarray) -> Iterator[str]:
     )
     if each - mean > DEAR_MARGIN * abs(each):
         yield (
-            f"Keeping the limit on {' and on '.join(map(repr, names))} in each single run costs about "
-            f"{float(f'{each - mean:.2g}'):g} more than keeping it on average. If it is the average that "
-            'matters, state it as Limit(..., mean_over="replications").'
+            f"Keeping the limit on {' and on '.join(map(repr, names))} in each single run costs "
+            f"about {float(f'{each - mean:.2g}'):g} more than keeping it on average. If it is the "
+            'average that matters, state it as Limit(..., mean_over="replications").'
         )

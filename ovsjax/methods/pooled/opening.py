@@ -104,7 +104,7 @@ def paired(rng: np.random.Generator, problem: Problem, points: Points) -> Points
 
 
 def second_looks(rng: np.random.Generator, engine: Engine, x: np.ndarray) -> Points:
-    """A run at ``x`` in each scenario that has given only extreme values, which may be the truth."""
+    """A run at ``x`` in each scenario that has given only extreme values, which may be true."""
     problem, observations = engine.problem, engine.learner.runs.observations
     ids, odd = observations.points.xi.ids, sorted(engine.learner.set_aside)
     answered = np.isin(observations.status, (OK, PENDING))

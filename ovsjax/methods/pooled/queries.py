@@ -273,7 +273,7 @@ class Model:
 
     @_computed
     def means(self, x: np.ndarray, y: np.ndarray, xi: Draws) -> tuple[np.ndarray, dict[str, Any]]:
-        """The expected second-stage cost and outputs of runs, each a row of ``x``, ``y`` and ``xi``.
+        """The expected second-stage cost and outputs at each row of ``x``, ``y`` and ``xi``.
 
         Every column of ``xi`` counts, observed or not. An output has the shape (runs, elements).
         """

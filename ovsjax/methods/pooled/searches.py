@@ -171,14 +171,14 @@ def recipe_at(
 
 
 def reserve(engine: Engine, x: np.ndarray, y: np.ndarray, scenarios: Weighted) -> np.ndarray:
-    """The margin on each mean over ``scenarios``: `MEAN_CAUTION` deviations of it over the paths."""
+    """The margin on each mean over ``scenarios``: `MEAN_CAUTION` deviations over the paths."""
     scenes = engine.compiler.scenes(scenarios[0])
     weights = (scenarios[1][:, None] * scenes.weights).ravel()
     return MEAN_CAUTION * np.tensordot(weights, engine.paths(x, y, scenes).average, 1).std(axis=0)
 
 
 def priced(engine: Engine, recipe: Recipe, scenarios: Weighted) -> Recipe:
-    """The lowest multipliers, by bisection of their logarithms, at which the policy keeps the means."""
+    """The lowest multipliers at which the policy keeps the means, by bisecting their logarithms."""
     xi, weights = scenarios
     multipliers, stride = (
         np.maximum(recipe.prices.multipliers, 1e-2),

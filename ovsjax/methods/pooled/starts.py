@@ -24,7 +24,7 @@ def scenario_count(engine: Engine, usual: int, most: int, *, thrifty: bool = Tru
 
 
 def outermost(problem: Problem, n: int) -> Draws:
-    """Up to ``n`` scenarios on the hull of the source, where a limit is likely to be hardest to keep.
+    """Up to ``n`` scenarios on the source's hull, where a limit is likely to be hardest to keep.
 
     Those that are extreme in one column come first, and then those farthest in random directions.
     """

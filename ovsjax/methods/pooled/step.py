@@ -1,4 +1,4 @@
-"""One step: the incumbent on the whole posterior, rivals on its paths, and runs that settle them."""
+"""One step: the incumbent on the whole posterior, rivals on its paths, and runs to settle them."""
 
 from typing import NamedTuple
 
