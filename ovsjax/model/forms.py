@@ -8,8 +8,6 @@ from ovsjax.model import kernel, links
 from ovsjax.model.fitting import Training
 from ovsjax.model.kernel import Hyperparameters
 
-RUNS_PER_PLANE_INPUT = 6
-"""The ridge term waits for three runs for each number of its plane, which could fit any fewer."""
 RARE_ACCIDENT = 0.005
 """The chance of a failure for no reason on a machine that is sound."""
 
@@ -141,8 +139,7 @@ def prior(sample: Sample, form: Form, without: tuple[str, ...]) -> tuple[np.ndar
     """The flat means and deviations of the hyperparameters' prior, with those fixed that this
     ``form`` has no use for."""
     scattered = (sample.noisy or sample.hidden) and not form.accident
-    few = len(sample.values) < RUNS_PER_PLANE_INPUT * (sample.roles != kernel.PADDING).sum()
-    mean, deviation = kernel.prior(sample.roles, scattered, without + ("ridge",) * bool(few))
+    mean, deviation = kernel.prior(sample.roles, scattered, without)
     if sample.noisy or form.kind >= links.STEP or "link" in without or is_constant(sample):
         mean, deviation = mean._replace(warp=np.full(2, 5.0)), deviation._replace(warp=np.zeros(2))
     if not sample.noisy or form.kind >= links.STEP:

@@ -70,14 +70,17 @@ class Runs(NamedTuple):
             *problem.outputs.for_model(inputs, observations.outputs[rows].tolist()),
         )
 
-    def broke(self, problem: Problem) -> np.ndarray:
-        """Whether each run returned an output that lies past a limit which holds in a scenario."""
+    def broke(self, problem: Problem, *, means: bool = True) -> np.ndarray:
+        """Whether each run returned an output that lies past a limit which holds in a scenario.
+
+        Without ``means``, only the limits on single runs count.
+        """
         inputs, broke = (
             _inputs(problem, self.observations, self.rows),
             np.zeros(len(self.rows), bool),
         )
         for bound in self.bounds:
-            if bound.mean_over != "scenarios":
+            if bound.mean_over is None or (means and bound.mean_over != "scenarios"):
                 broke |= (bound.excess(inputs, self.outputs[bound.output]) > 0).any(axis=1)
         return broke
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from scipy import special
 
 from ovsjax.model import fitting, forms, links
 from ovsjax.model.forms import Form, Sample
@@ -16,7 +15,7 @@ GROWTH = 1.3
 FIT_ROWS = 256
 """The most rows in a fit. Hyperparameters gain little from more, and the cost is cubic."""
 EVALUATIONS = 50
-FOLDS, FEWEST_TESTS = 4, 6
+FOLDS = 4
 CHECKED_SHARE, NORMAL_QUANTILE = 0.9, 1.645
 """Calibration widens the posterior until this share of the later runs is inside its band."""
 
@@ -28,7 +27,7 @@ class Choice(NamedTuple):
         form: The link and likelihood.
         point: The hyperparameters, in prior deviations from the prior mean.
         calibration: The factor by which its deviations are widened.
-        forecast: That factor as the latest runs asked for it, under the fit that came before them.
+        evidence: The log posterior density of the fit.
         score: The sum of the runs' leave-one-out log densities, in the output's units.
         r_squared: The share of the values' variance that leave-one-out predictions explain.
         runs: How many runs there were.
@@ -38,7 +37,7 @@ class Choice(NamedTuple):
     form: Form
     point: np.ndarray
     calibration: float
-    forecast: float
+    evidence: float
     score: float
     r_squared: float
     runs: int
@@ -51,9 +50,9 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, flat: np.ndarray) -> "Choice":
         """The inverse of `flat`."""
-        kind, floor, ceiling, accident, calibration, forecast, score, fit, runs, outline = flat[:10]
+        kind, floor, ceiling, accident, calibration, evidence, score, fit, runs, outline = flat[:10]
         form = Form(int(kind), bool(floor), bool(ceiling), float(accident))
-        return cls(form, flat[10:], calibration, forecast, score, fit, int(runs), outline)
+        return cls(form, flat[10:], calibration, evidence, score, fit, int(runs), outline)
 
 
 class Choices(NamedTuple):
@@ -74,14 +73,6 @@ class Choices(NamedTuple):
         """The inverse of `of`."""
         flats = np.split(self.numbers, self.ends)[:-1]
         return dict(zip(self.names.tolist(), map(Choice.of, flats), strict=True))
-
-
-def _misses(data: fitting.Training, found: fitting.Fit) -> np.ndarray:
-    """Each run's standardised residual. That of a censored run is how far its prediction lay on the
-    wrong side of the edge, or NaN if it lay on the right side and so tests nothing."""
-    wrong = -special.ndtri(np.exp(np.minimum(np.asarray(found.scores, float), 0)))
-    censored = np.where(wrong > 0, wrong, np.nan)[:, None]
-    return np.where(data.sides[:, None] != 0, censored, np.asarray(found.residuals))
 
 
 @dataclass
@@ -144,9 +135,9 @@ class Selector:
             hidden = np.zeros(len(data.mask), bool)
             hidden[: len(fold)] = (fold % FOLDS == index) & (len(fold) > 2 * FOLDS)
             found = self._fit(sample, best.form, data, best.point, EVALUATIONS // 2, hidden)
-            residuals[hidden] = _misses(data, found)[hidden]
+            residuals[hidden] = found.residuals[hidden]
             points.append(np.asarray(found.point))
-        calibration = max(self._calibration(sample, data, residuals), best.forecast)
+        calibration = self._calibration(sample, data, residuals)
         members = [best._replace(point=p, calibration=calibration) for p in (best.point, *points)]
         self.chosen |= dict(zip((name, *names), members, strict=True))
         return members
@@ -182,10 +173,9 @@ class Selector:
         """The best of some fits for each form, by the evidence; and of those, the best predictor.
 
         A fresh start always competes with the last fit, so that a bad one does not persist. Forms
-        are compared on the runs that none of them censors, as a chance and a density do not
-        compare.
+        are compared on the runs that none censors, since a chance and a density do not compare.
         """
-        runs, sample, best = len(np.unique(sample.runs)), self._thinned(sample), []
+        sample, best = self._thinned(sample), []
         for form in options:
             data = self._training(sample, form)
             starts: list[np.ndarray | None] = [None] * (1 + (last is None))
@@ -207,45 +197,24 @@ class Selector:
 
         form, data, found = max(best, key=lambda entry: scores(*entry[1:])[compared].sum())
         observed, predicted = data.positions[data.mask], np.asarray(found.predicted)[data.mask]
-        spread, forecast = observed.var(axis=0).sum(), self._forecast(sample, last, runs)
+        spread = observed.var(axis=0).sum()
         return Choice(
             form=form,
             point=np.asarray(found.point),
-            calibration=max(self._calibration(sample, data, _misses(data, found)), forecast),
-            forecast=forecast,
+            calibration=self._calibration(sample, data, np.asarray(found.residuals)),
+            evidence=float(found.evidence),
             score=float(scores(data, found).sum()),
             r_squared=1 - ((observed - predicted) ** 2).mean(axis=0).sum() / (spread or 1.0),
             runs=0,
             outline=0.0,
         )
 
-    def _forecast(self, sample: Sample, last: Choice | None, runs: int) -> float:
-        """The calibration that the runs since the ``last`` fit ask of its hyperparameters.
-
-        A fit with many parameters can predict every run that it has seen, even one that is left out
-        afterwards. Only runs that came later are a fair test.
-        """
-        if last is None or not 0 < last.runs <= runs:
-            return 1.0
-        order = np.unique(sample.runs, return_inverse=True)[1]
-        data = self._training(sample, last.form)
-        new = np.zeros(len(data.mask), bool)
-        new[: len(order)] = order >= last.runs / runs * (order.max() + 1)
-        if new.sum() < FEWEST_TESTS:
-            return last.forecast
-        seen = sample.take(np.flatnonzero(~new[: len(order)]))
-        mean, deviation = forms.prior(seen, last.form, self.without)
-        found = fitting.fit(data, new, mean, deviation, last.point, 1)
-        return self._calibration(sample, data._replace(mask=new), _misses(data, found), 0)
-
-    def _calibration(
-        self, sample: Sample, data: fitting.Training, residuals: np.ndarray, early: float = 0.5
-    ) -> float:
+    def _calibration(self, sample: Sample, data: fitting.Training, residuals: np.ndarray) -> float:
         """Later runs of the dearest level lie where the answer is, so their errors count."""
         dearest = (data.inputs[:, sample.roles == LEVEL] < 0).all(axis=1)
-        rows = np.flatnonzero(data.mask & ~np.isnan(residuals[:, 0]) & dearest)
+        rows = np.flatnonzero(data.mask & (data.sides == 0) & dearest)
         if "calibration" in self.without or not len(rows) or data.link.kind >= links.STEP:
             return 1.0
-        later = rows[sample.runs[rows] >= np.quantile(sample.runs[rows], early)]
+        later = rows[sample.runs[rows] >= np.median(sample.runs[rows])]
         sizes = np.abs(np.nan_to_num(residuals[later]))
         return max(1.0, float(np.quantile(sizes, CHECKED_SHARE)) / NORMAL_QUANTILE)

@@ -17,7 +17,7 @@ from ovsjax.program.arguments import Rows
 from ovsjax.program.formulas import Program, Scenes
 from ovsjax.solve.objective import Appraisal, Attitude
 
-FAILURE_MARGIN = 0.55
+FAILURE_MARGIN = 0.75
 """The margin from failing runs as a share of that from a limit. Successes show only a sign, and so
 never put a point many deviations inside."""
 

@@ -11,6 +11,7 @@ from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Answer, Evaluation, Reliability, Rival, ruled_out_note
 from ovsjax.methods.base import Situation
 from ovsjax.methods.pooled import figures, notes, searches, starts
+from ovsjax.methods.pooled.checks import checked
 from ovsjax.methods.pooled.engine import Settings, cautions
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.methods.pooled.queries import Model, Optimum, Scope
@@ -26,7 +27,7 @@ from ovsjax.solve.searching import CASES
 RUNNERS_UP, SEARCHES = 4, 3
 SURE_ENOUGH = 0.9
 """A margin will do once the policy has the required reliability on this share of the paths."""
-SAVED_FORM = 3
+SAVED_FORM = 4
 """Raise this whenever a change to the model would give saved arrays another meaning."""
 
 
@@ -56,14 +57,15 @@ def conclude(model: Model) -> Answer:
     cost, interval = figures.under_best_y(engine, policy, gaps)
     own = Optimum(x, model.recipe(x).anchors.y, True, 0.0)
     rivals = [_rival(model, o, own) for o in others if o.feasible and (o.x != x).any()]
+    kept, doubts = checked(model, policy.kept)
     answer = Answer(
         x=x,
         cost=cost,
         interval=interval,
         decide=partial(model.decide, x),
         rivals=tuple(sorted(rivals, key=lambda rival: rival.excess)[:RUNNERS_UP]),
-        notes=(*said, *notes.on_model(model, x, y), *ruled_out_note(problem, *ruled_out)),
-        reliability=policy.kept,
+        notes=(*doubts, *said, *notes.on_model(model, x, y), *ruled_out_note(problem, *ruled_out)),
+        reliability=kept,
         policy=(policy.cost, *policy.interval),
         saving=today and today.less(policy),
     )

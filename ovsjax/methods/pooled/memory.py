@@ -48,6 +48,7 @@ class Memory(NamedTuple):
         solved: The incumbent's scenarios and ``y``.
         hardest: The scenarios in which its limits were hardest to keep.
         multipliers: The prices of its limits on a mean over scenarios.
+        checks: The hashes of the questions that tried an incumbent where it was sure of the limits.
     """
 
     choices: Choices
@@ -57,10 +58,12 @@ class Memory(NamedTuple):
     solved: Anchors
     hardest: Draws
     multipliers: np.ndarray
+    checks: np.ndarray
 
     @classmethod
     def blank(cls, problem: Problem) -> "Memory":
         """Before any run."""
         x, y, xi, _ = Points.empty(problem)
         gaps = np.full(STEADY_STEPS, np.inf)
-        return cls(Choices(), x, np.array(np.nan), gaps, Anchors(xi.features, y), xi, np.zeros(0))
+        solved, checks = Anchors(xi.features, y), np.zeros(0, np.uint64)
+        return cls(Choices(), x, np.array(np.nan), gaps, solved, xi, np.zeros(0), checks)

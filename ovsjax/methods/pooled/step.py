@@ -19,6 +19,8 @@ from ovsjax.solve.searching import Found, Group, allowed_x, allowed_y, key_of, p
 
 SCENARIOS, HARD_SCENARIOS = 12, 2
 RIVALS, MOST_RIVALS = 4, 16
+CHECKED_SHARE = 0.15
+"""The share of runs that try the incumbent, if single runs have limits to keep."""
 MOST_RUNS, MOST_PENDING = 64, 32
 """Runs that one step plans, and runs still out that it allows for."""
 
@@ -95,10 +97,35 @@ def step(
         solved=Anchors.of(scenes, best.y),
         hardest=xi.take(np.argsort(-hardness, kind="stable")[:HARD_SCENARIOS]),
         multipliers=best.prices.multipliers,
+        checks=memory.checks,
     )
-    chosen = _chosen(rng, engine, contest, paths, (targets, worths), size, remaining)
+    checks = _checks(rng, engine, contest, best, size)
+    chosen = _chosen(rng, engine, contest, paths, (targets, worths), size - checks.size, remaining)
+    chosen = join_points([checks, chosen])
     y, found = allowed_y(problem, chosen.x, chosen.xi, chosen.y, engine.pool[:16], QUICK)
-    return memory, chosen._replace(y=y).take(found)
+    chosen = chosen._replace(y=y)
+    # By the values that a run will have, since those are what its hash is later made from.
+    first, second = problem.first, problem.second
+    stated = Points(
+        first.encode(first.records(chosen.x)), second.encode(second.records(y)), chosen.xi
+    )
+    memory = memory._replace(checks=np.append(memory.checks, stated.ids()[: checks.size]))
+    return memory, chosen.take(found)
+
+
+def _checks(
+    rng: np.random.Generator, engine: Engine, contest: Contest, best: Found, size: int
+) -> Points:
+    """Some of ``size`` runs, for the incumbent in random scenarios where it is sure of the limits.
+
+    The acquisition never picks a run that the model is sure of, so without these a search could go
+    on exploiting an error of the model that nothing reveals.
+    """
+    problem, odds = engine.problem, contest.weights * (best.breach == 0)
+    shown = any(b.mean_over is None for b in problem.outputs.bounds)
+    count = min(rng.binomial(size, CHECKED_SHARE * shown), np.count_nonzero(odds))
+    rows = rng.choice(len(odds), count, replace=False, p=odds / odds.sum()) if count else slice(0)
+    return engine.learner.runs.observations.unasked(contest.points().take(rows))
 
 
 def _scenarios(rng: np.random.Generator, engine: Engine, memory: Memory) -> Weighted:
@@ -233,7 +260,7 @@ def _chosen(
             ),
             acquisition.Candidates(signal, noise, padded(costs, runs), np.bool_(problem.noisy)),
             np.pad(open_to, [(0, rivals - len(worths)), (0, runs - points.size)]),
-            padded(turns, MOST_RUNS + MOST_PENDING),
+            np.pad(turns, (0, MOST_RUNS + MOST_PENDING - len(turns))),
             np.int64(len(turns)),
         )
     )
