@@ -1,6 +1,7 @@
 """Limits on outputs of every shape. All are called ``cover``, so that they share compiled code."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -190,3 +191,15 @@ def test_a_finite_problem_is_exact(reliability, size):
 def test_other_methods_refuse_limits():
     with pytest.raises(ovs.OvsError, match="cannot keep limits"):
         driver.init(KEY, covering(), budget=50, method="global-local")
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_runs_that_tried_the_incumbent_overrule_a_model_that_they_refute(history, broken):
+    """The last runs are named as checks: all that broke the limit, or all that kept it."""
+    state = ovs.Study(covering(), budget=0, history=history).result().state
+    rows = [run.id for run in state.runs[30:] if (run.outputs["cover"] < 1) == broken]
+    memory = state.plan.memory._replace(checks=state.observations.ids[rows])
+    answer = driver.recommend(KEY, replace(state, plan=state.plan._replace(memory=memory)))
+    assert len(rows) >= 4
+    assert (answer.feasible, answer.reliability > 0.9) == (not broken, not broken)
+    assert ("broke one" in " ".join(answer.notes)) == broken
