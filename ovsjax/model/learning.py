@@ -37,7 +37,7 @@ class Runs(NamedTuple):
     Attributes:
         observations: The study's runs.
         rows: Those that are back, and that there is room for.
-        outputs: Their modelled outputs, with NaN where one is missing.
+        outputs: Their modelled outputs, with NaN where one is missing. A lone profit is negated.
         bounds: The bounds on those outputs.
     """
 
@@ -62,7 +62,7 @@ class Runs(NamedTuple):
             order = np.concatenate([order[status[order] == OK][:1], order])
             rows = np.unique(order[: most + (order[0] in order[1 : most + 1])])
         if not problem.modelled:
-            return cls(observations, rows, {COST: problem.sign * observations.cost[rows]}, ())
+            return cls(observations, rows, {COST: observations.cost[rows]}, ())
         inputs = _inputs(problem, observations, rows)
         return cls(
             observations,

@@ -116,7 +116,7 @@ class Compiler:
         """All the formulas, at the precision of the scope that first asks for them."""
         problem = self.problem
         return Program(
-            first_cost=self._number(problem.first_cost, "first_cost", "number", 1),
+            first_cost=self._number(_first_cost(problem), "first_cost", "number", 1),
             second_cost=self._number(problem.second_cost, "second_cost", "number", 4),
             first=self._declared(problem.first_feasible, problem.first_equal, 1),
             second=self.second,
@@ -196,6 +196,17 @@ class Compiler:
         )
         flags += (True,) * (len(sizes) - len(flags))
         return Declared(test, residuals, flags, tuple(scales.tolist()), bool(unexplained.any()))
+
+
+def is_mirrored(problem: Problem) -> bool:
+    """Whether the simulator returns a lone profit, which is modelled as its negative."""
+    return problem.sign < 0 and not problem.modelled
+
+
+def _first_cost(problem: Problem) -> Callable[..., Any] | None:
+    """In the same sign as the modelled outputs."""
+    stated = problem.first_cost
+    return (lambda x: -1 * stated(x)) if stated is not None and is_mirrored(problem) else stated
 
 
 def _resized(

@@ -21,7 +21,7 @@ from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.feasibility.regions import probes
 from ovsjax.problem.observations import OK, Points
 from ovsjax.problem.outputs.modelled import COST
-from ovsjax.program.formulas import OUTCOMES, Compiler, Scenes
+from ovsjax.program.formulas import OUTCOMES, Compiler, Scenes, is_mirrored
 from ovsjax.solve import searching
 from ovsjax.solve.landscape import End, Margins, Paths, Surface, draw
 from ovsjax.solve.objective import Attitude, Prices
@@ -147,7 +147,7 @@ class Engine:
         """What the solver's second-stage costs are measured from."""
         if self.problem.second_cost is not None:
             return 0.0
-        return self.problem.sign * float(_low(self.learner, COST)[0])
+        return float(np.sign(self.surface.scale) * _low(self.learner, COST)[0])
 
     @cached_property
     def thrift(self) -> int:
@@ -215,7 +215,10 @@ class Engine:
                 lambda p, s=start: searching.padded(p[s : s + DRAWN_TOGETHER], DRAWN_TOGETHER), rows
             )
             pages.append(draw(self.surfaces[member], *page))
-        return jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[: len(x)], *pages)
+        found = jax.tree.map(lambda *parts: np.concatenate(parts, dtype=float)[: len(x)], *pages)
+        if is_mirrored(self.problem):
+            return found._replace(values={COST: -found.values[COST]})
+        return found
 
 
 def cautions(problem: Problem) -> list[float]:
@@ -279,12 +282,12 @@ def _surface_parts(
     allowance = 1 - problem.reliability
     noise = min(float(special.ndtri(1 - within * allowance)), 3.0) if scattered else CAUTION
     averaged = sum(runs.outputs[b.output][0].size for b in bounds if b.mean_over == "scenarios")
-    risk = problem.risk
+    risk, sign = problem.risk, 1.0 if is_mirrored(problem) else problem.sign
     parts = {
         "levels": tuple(
             np.zeros(1) if callable(b.end) else b.end - _low(learner, b.output) for b in bounds
         ),
-        "scale": np.float64(problem.sign * _cost_spread(problem, learner)),
+        "scale": np.float64(sign * _cost_spread(problem, learner)),
         "margins": Margins(
             model=np.float64(cautions(problem)[0]),
             rough=np.float64(noise if hidden else CAUTION),

@@ -12,7 +12,7 @@ from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.searches import Recipe
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.program.formulas import Scenes
+from ovsjax.program.formulas import Scenes, is_mirrored
 from ovsjax.program.lowering import float_type
 from ovsjax.solve import efforts
 from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
@@ -235,7 +235,8 @@ def leave_one_out(engine: Engine) -> LeaveOneOut:
                 own = jax.tree.map(
                     lambda a, i=index: np.asarray(a, float)[i], (block.left_out, block.link)
                 )
-                guesses[output.name] = own[0][:, at] * own[1].span + own[1].low
+                values = own[0][:, at] * own[1].span + own[1].low
+                guesses[output.name] = -values if is_mirrored(problem) else values
     inputs = problem.first.decode(x.clip(0, 1)), problem.second.decode(y.clip(0, 1)), xi.columns
 
     def cost(moved: str | None, end: int) -> np.ndarray:
