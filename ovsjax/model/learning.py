@@ -25,6 +25,7 @@ STEP_ROWS = 256
 """The most steps of schedules in a process. A search's time grows with their square."""
 POOR_STEPS = 0.9
 """A model of steps that explains less than this must compete with a model of whole runs."""
+FEWEST_APART = 3
 PATTERN = 3.0
 """The log odds by which a pattern must beat pure chance before failures count as more than that."""
 FARTHEST = 1e9
@@ -262,10 +263,13 @@ class Learner:
         if not far.any():
             return self._kept(Output(name, whole.name), whole)
         ordinary = self._process(name, "ordinary", rows[~far], values[~far])
-        gate = self._gate(f"gate {name}", rows, far)
+        offsets = (values[far] - np.median(values[~far])).reshape(far.sum(), -1)
+        offsets = offsets[np.arange(len(offsets)), np.abs(offsets).argmax(axis=1)]
+        # A region of its own needs some runs, and they lie on one side of the others.
+        alike = len(offsets) >= FEWEST_APART and abs(np.sign(offsets).sum()) == len(offsets)
+        gate = self._gate(f"gate {name}", rows, far) if alike else None
         # Ordinary values must be predicted better by more than it takes to code the others.
-        distances = np.abs(values[far] - np.median(values[~far])).reshape(far.sum(), -1).max(axis=1)
-        repeats = np.unique(distances, return_counts=True)
+        repeats = np.unique(np.abs(offsets), return_counts=True)
         cost = np.log(10 * repeats[0][repeats[1] == 1]).sum()
         cost -= gate.choice.score if gate else far.sum() * (np.log(far.mean()) - 1)
         share = len(ordinary.sample.runs) / len(whole.sample.runs)

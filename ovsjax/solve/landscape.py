@@ -17,10 +17,6 @@ from ovsjax.program.arguments import Rows
 from ovsjax.program.formulas import Program, Scenes
 from ovsjax.solve.objective import Appraisal, Attitude
 
-FAILURE_MARGIN = 0.75
-"""The margin from failing runs as a share of that from a limit. Successes show only a sign, and so
-never put a point many deviations inside."""
-
 
 class End(NamedTuple):
     """A bound without its level: the ``output``, the ``side``, and what it is a mean over."""
@@ -154,8 +150,7 @@ class Surface:
             variance += margins.rough**2 * own.rough * (whole | (margins.rough < margins.model))
             parts.append(own.draws.mean(axis=1) + jnp.sqrt(variance + 1e-18))
         if FAILURE in found:  # Where failure is sure, no decision gains by being less sure.
-            near = own.draws.mean(axis=1) + FAILURE_MARGIN * jnp.sqrt(variance + 1e-18)
-            parts[-1] = 0.1 * jnp.tanh(near / jnp.sqrt(variance + 1e-2))
+            parts[-1] = 0.1 * jnp.tanh(parts[-1] / jnp.sqrt(variance + 1e-2))
         excess = _kept_in_most(
             jnp.hstack(parts).reshape(count, outcomes, -1), scenes.weights, margins.outcomes
         )

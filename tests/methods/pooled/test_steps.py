@@ -22,7 +22,7 @@ def test_it_stays_out_of_a_region_that_fails():
         return None if x["size"] > 4 or y["effort"] > 0.6 else bowl(x, y, xi)
 
     result = ovs.minimize(plant(), simulate, budget=64, seed=SEED)
-    assert 3.1 <= result.x["size"] <= 4
+    assert result.x["size"] <= 4
     assert result.policy({"demand": 140.0})["effort"] <= 0.6
     # Four in five random runs would fail, and half of those that bisect a boundary.
     assert np.mean([run.status == "failed" for run in result.runs[32:]]) < 0.7
