@@ -123,7 +123,7 @@ def _checks(
     """
     problem, odds = engine.problem, contest.weights * (best.breach == 0)
     shown = any(b.mean_over is None for b in problem.outputs.bounds)
-    count = min(rng.binomial(size, CHECKED_SHARE * shown), np.count_nonzero(odds))
+    count = min(int(rng.binomial(size, CHECKED_SHARE * shown)), int(np.count_nonzero(odds)))
     rows = rng.choice(len(odds), count, replace=False, p=odds / odds.sum()) if count else slice(0)
     return engine.learner.runs.observations.unasked(contest.points().take(rows))
 
