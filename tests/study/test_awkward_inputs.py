@@ -89,7 +89,6 @@ def test_a_variable_with_one_value_and_a_column_that_never_changes(method):
 def test_a_smooth_study_long_past_convergence_stays_sound_and_compiles_no_more(method):
     """Each new array shape keeps a compiled function in memory, so their number must level off."""
     problem = toy.problem(scenarios=ANY_DEMAND, first_cost=None)
-    method = ovs.Pooled(max_points=64) if method == "pooled" else method
     study = ovs.Study(problem, budget=2000, method=method)
     compiled = []
     while runs := study.ask(100):
