@@ -32,7 +32,6 @@ SEALED: frozenset[str] = frozenset(
         "generated-c",
         "generated-d",
         # On third-party simulators
-        "simopt",
         "pybamm",
         "pysam",
         "pandapipes",
