@@ -35,6 +35,9 @@ SEALED: frozenset[str] = frozenset(
         "pybamm",
         "pysam",
         "pandapipes",
+        "simpy",
+        "eon",
+        "gillespy2",
     ]
 )
 
@@ -174,6 +177,12 @@ _SIMULATORS = [
           about="A gas ring's pipes and supplies in pandapipes, with 17 inputs and a limit"),
     Entry("hydro-day", "pywr", "simulators.hydro:hydro_day", budget=150,
           about="A dam's size and 24 hourly releases in Pywr. The hours interact"),
+    Entry("grain-intake", "simpy", "simulators.grain:grain_intake", budget=150,
+          about="A grain elevator in SimPy. Noisy, with a limit on a mean"),
+    Entry("care-home", "eon", "simulators.outbreak:care_home", budget=150,
+          about="An outbreak in EoN. Noisy, with a limit on a chance"),
+    Entry("greenhouse", "gillespy2", "simulators.pests:greenhouse", budget=150,
+          about="Pest control in GillesPy2. One noisy cost"),
 ]  # fmt: skip
 
 ENTRIES = {entry.name: entry for entry in (*_FORMULAS, *_SIMULATORS)}

@@ -22,6 +22,9 @@ NAMES = (
     "solar-tilt",
     "gas-grid",
     "hydro-day",
+    "grain-intake",
+    "care-home",
+    "greenhouse",
 )
 
 

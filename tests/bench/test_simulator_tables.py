@@ -4,9 +4,20 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import integrate, special
 
-from bench.problems.simulators import calls, contamination, gas, hydro, storm, table, wind
+from bench.problems.simulators import (
+    calls,
+    contamination,
+    gas,
+    grain,
+    hydro,
+    outbreak,
+    pests,
+    storm,
+    table,
+    wind,
+)
 
 
 def erlang_a(agents, rate, handling):
@@ -130,6 +141,78 @@ def test_an_hour_at_the_dam_conserves_water_and_gives_its_potential_energy():
     np.testing.assert_array_equal(out["after"], np.minimum((there - flow) / hydro.UNIT, at["pond"]))
     megawatts = 9.81e-3 * hydro.EFFICIENCY * flow * hydro.head_m(at["stored"])
     np.testing.assert_allclose(out["energy_mwh"], megawatts, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("trucks", "moisture", "crews", "fired", "bin_t"),
+    [(30, 18, 1, 7, 600), (50, 20, 2, 4, 300), (40, 23, 3, 3, 100)],
+)
+def test_the_elevator_s_waits_are_those_of_a_queue_s_recursion(
+    trucks, moisture, crews, fired, bin_t
+):
+    rng, room = np.random.default_rng(1), int(bin_t / grain.LOAD_T)
+    drying, days = grain.drying_hours(moisture, fired), []
+    for _ in range(300):
+        arrivals = np.sort(rng.uniform(0, grain.OPEN_HOURS, rng.poisson(trucks)))
+        tipping = rng.gamma(grain.TIP_SHAPE, grain.TIP_HOURS / grain.TIP_SHAPE, len(arrivals))
+        # The k-th load to be tipped enters the bin once the dryer has taken load k - room.
+        at_pits, left, taken = (arrivals + tipping)[:crews].tolist(), [], []
+        for k in range(len(arrivals)):
+            at_pits.sort()
+            left.append(max(at_pits.pop(0), taken[k - room] if k >= room else 0))
+            taken.append(max(left[-1], taken[-1] + drying if taken else 0))
+            if k + crews < len(arrivals):
+                at_pits.append(max(arrivals[k + crews], left[-1]) + tipping[k + crews])
+        late = max(taken[-1] + drying - grain.OPEN_HOURS, 0)
+        days.append((60 * np.mean(left - arrivals - tipping), late))
+    at = {"trucks": trucks, "moisture": moisture, "crews": crews, "fired": fired, "bin_t": bin_t}
+    out = table.load("grain-intake").mean("replication").at(at)
+    for name, values in zip(("wait_min", "late_hours"), np.transpose(days), strict=True):
+        assert abs(out[name] - values.mean()) < 3 * values.std() / np.sqrt(grain.REPLICATIONS)
+
+
+@pytest.mark.parametrize(
+    ("exposure", "closure", "tests", "immune", "imported"),
+    [(0, 0, 0, 0.2, 1), (4, 0, 1, 0.3, 3), (3, 1, 2, 0.4, 2), (4, 2, 0, 0.6, 3)],
+)
+def test_an_outbreak_s_size_is_that_of_a_chain_of_generations(
+    exposure, closure, tests, immune, imported
+):
+    rng, residents = np.random.default_rng(1), outbreak.WINGS * outbreak.WING_SIZE
+    order = rng.permuted(np.tile(np.arange(residents), (2000, 1)), axis=1)
+    wings = np.kron(np.eye(outbreak.WINGS), np.ones((outbreak.WING_SIZE,) * 2))
+    within, between = outbreak.MIXING[closure]
+    rates = np.where(wings, within * outbreak.WING_RATE, between * outbreak.HOME_RATE)
+    days = rng.exponential(1 / (outbreak.RECOVERY + outbreak.SENSITIVITY * tests / 7), order.shape)
+    ill = fresh = order < imported
+    while fresh.any():
+        dose = (fresh * days) @ rates * outbreak.STEP**exposure
+        fresh = (rng.exponential(size=order.shape) < dose) & ~ill
+        fresh &= order < round(residents * (1 - immune))
+        ill = ill | fresh
+    at = {"exposure": exposure, "closure": closure, "tests": tests, "immune": immune}
+    out = table.load("care-home").mean("replication").at(at | {"imported": imported})
+    cases = ill.sum(axis=1)
+    for name, values in {"cases": cases, "contained": cases <= outbreak.MOST_CASES}.items():
+        assert abs(out[name] - values.mean()) < 3 * values.std() / np.sqrt(outbreak.REPLICATIONS)
+
+
+@pytest.mark.parametrize(("bankers", "release", "sprays"), [(0, 0, 0), (0, 0, 2), (3, 9, 1)])
+def test_many_pests_spoil_what_the_rate_equations_say(bankers, release, sprays):
+    growth, hosted = 0.13, pests.BANKER_YIELD * bankers
+
+    def rates(_, state):
+        pest, predator, _ = state
+        eaten = pests.ATTACK * pest * predator
+        net = growth * (1 - pest / pests.CROWD) - pests.SPRAY_KILLS["pests"] * sprays
+        lost = (pests.LOSS + pests.SPRAY_KILLS["predators"] * sprays) * predator
+        gained = hosted + release / 7 + pests.CONVERSION * eaten
+        return 8 * pests.ARRIVALS + net * pest - eaten, gained - lost, pests.DAMAGE * pest
+
+    spoilt = integrate.solve_ivp(rates, (0, pests.DAYS), [0, hosted / pests.LOSS, 0]).y[2, -1]
+    at = {"influx": 3, "growth": growth, "bankers": bankers, "release": release, "sprays": sprays}
+    out = table.load("greenhouse").mean("replication").at(at)
+    assert out["spoilt"] == pytest.approx(spoilt, rel=0.08)
 
 
 def test_a_table_keeps_zeros_failures_and_small_values(tmp_path, monkeypatch):

@@ -7,12 +7,14 @@ import pytest
 from scipy import optimize
 from scipy.sparse import csgraph
 
-from bench.problems import listing, registry
+from bench.problems import listing, naive, registry
 from bench.problems.simulators import burner, table
 
 NAMES = [name for name, e in registry.ENTRIES.items() if e.builder.startswith("simulators.")]
 SCHEDULES = ["burner-day", "hydro-day"]
 COUPLED = ["call-centre-year"]
+WIDE_GAP = ["grain-intake", "care-home", "greenhouse"]
+NOISY = ["call-centre", "inventory", "contamination", "dual-sourcing", *WIDE_GAP]
 
 
 def all_points(space):
@@ -63,6 +65,13 @@ def test_the_best_x_is_interior_and_today_s_practice_keeps_the_limits_at_a_highe
     assert case.regret(case.total(case.baseline.x, today)) > 3
 
 
+@pytest.mark.parametrize("name", WIDE_GAP)
+def test_no_fixed_y_comes_within_five_percent_of_the_optimum(name):
+    case = registry.load(name)
+    assert naive.cost(name) == pytest.approx(naive.cost_of(case, naive.search(case)))
+    assert case.regret(naive.cost(name)) >= 5
+
+
 def test_a_limit_over_scenarios_costs_what_an_integer_program_says():
     case = registry.load("call-centre-year")
 
@@ -91,7 +100,7 @@ def test_a_forecast_costs_more_than_knowing_the_calls():
     assert knowing.optimum < 0.99 * case.optimum
 
 
-@pytest.mark.parametrize("name", ["call-centre", "inventory", "contamination", "dual-sourcing"])
+@pytest.mark.parametrize("name", NOISY)
 def test_noisy_runs_average_to_the_exact_outputs(name):
     case, rng = registry.load(name), np.random.default_rng(0)
     (y,) = case.problem.second.records(np.full((1, case.problem.second.dimensions), 0.2))
