@@ -2,7 +2,8 @@
 
 Every method gets the same box and the same number of replications. Its answer is then scored on
 fresh replications, which are the same for all answers. Each study is saved when it ends, and a
-later call goes on from there. This needs the extras ``bench`` and ``tabulate``.
+later call goes on from there. Shards can share a folder. This needs the extras ``bench`` and
+``tabulate``.
 
 Facility sizing limits the chance of a stockout, which ovsjax is told as a limit on a mean. The two
 peers cannot take such a limit. They pay a penalty for each stockout instead, at the price that puts
@@ -10,9 +11,11 @@ their optimum on the limit.
 """
 
 import argparse
+import functools
 import itertools
 import json
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,10 +25,11 @@ from simopt.base import Objective, RepResult, Solution
 from simopt.models import dynamnews, facilitysizing, ironore, san
 from simopt.solvers.astrodf import ASTRODF
 
-from bench.harness import machine
+from bench.harness import jobs, machine, releases
+from bench.harness.records import append_line
 from bench.peers import comparison
 
-RESULTS = Path(__file__).parent / "results"
+FILE, SEEDS, BUDGET = "one-stage.jsonl", range(5), 300
 SCORING_STREAM, FIRST_STUDY_STREAM = 0, 3  # of SimOpt's generator
 
 
@@ -143,7 +147,7 @@ def ovsjax(task: Task, budget: int, seed: int) -> Any:
         (cost,), (excess,) = replications(task, point, FIRST_STUDY_STREAM + seed, first=next(runs))
         return {"cost": float(cost), "excess": float(excess)}
 
-    best = ovs.minimize(problem, simulate, budget=budget, seed=seed).x
+    best = ovs.minimize(problem, simulate, budget=budget, seed=seed, progress=False).x
     return [best[name] for name in names]
 
 
@@ -163,37 +167,47 @@ def score(task: Task, x: Any) -> dict[str, Any]:
     return row
 
 
-def _key(row: dict[str, Any]) -> tuple:
-    return row["problem"], row["budget"], row["method"], row["seed"]
-
-
 def _generators(stream: int, substreams: range, replication: int = 0) -> list[MRG32k3a]:
     return [MRG32k3a(s_ss_sss_index=[stream, substream, replication]) for substream in substreams]
 
 
-def main() -> None:
+def _stored(file: Path) -> list[dict[str, Any]]:
+    lines = file.read_text().splitlines() if file.exists() else []
+    return [json.loads(line) for line in lines if line.endswith("}")]
+
+
+def _study(job: jobs.Job) -> dict[str, Any]:
+    task, start = TASKS[job.problem], time.process_time()
+    x = METHODS[job.method](task, job.budgets[-1], job.seed)
+    seconds = round(time.process_time() - start, 1)
+    return score(task, x) | {"seconds": seconds}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="+", choices=TASKS, default=list(TASKS))
-    parser.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--budget", type=int, default=300)
-    parser.add_argument("--out", type=Path, default=RESULTS, help="the folder for the results")
-    options = parser.parse_args()
+    add = parser.add_argument
+    add("--problems", nargs="+", choices=TASKS, default=list(TASKS))
+    add("--methods", nargs="*", choices=METHODS, default=list(METHODS))
+    add("--budget", type=int, default=BUDGET)
+    jobs.add_sharing(parser)
+    options = parser.parse_args(arguments)
     options.out.mkdir(parents=True, exist_ok=True)
-    file = options.out / "one-stage.jsonl"
-    rows = list(map(json.loads, file.read_text().splitlines())) if file.exists() else []
-    for seed, name, method in itertools.product(
-        range(options.seeds), options.problems, options.methods
-    ):
-        row = {"problem": name, "budget": options.budget, "method": method, "seed": seed}
-        if _key(row) not in map(_key, rows):
-            row |= score(TASKS[name], METHODS[method](TASKS[name], options.budget, seed))
-            row["commit"] = machine.commit()
-            rows.append(row | {"machine": machine.describe(("simoptlib", "optuna", "jax"))})
-            with file.open("a") as stream:
-                stream.write(json.dumps(rows[-1]) + "\n")
-    print(comparison.one_stage(rows))
+    file, commit, failures = options.out / FILE, machine.commit(), 0
+    source = {"commit": commit, "machine": machine.describe(("simoptlib", "optuna", "jax"))}
+    budgets = dict.fromkeys(options.problems, (options.budget,))
+    wanted = jobs.crossed(budgets, options.methods, options.seeds or SEEDS)
+    for job in jobs.in_shard(wanted, options.shard):
+        row = {"problem": job.problem, "budget": options.budget}
+        row |= {"method": job.method, "seed": job.seed}
+        if not any(row.items() <= stored.items() for stored in _stored(file)):
+            row |= jobs.guarded(functools.partial(_study, job))
+            failures += "error" in row
+            if "error" not in row:
+                append_line(file, json.dumps(row | source))
+    print(comparison.one_stage(_stored(file)))
+    jobs.report_failures(failures)
 
 
 if __name__ == "__main__":
+    releases.keep_compiled_code()
     main()

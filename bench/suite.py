@@ -1,25 +1,19 @@
 """The quality suite: a method on the tuning or the sealed problems, beside the last release."""
 
 import argparse
-import importlib
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bench import peers
-from bench.harness import breakdown, jobs, releases, selection, summary
+from bench import ablations, peers, problems
+from bench.harness import breakdown, jobs, releases, rules, selection, summary, times
 from bench.harness.records import RESULTS, Records
-from bench.problems.registry import Entry
+from bench.problems.registry import ENTRIES, Entry
 
 METHOD = "pooled"
 RELEASED = f"{METHOD} release={releases.RELEASE}"
 EVERY_SEED = range(10**4)
-
-
-def without(mechanism: str, method: str = METHOD) -> str:
-    """The name of the method with one mechanism switched off."""
-    return f"{method} without={mechanism}"
 
 
 def report(
@@ -49,16 +43,6 @@ def report(
     return "\n\n".join(parts)
 
 
-def _mechanisms(names: Sequence[str]) -> list[str]:
-    known = getattr(importlib.import_module("ovsjax.methods.pooled"), "MECHANISMS", ())
-    if list(names) == ["all"]:
-        return list(known)
-    for name in (part for group in names for part in group.split(",")):
-        if name not in known:
-            raise SystemExit(f"{name!r} is no mechanism. There are: {', '.join(known) or 'none'}.")
-    return list(names)
-
-
 def _commit(text: str) -> str:
     if not re.fullmatch(r"[0-9a-f]{7,40}", text):
         raise argparse.ArgumentTypeError(
@@ -72,21 +56,47 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--method", default=METHOD, help='a peer, or ours with any options: "global-local n0=20"')
     add("--without", nargs="+", default=(), metavar="NAME",
-        help="also run without each of these mechanisms, or 'all'")  # fmt: skip
+        help="also run without each mechanism, or 'all', on its planned problems")  # fmt: skip
     add("--release", type=_commit, metavar="COMMIT", help="run the package of this commit")
     add("--beside", type=Path, default=RESULTS, metavar="DIR", help="results to compare with")
     add("--validation", action="store_true", help="also score ovs.validate")
+    add("--rules", action="store_true", help=f"also score a rule of {rules.LEAVES} leaves")
+    add("--times", action="store_true", help="on the first seed, also time a policy and a report")
     return parser
+
+
+def _ablated(options: argparse.Namespace) -> dict[str, list[Entry]]:
+    """Each mechanism to switch off, with the problems that the options name, or else its plan's."""
+    named = len(options.problems) < len(ENTRIES) or options.families or options.half != "tuning"
+
+    def chosen(mechanism: str) -> list[Entry]:
+        planned = {} if named else {"problems": ablations.planned(mechanism)}
+        return selection.chosen(argparse.Namespace(**vars(options) | planned))
+
+    return {name: chosen(name) for name in ablations.mechanisms(options.without)}
+
+
+def _studies(options: argparse.Namespace, method: str, entries: Sequence[Entry]) -> list[jobs.Job]:
+    """The method's own studies, with the extras that the options ask for."""
+    seeds = selection.seeds(options)
+    if (options.rules or options.times) and (options.release or method.split()[0] != METHOD):
+        raise SystemExit(f"--rules and --times are for today's {METHOD} method.")
+    wanted = selection.studies(entries, [method], seeds, *["validation"] * options.validation)
+    if options.rules:
+        wanted = jobs.with_extra(wanted, "rule", lambda j: rules.suits(problems.load(j.problem)))
+    return jobs.with_extra(wanted, "times", lambda job: options.times and job.seed == seeds[0])
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = _parser().parse_args(arguments)
-    entries, seeds = selection.chosen(options), selection.seeds(options)
+    seeds, ablated = selection.seeds(options), _ablated(options)
+    entries = list(dict.fromkeys(entry for tried in ablated.values() for entry in tried))
+    entries = entries or selection.chosen(options)
     method = jobs.in_precision(options.method, options.precision)
     method += f" release={options.release}" if options.release else ""
-    ablations = {name: without(name, method) for name in _mechanisms(options.without)}
-    extras = ["validation"] if options.validation else []
-    wanted = selection.studies(entries, [method, *ablations.values()], seeds, *extras)
+    wanted = _studies(options, method, entries)
+    for name, tried in ablated.items():
+        wanted += selection.studies(tried, [ablations.without(name, method)], seeds)
     failures = 0
     if not options.stored and jobs.pending(wanted, options):
         if options.release and not releases.is_loaded(options.release):
@@ -95,12 +105,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
         failures = jobs.run_all(wanted, peers.run_any, options, commit=options.release)
     records = Records(options.out)
     print(report(records, method, entries, seeds, Records(options.beside)))
-    if ablations and (default := summary.cells(records, method, entries, seeds)):
-        changed = {
-            f"No {name}": summary.cells(records, ablated, entries, seeds)
-            for name, ablated in ablations.items()
-        }
-        print(f"\nPolicy regret by family, %.\n\n{breakdown.by_family(default, changed)}")
+    default = summary.cells(records, method, entries, seeds)
+    changed = {
+        name: summary.cells(records, ablations.without(name, method), tried, seeds)
+        for name, tried in ablated.items()
+    }
+    for table in (ablations.table(default, changed), rules.table(default), times.table(default)):
+        if table:
+            print(f"\n{table}")
     jobs.report_failures(failures)
 
 

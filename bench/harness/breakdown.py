@@ -1,15 +1,11 @@
-"""Tables with a line for each problem, or for each family of problems."""
+"""Tables with a line for each problem."""
 
 import statistics
-from collections.abc import Mapping
 
 from bench.harness import summary
 from bench.harness.records import Row
 from bench.harness.summary import Cells
-from bench.harness.tables import NOT_RUN, median, share, sourced
-from bench.problems.registry import ENTRIES
-
-WORSE = 1.2  # times the default's regret: a smaller change is within the noise of a few seeds
+from bench.harness.tables import median, share, sourced
 
 
 def by_problem(found: Cells, beside: Cells) -> str:
@@ -53,46 +49,3 @@ def _middle(values: list[float]) -> str:
 def short(value: float) -> str:
     """Two decimals below 1, one below 10, and none beyond."""
     return f"{value:z.{2 if abs(value) < 1 else 1 if abs(value) < 10 else 0}f}"
-
-
-def by_family(default: Cells, changed: Mapping[str, Cells]) -> str:
-    """Each family's regret by default and after each change, on the studies that both have."""
-    tried = {n: [row for found in changed.values() for row in found.get(n, ())] for n in default}
-    default = _shared(default, tried)
-    if not default:
-        return NOT_RUN
-    families: dict[str, list[str]] = {}
-    for name in default:
-        families.setdefault(ENTRIES[name].family, []).append(name)
-    lines = [
-        [family, *_changes({name: default[name] for name in names}, changed)]
-        for family, names in [*families.items(), ("All", list(default))]
-    ]
-    for title, count in (("Collapses", _collapses), ("`policy_interval` holds", _holds)):
-        lines.append([title, *map(count, [default, *changed.values()])])
-    used = (row for found in (default, *changed.values()) for row in summary.every(found))
-    return sourced(["Family", "Default", *changed], lines, used)
-
-
-def _changes(default: Cells, changed: Mapping[str, Cells]) -> list[str]:
-    texts = [short(summary.overall(default))]
-    for found in changed.values():
-        after, before = _shared(found, default), _shared(default, found)
-        ratio = summary.overall(after) / summary.overall(before) if after else None
-        text = "-" if ratio is None else f"{short(summary.overall(after))} (x{ratio:.2f})"
-        texts.append(f"**{text}**" if ratio and ratio > WORSE else text)
-    return texts
-
-
-def _shared(found: Cells, other: Cells) -> Cells:
-    seeds = {name: {row["seed"] for row in rows} for name, rows in other.items()}
-    kept = {n: [r for r in rows if r["seed"] in seeds.get(n, ())] for n, rows in found.items()}
-    return {name: rows for name, rows in kept.items() if rows}
-
-
-def _collapses(found: Cells) -> str:
-    return share(flag for rows in found.values() for flag in summary.collapses(rows))
-
-
-def _holds(found: Cells) -> str:
-    return share(summary.held(summary.every(found), "policy_interval"))

@@ -19,7 +19,8 @@ class Job:
     """One study, scored when it has spent each of ``budgets``, the last of which is its budget.
 
     ``method`` is a name followed by any options, as in ``"global-local n0=20"``. ``extras`` names
-    the costlier fields that its rows need: ``"policy"``, ``"validation"`` and ``"path"``.
+    the costlier fields that its rows need: ``"policy"``, ``"validation"``, ``"rule"``, ``"times"``
+    and ``"path"``.
     """
 
     problem: str
@@ -65,12 +66,28 @@ def crossed(budgets: Budgets, methods: Iterable[str], seeds: range, *extras: str
     ]
 
 
+def with_extra(jobs: Iterable[Job], extra: str, needs: Callable[[Job], bool]) -> list[Job]:
+    """The jobs, with one more of `Job.extras` for those that need it."""
+    return [replace(job, extras=job.extras | {extra}) if needs(job) else job for job in jobs]
+
+
+def in_shard(jobs: Iterable[Job], shard: tuple[int, int]) -> list[Job]:
+    """A shard's jobs, seed by seed.
+
+    Shards share out the problems, so that only one process compiles for each. With fewer problems
+    than shards, they share out the seeds.
+    """
+    (index, count), ordered = shard, sorted(jobs, key=lambda job: job.seed)
+    names = list(dict.fromkeys(job.problem for job in ordered))
+    if len(names) < count:
+        return [job for job in ordered if job.seed % count == index]
+    return [job for job in ordered if job.problem in names[index::count]]
+
+
 def pending(jobs: Iterable[Job], options: argparse.Namespace) -> list[Job]:
     """This shard's jobs that are not stored yet, seed by seed."""
-    records, (index, count) = Records(options.out), options.shard
-    shard = sorted(jobs, key=lambda job: job.seed)
-    shard = [job for job in shard if job.problem in options.problems and job.seed % count == index]
-    return [job for job in shard if not job.is_stored(records)]
+    records, chosen = Records(options.out), (j for j in jobs if j.problem in options.problems)
+    return [job for job in in_shard(chosen, options.shard) if not job.is_stored(records)]
 
 
 def run_all(
@@ -106,6 +123,15 @@ def run_all(
     return failures
 
 
+def guarded(measure: Callable[[], Row]) -> Row:
+    """What an extra measures, or else its error, which must not cost the study its other scores."""
+    try:
+        return measure()
+    except Exception as error:
+        traceback.print_exc()
+        return {"error": repr(error)[:ERROR_LENGTH]}
+
+
 def report_failures(count: int) -> None:
     if count:
         raise SystemExit(f"{count} of the studies failed; see the errors above.")
@@ -122,13 +148,19 @@ def parser(description: str | None, problems: Sequence[str]) -> argparse.Argumen
     add = options.add_argument
     add("--problems", nargs="+", choices=problems, default=problems, metavar="NAME",
         help=f"any of: {', '.join(problems)}")  # fmt: skip
-    add("--seeds", type=_seeds, metavar="A:B", help="seeds A to B - 1; tune on 1000 and up")
     add("--budgets", type=_budget, nargs="+", metavar="N", help="in place of the usual ones")
-    add("--out", type=Path, default=RESULTS, metavar="DIR", help="results folder to resume")
-    add("--shard", type=_shard, default=(0, 1), metavar="I/N", help="seeds equal to I modulo N")
     add("--precision", choices=("auto", "float32", "float64"), default="auto")
     add("--quick", action="store_true", help="a few seeds, and the quick problems or budgets")
+    add_sharing(options)
     return options
+
+
+def add_sharing(options: argparse.ArgumentParser) -> None:
+    """Add the options by which commands share out their studies, and resume."""
+    add = options.add_argument
+    add("--seeds", type=_seeds, metavar="A:B", help="seeds A to B - 1; tune on 1000 and up")
+    add("--out", type=Path, default=RESULTS, metavar="DIR", help="results folder to resume")
+    add("--shard", type=_shard, default=(0, 1), metavar="I/N", help="part I of N, from 0")
 
 
 def in_precision(method: str, precision: str) -> str:

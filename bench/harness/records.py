@@ -43,14 +43,11 @@ class Records:
         return {row["commit"] for rows in self._cells.values() for row in rows.values()}
 
     def append(self, row: Row) -> None:
-        """Store a row in one write, so that processes sharing the file do not interleave."""
+        """Store a row in its method's file."""
         line = json.dumps(_rounded(row), separators=(",", ":"))
         self._folder.mkdir(parents=True, exist_ok=True)
         path = self._folder / (re.sub(r"[^\w.]+", "-", row["method"]) + ".jsonl")
-        with path.open("ab+", buffering=0) as file:
-            file.seek(max(file.tell() - 1, 0))
-            lead = "" if file.read(1) in (b"", b"\n") else "\n"
-            file.write(f"{lead}{line}\n".encode())
+        append_line(path, line)
         self._remember(json.loads(line))
 
     def _remember(self, row: Row) -> None:
@@ -59,6 +56,14 @@ class Records:
         earlier = rows.get(row["seed"], {})
         same = all(earlier.get(field) == row.get(field) for field in ("x", "estimate"))
         rows[row["seed"]] = earlier | row if same else row
+
+
+def append_line(path: Path, line: str) -> None:
+    """Add a line in one write, so that processes sharing the file do not interleave."""
+    with path.open("ab+", buffering=0) as file:
+        file.seek(max(file.tell() - 1, 0))
+        lead = "" if file.read(1) in (b"", b"\n") else "\n"
+        file.write(f"{lead}{line}\n".encode())
 
 
 def _rounded(value: Any) -> Any:

@@ -29,7 +29,8 @@ class Answer:
 
     ``interval`` is for the objective at x, and ``policy_interval`` for the policy's cost.
     ``saving`` is the interval for what the policy saves on the baseline. ``claims`` holds what else
-    the search says of its answer, as fields for the stored row.
+    the search says of its answer, as fields for the stored row. ``extras`` gives the fields that
+    take more work, once the answer is timed and scored.
     """
 
     x: Values
@@ -41,6 +42,7 @@ class Answer:
     validate: Callable[[Simulator], Interval] | None = None
     trace: tuple[tuple[int, Values, float], ...] = ()
     claims: Row = field(default_factory=dict)
+    extras: Callable[[], Row] = dict
 
 
 def clocks() -> np.ndarray:
@@ -53,7 +55,7 @@ class Meter:
 
     def __init__(self, case: Case, seed: int, *, stream: int = 0) -> None:
         self._case, self._rng = case, np.random.default_rng([seed, stream, *b"noise"])
-        self.runs, self.spent, self.seconds = 0, 0.0, np.zeros(2)
+        self.runs, self.coarse_runs, self.spent, self.seconds = 0, 0, 0.0, np.zeros(2)
 
     def __call__(self, x: Values, y: Values, xi: Values, *, coarse: bool = False) -> Any:
         case, start = self._case, clocks()
@@ -63,6 +65,7 @@ class Meter:
         xi = xi or {name: column[0] for name, column in case.scenarios.items()}
         result = case.run(self._rng, x, y, xi, coarse=coarse)
         self.runs, self.spent = self.runs + 1, self.spent + cost
+        self.coarse_runs += coarse
         self.seconds += clocks() - start
         return result
 
@@ -72,13 +75,13 @@ Search = Callable[[Case, Meter, Job], Pauses]
 """Pauses at each budget of the job, to yield a function that gives the answer at that point."""
 
 
-def score_search(search: Search, job: Job) -> Iterator[Row]:
+def score_search(search: Search, job: Job, case: Case | None = None) -> Iterator[Row]:
     """Run a search, and score it at each budget as a study that ended there.
 
     Each time is stored as (CPU, wall) seconds, without the simulator's. ``seconds`` is the CPU time
-    of the search and the answer together.
+    of the search and the answer together. ``case`` stands in for the job's problem.
     """
-    case = problems.load(job.problem)
+    case = case or problems.load(job.problem)
     meter = Meter(case, job.seed)
     pauses, searching = search(case, meter, job), np.zeros(2)
     for budget in job.budgets:
@@ -98,7 +101,9 @@ def score_search(search: Search, job: Job) -> Iterator[Row]:
             "answer_time": answering.round(3).tolist(),
             "memory_mb": round(psutil.Process().memory_info().rss / 1e6),
         }
-        yield row | answer.claims | score(case, answer, job)
+        if meter.coarse_runs:
+            row["coarse_runs"] = meter.coarse_runs
+        yield row | answer.claims | score(case, answer, job) | answer.extras()
 
 
 def score(case: Case, answer: Answer, job: Job) -> Row:
@@ -123,6 +128,11 @@ def score(case: Case, answer: Answer, job: Job) -> Row:
     if "path" in job.extras:
         row["path"] = [[runs, case.objective(x)] for runs, x, _ in answer.trace]
     return row
+
+
+def score_result(case: Case, result: Any, job: Job) -> Row:
+    """`score` the x and the policy of an `ovsjax.Result`."""
+    return score(case, Answer(result.x, lambda xi: result.policy.decide(xi).y, result.cost), job)
 
 
 def of_the_gap(problem: str, row: Row) -> Row:

@@ -11,7 +11,10 @@ from typing import Any
 import jax
 
 import ovsjax as ovs
-from bench.harness.jobs import Job
+from bench import problems
+from bench.harness import coarse_forms, rules, times
+from bench.harness.compiling import warm
+from bench.harness.jobs import Job, guarded
 from bench.harness.records import Row
 from bench.harness.scoring import Answer, Meter, Pauses, score_search
 from bench.problems.case import Case, Simulator
@@ -22,12 +25,13 @@ from ovsjax.methods import resolve
 VALIDATION_RUNS = 100
 # These plan a whole round whatever is asked for, so handing it out at once only saves time.
 BATCHES = {"random-saa": 100, "dlh-gps": 100}
-STUDY_OPTIONS = ("tolerance", "baseline", "coarse", "release")
+STUDY_OPTIONS = ("tolerance", "baseline", "coarse", "release", "step")
 """Options in a method's name that are not the method's own."""
 
 
 def run_study(job: Job) -> Iterator[Row]:
-    return score_search(search, job)
+    case, form = problems.load(job.problem), _parse(job.method)[1].get("coarse")
+    return score_search(search, job, coarse_forms.changed(case, form))
 
 
 def settings(method: str) -> Any:
@@ -69,11 +73,12 @@ def search(case: Case, simulate: Meter, job: Job) -> Pauses:
                 state = driver.tell(
                     key, state, run.id, simulate(run.x, run.y, run.xi, coarse=coarse)
                 )
-        yield functools.partial(_answer, concluding, state, job.seed)
+        yield functools.partial(_answer, concluding, state, case, job)
 
 
-def _answer(key: jax.Array, state: driver.State, seed: int) -> Answer:
-    best = driver.recommend(key, state)
+def _answer(key: jax.Array, state: driver.State, case: Case, job: Job) -> Answer:
+    seed = job.seed
+    best, answering = warm(lambda: driver.recommend(key, state))
     result = ovs.Result(
         state=state, recommendation=best, stop_reason=state.stop_reason, seed=seed, store=None
     )
@@ -84,6 +89,13 @@ def _answer(key: jax.Array, state: driver.State, seed: int) -> Answer:
         return ovs.validate(
             state.problem, simulate, result, runs=VALIDATION_RUNS, seed=stream, progress=False
         ).interval
+
+    def extras() -> Row:
+        measures = {
+            "times": lambda: times.measure(result) | {"answer": answering},
+            "rule": lambda: rules.measure(case, result, job),
+        }
+        return {name: guarded(measures[name]) for name in measures if name in job.extras}
 
     claims: Row = {"converged": True} if state.stop_reason == "converged" else {}
     if state.problem.limits:
@@ -99,4 +111,5 @@ def _answer(key: jax.Array, state: driver.State, seed: int) -> Answer:
         validate=validate,
         trace=best.trace,
         claims=claims,
+        extras=extras,
     )

@@ -9,14 +9,15 @@ from typing import Any
 
 import jinja2
 
-from bench import folders, kills, questions, speed, stopping, workers
-from bench.harness import breakdown, machine, releases, selection, studies, summary
+from bench import ablations, fidelities, folders, kills, speed, stopping, workers
+from bench.harness import machine, releases, rules, selection, studies, summary
 from bench.harness.records import RESULTS, Records
 from bench.page import figures, quality
 from bench.paper import report
-from bench.peers import comparison, task
+from bench.peers import comparison, fidelity_settings, task
 from bench.problems import oracles
 from bench.problems.registry import ENTRIES
+from bench.questions import curves, plans
 
 DOCS = RESULTS.parent.parent / "docs"
 TEMPLATES = jinja2.Environment(
@@ -56,12 +57,21 @@ def _values(folder: Path, records: Records) -> dict[str, Any]:
         **{name: quality.half(records, name) for name in selection.HALVES},
         "problems": quality.problems(),
         "one_stage": _one_stage(folder / "one-stage.jsonl"),
-        "ablations": quality.ablations(records),
+        "ablations": quality.mechanisms(records),
+        "handover": quality.handover(records),
+        "rules": rules,
+        "fidelities": fidelities,
+        "fidelity_table": fidelities.table(records, quality.REPORTED_SEEDS),
+        "fidelity_peer": fidelity_settings,
         "float32": quality.float32(records),
         "validations": quality.validations(records),
         "stopping": stopping.METHOD in records.methods() and stopping.table(records),
-        "questions": {"worse": questions.WORSE, "runs": questions.COMPARED_RUNS}
-        | questions.tables(records, sealed, quality.REPORTED_SEEDS),
+        "questions": {
+            "worse": plans.WORSE,
+            "runs": plans.COMPARED_RUNS,
+            "plans": plans.table(records, sealed, quality.REPORTED_SEEDS),
+            "curves": curves.table(records, sealed, quality.REPORTED_SEEDS),
+        },
         "speed": speed.section(folder).strip(),
         "parallel": parallel and parallel | {"table": workers.table(parallel)},
         "tables": report.tables(folder),
@@ -72,7 +82,7 @@ def _values(folder: Path, records: Records) -> dict[str, Any]:
         "scored_scenarios": oracles.SCORED_SCENARIOS,
         "validation_runs": studies.VALIDATION_RUNS,
         "penalty": task.PENALTY,
-        "worse": breakdown.WORSE,
+        "worse": ablations.WORSE,
         "tolerance": stopping.TOLERANCE,
     }
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from bench import peers, suite
-from bench.harness import breakdown, jobs, releases, selection, summary
+from bench import ablations, peers, suite
+from bench.harness import breakdown, jobs, releases, rules, selection, summary, times
 from bench.harness.records import Records
 from bench.harness.summary import Cells
 from bench.harness.tables import markdown, provenance
@@ -62,14 +62,24 @@ def half(records: Records, name: str) -> dict[str, Any]:
     }
 
 
-def ablations(records: Records) -> str:
-    prefix, default = suite.without(""), _cells(records, suite.METHOD, "tuning")
+def mechanisms(records: Records) -> str:
+    prefix, default = ablations.without("", suite.METHOD), _cells(records, suite.METHOD, "tuning")
     changed = {
-        f"No {method.removeprefix(prefix)}": found
+        method.removeprefix(prefix): found
         for method in sorted(records.methods())
         if method.startswith(prefix) and (found := _cells(records, method, "tuning"))
     }
-    return breakdown.by_family(default, changed) if default and changed else ""
+    return ablations.table(default, changed)
+
+
+def handover(records: Records) -> dict[str, str]:
+    """The tables of the rules and of the times, on both halves."""
+    found = {
+        problem: rows
+        for name in selection.HALVES
+        for problem, rows in _cells(records, suite.METHOD, name).items()
+    }
+    return {"rules": rules.table(found), "times": times.table(found)}
 
 
 def float32(records: Records) -> str:

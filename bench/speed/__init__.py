@@ -11,7 +11,17 @@ from types import ModuleType
 
 from bench.harness.records import RESULTS, UNSTAMPED
 
-PARTS = ("fit", "improvement", "device", "chunks", "studies", "step", "sizes", "restart", "soak")
+PARTS = (
+    "fit",
+    "improvement",
+    "device",
+    "chunks",
+    "studies",
+    "sizes",
+    "schedule",
+    "restart",
+    "soak",
+)
 
 INTRODUCTION = """\
 ## Speed

@@ -14,11 +14,18 @@ from bench.harness.records import RESULTS
 from bench.speed.measuring import isolated, surroundings
 
 
+def _is_current(path: Path) -> bool:
+    """Whether the file comes from this commit. Uncommitted changes have no name to tell by."""
+    stored = json.loads(path.read_text()).get("commit", "") if path.exists() else ""
+    return stored == commit() and stored != "unknown" and not stored.endswith("+")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.speed", description=__doc__)
     every = ", ".join(speed.PARTS)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {every} (default: all)")
     parser.add_argument("--out", type=Path, default=RESULTS, metavar="DIR", help="results folder")
+    parser.add_argument("--again", action="store_true", help="even if stored from this commit")
     options = parser.parse_args(arguments)
     if unknown := [name for name in options.parts if name not in speed.PARTS]:
         parser.error(f"there is no part {unknown[0]!r}; the parts are {every}")
@@ -27,14 +34,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     platform, machine = isolated(surroundings)
     failed = []
     for name in options.parts or speed.PARTS:
-        start = time.perf_counter()
+        path, start = options.out / f"speed-{name}-{platform}.json", time.perf_counter()
+        if not options.again and _is_current(path):
+            print(speed.write_up(path), end="\n\n", flush=True)
+            continue
         try:
             figures = speed.part(name).measure()
         except Exception:  # A missing peer should not cost the other parts.
             traceback.print_exc()
             failed.append(name)
             continue
-        path = options.out / f"speed-{name}-{platform}.json"
         stored = {"part": name, "commit": commit(), "machine": machine, "figures": figures}
         path.write_text(json.dumps(stored, indent=1) + "\n")
         print(speed.write_up(path), end="\n\n", flush=True)

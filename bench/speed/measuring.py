@@ -1,14 +1,12 @@
 """Clocks, memory, and a fresh process for each measurement."""
 
-import contextlib
 import itertools
-import math
 import multiprocessing
 import re
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +14,7 @@ import jax
 import threadpoolctl
 
 from bench.harness import machine
+from bench.harness.compiling import Compiling
 
 Figures = dict[str, Any]
 Result = TypeVar("Result")
@@ -46,42 +45,6 @@ def surroundings() -> tuple[str, str]:
         device.platform,
         f"JAX's device `{device.device_kind}`; {machine.describe(LIBRARIES)}{blas}",
     )
-
-
-class Compiling:
-    """What JAX spends on tracing, lowering and compiling while `watch` is open."""
-
-    def __init__(self) -> None:
-        self._spans: list[tuple[float, float]] = []
-        self.count = 0
-        self._total = (0, 0.0)
-
-    @classmethod
-    @contextlib.contextmanager
-    def watch(cls) -> Iterator["Compiling"]:
-        compiling = cls()
-        listener = compiling._note
-        jax.monitoring.register_event_time_span_listener(listener)
-        try:
-            yield compiling
-        finally:
-            jax.monitoring.unregister_event_time_span_listener(listener)
-
-    def _note(self, event: str, start_time: float, end_time: float, **_: str | int) -> None:
-        if event.startswith("/jax/core/compile/"):
-            self._spans.append((start_time, end_time))
-            self.count += event.endswith("backend_compile_duration")
-
-    @property
-    def seconds(self) -> float:
-        """A function traced inside another counts once."""
-        if self._total[0] < len(self._spans):
-            total, reached = 0.0, -math.inf
-            for start, end in sorted(self._spans):
-                total += max(end - max(start, reached), 0)
-                reached = max(reached, end)
-            self._total = (len(self._spans), total)
-        return self._total[1]
 
 
 def seconds_of(call: Callable[[], Result]) -> tuple[Result, float]:

@@ -2,22 +2,15 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-import jax
-
-import ovsjax as ovs
-from bench import problems
 from bench.harness.tables import markdown
-from bench.speed.measuring import Figures, isolated, seconds_of
-from bench.speed.studies import SUPPLY_CHAIN, USUAL
-from ovsjax.cli.cache import keep_compiled_code
+from bench.speed.measuring import Figures, seconds_of
 
-METHODS = ("pooled", "global-local")
+STUDY = "study/study.toml"
 TEMPLATE_RUNS, BATCH = 40, 16
 """Past the template's initial design, so that its next batch needs the model."""
 README = Path(__file__).parents[2] / "README.md"
@@ -26,19 +19,12 @@ README = Path(__file__).parents[2] / "README.md"
 def measure() -> Figures:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        readme = _readme(folder)
-        first, second = _asks(folder)
-        resuming = {method: _resuming(folder, method) for method in METHODS}
-    return {"readme": readme, "first_ask": first, "second_ask": second, "resuming": resuming}
+        return {"readme": _readme(folder), **_commands(folder)}
 
 
 def _readme(folder: Path) -> float:
     example = re.findall(r"```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[0]
     return _python(folder, "readme", "-c", example)
-
-
-def _command(folder: Path, cache: str, *arguments: object) -> float:
-    return _python(folder, cache, "-m", "ovsjax", *arguments)
 
 
 def _python(folder: Path, cache: str, *arguments: object) -> float:
@@ -49,48 +35,34 @@ def _python(folder: Path, cache: str, *arguments: object) -> float:
     )[1]
 
 
-def _asks(folder: Path) -> list[float]:
-    """The same ask on two copies of a study: with an empty cache, then with what that left."""
-    _command(folder, "preparing", "new", "first")
-    _command(folder, "preparing", "run", "first/study.toml", "--budget", TEMPLATE_RUNS)
-    shutil.copytree(folder / "first", folder / "second")
-    options = ("--budget", 2 * TEMPLATE_RUNS, "--count", BATCH)
-    return [
-        _command(folder, "asking", "ask", f"{copy}/study.toml", *options)
-        for copy in ("first", "second")
-    ]
+def _commands(folder: Path) -> Figures:
+    """The commands on the template's study, which share one compile cache as a user's do."""
 
+    def command(*arguments: object) -> float:
+        return _python(folder, "commands", "-m", "ovsjax", *arguments)
 
-def _resuming(folder: Path, method: str) -> float:
-    isolated(_go_on, folder, method, USUAL)
-    return seconds_of(lambda: isolated(_go_on, folder, method, USUAL + BATCH))[1]
-
-
-def _go_on(folder: Path, method: str, budget: int) -> None:
-    jax.config.update("jax_compilation_cache_dir", str(folder / "resuming"))
-    keep_compiled_code()
-    example = problems.load(SUPPLY_CHAIN, 0)
-    simulate = problems.simulator(example, 0)
-    study = ovs.Study(example.problem, budget=budget, method=method, store=folder / f"{method}.db")
-    while runs := study.ask(BATCH):
-        for run in runs:
-            study.tell(run.id, simulate(run.x, run.y, run.xi))
+    command("new", "study")
+    figures = {"run": command("run", STUDY, "--budget", TEMPLATE_RUNS)}
+    for name in ("first_policy", "second_policy"):
+        figures[name] = command("policy", STUDY, "demand=100", "price=10")
+    figures["ask"] = command("ask", STUDY, "--budget", TEMPLATE_RUNS + BATCH, "--count", BATCH)
+    return figures | {"tell": command("tell", STUDY, TEMPLATE_RUNS, 1000)}
 
 
 def describe(figures: Figures) -> str:
     steps = {
-        "The README's first example, empty compile cache": figures["readme"],
-        "First `ovsjax ask`, empty compile cache": figures["first_ask"],
-        "Second `ovsjax ask`": figures["second_ask"],
-        **{f"Resuming {USUAL} runs, {method}": s for method, s in figures["resuming"].items()},
+        "readme": "The README's first example, empty compile cache",
+        "run": f"`ovsjax run` for {TEMPLATE_RUNS} runs, empty compile cache",
+        "first_policy": "The first `ovsjax policy`",
+        "second_policy": "The second `ovsjax policy`",
+        "ask": f"`ovsjax ask` for {BATCH} more runs",
+        "tell": "`ovsjax tell` of one of them",
     }
-    rows = [[step, f"{seconds:.1f}"] for step, seconds in steps.items()]
+    rows = [[step, f"{figures[name]:.1f}"] for name, step in steps.items()]
     return f"""\
 ### Starting a study, and coming back to one
 
-Whole processes, start-up included. Each `ask` plans {BATCH} runs of the study that `ovsjax new`
-writes, after {TEMPLATE_RUNS} runs. Resuming opens a store of the supply chain and makes {BATCH} \
-more runs, with the
-compile cache that the study left.
+Whole processes, start-up included. The commands run in this order on the study that `ovsjax new`
+writes, and share one compile cache.
 
 {markdown(["Step", "Seconds"], rows)}"""

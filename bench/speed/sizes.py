@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 import ovsjax as ovs
+from bench.harness.compiling import Compiling
 from bench.harness.tables import markdown
-from bench.speed.measuring import Compiling, Figures, isolated, peak_megabytes, seconds_of, timed
-from bench.speed.step import Clock
+from bench.speed.clocks import Clock, on_jitted
+from bench.speed.measuring import Figures, isolated, peak_megabytes, seconds_of, timed
 from bench.speed.studies import own_seconds
 from bench.speed.wording import milliseconds, percent
-from ovsjax.gp.compiling import Jitted
 from ovsjax.problem.runs import Values
 
-SIZES = ((7, 64), (7, 256), (7, 512), (25, 256), (100, 256))
+SIZES = ((7, 64), (7, 256), (25, 256), (100, 256))
 """Inputs, and the runs that the model has room for."""
 STEPS, EARLIER = 3, 0.75
 """The steps that are timed, and the share of the runs that are there before them."""
@@ -56,7 +56,7 @@ def _size(inputs: int, runs: int) -> Figures:
         own_seconds(study, simulate)  # The first step fits from nothing, and traces the formulas.
         with (
             Clock(compiling).on(ovs.Pooled, "ask") as steps,
-            Clock(compiling, steps).on(Jitted, "__call__") as jitted,
+            on_jitted(Clock(compiling, steps)) as jitted,
         ):
             while steps.calls < STEPS:
                 own_seconds(study, simulate)
@@ -105,7 +105,8 @@ study
 starts in a new process from random runs that fill {percent(EARLIER)} of its size. A step fits the \
 model,
 solves on it and plans a batch; the figure is the mean of {STEPS} steps after the first. Each jitted
-call in a step is timed until its result is ready. A policy call is for one scenario. Precision is
+call in a step is timed until its result is ready. A policy call is for one scenario. The step, the
+answer and the policy call are without compiling. Precision is
 float64 where the device has it, and memory is the host's.
 
 {markdown(header, rows)}"""

@@ -1,19 +1,21 @@
 """The optimizer's own time, its compiling and its memory in whole studies."""
 
+import importlib.util
 import statistics
 import time
 
 import ovsjax as ovs
 from bench import problems
+from bench.harness.compiling import Compiling
 from bench.harness.tables import markdown
-from bench.speed.measuring import Compiling, Figures, isolated, peak_megabytes, seconds_of
+from bench.speed.measuring import Figures, isolated, peak_megabytes, seconds_of
 from bench.speed.wording import milliseconds, times
 from ovsjax.methods import resolve
 
 SUPPLY_CHAIN = "supply-chain-sd20"
-SHORT, USUAL, LONG, LONGEST = MILESTONES = (300, 600, 2000, 6000)
+SHORT, USUAL, LONG = MILESTONES = (300, 600, 2000)
 STUDIES = (
-    (SUPPLY_CHAIN, "pooled", LONGEST),
+    (SUPPLY_CHAIN, "pooled", USUAL),
     (SUPPLY_CHAIN, "global-local", LONG),
     ("linear", "global-local", USUAL),
 )
@@ -23,7 +25,8 @@ OPTUNA_STARTUP, STRETCHES, STRETCH = 10, 10, 3
 
 def measure() -> Figures:
     studies = [isolated(_study, *study) for study in STUDIES]
-    return {"studies": studies, "optuna_seconds": isolated(_optuna, SHORT)}
+    has_peer = all(map(importlib.util.find_spec, ("optuna", "torch")))
+    return {"studies": studies, "optuna_seconds": isolated(_optuna, SHORT) if has_peer else None}
 
 
 def _study(problem: str, method: str, budget: int) -> Figures:
@@ -91,7 +94,9 @@ def _optuna(trials: int) -> float:
     return statistics.fmean(seconds) * (trials - OPTUNA_STARTUP) / trials
 
 
-def _milestone(study: Figures, runs: int, cost: Figures, optuna_seconds: float) -> list[object]:
+def _milestone(
+    study: Figures, runs: int, cost: Figures, optuna_seconds: float | None
+) -> list[object]:
     each = cost["seconds"] / runs
     compared = (study["problem"], runs) == (SUPPLY_CHAIN, SHORT)
     return [
@@ -99,7 +104,7 @@ def _milestone(study: Figures, runs: int, cost: Figures, optuna_seconds: float) 
         study["method"],
         runs,
         milliseconds(each),
-        times(optuna_seconds / each) if compared else "",
+        times(optuna_seconds / each) if compared and optuna_seconds else "",
         cost["compilations"],
         f"{cost['compiling']:.1f}",
         f"{cost['megabytes']:.0f}",
@@ -123,13 +128,17 @@ def describe(figures: Figures) -> str:
         for study in figures["studies"]
         for runs, cost in study["milestones"].items()
     ]
-    return f"""\
+    text = f"""\
 ### Whole studies
 
 One study for each problem and method, one run at a time, in a new process with no compile cache.
 A row is the cost up to that run, with the answer there and without the simulator.
 
-{markdown(header, rows)}
+{markdown(header, rows)}"""
+    if optuna_seconds is None:
+        return text
+    return f"""\
+{text}
 
 On the supply chain, Optuna's `GPSampler` takes {milliseconds(optuna_seconds)} ms for each of \
 {SHORT} trials. That is estimated

@@ -125,3 +125,13 @@ def test_a_study_scored_twice_keeps_both_scores_unless_its_answer_changed(tmp_pa
     assert Records(tmp_path).cell("linear", "pooled", 9, [0])[0].keys() >= {"policy", "path"}
     Records(tmp_path).append(study | {"estimate": 1.5})
     assert "policy" not in Records(tmp_path).cell("linear", "pooled", 9, [0])[0]
+
+
+def test_shards_share_out_the_problems_so_that_each_is_compiled_for_once():
+    wanted = jobs.crossed(dict.fromkeys("abc", (9,)), ["pooled"], range(2))
+    shards = [[f"{j.problem}{j.seed}" for j in jobs.in_shard(wanted, (i, 2))] for i in range(2)]
+    assert shards == [["a0", "c0", "a1", "c1"], ["b0", "b1"]]
+
+
+def test_an_extra_that_raises_gives_its_error():
+    assert "ZeroDivision" in jobs.guarded(lambda: 1 / 0)["error"]

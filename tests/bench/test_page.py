@@ -32,7 +32,8 @@ def test_the_pages_show_the_few_studies_that_a_folder_has_and_where_they_come_fr
         study(SEALED, 3, 2.0),
         study(SEALED, 3, 30.0, "botorch"),
         study(SEALED, 1000, 99.0),
-        study("farmer", 3, 0.5, validation=[1, 2, True]),
+        study("farmer", 3, 0.5, validation=[1, 2, True], times={"report": 7.0}),
+        study("wind-farm", 3, 4.0, "pooled coarse=noise", budget=30),
         study("farmer", 3, 1.5, "pooled without=links"),
         study("farmer", 3, 0.7, "pooled precision=float32"),
     ):
@@ -45,8 +46,10 @@ def test_the_pages_show_the_few_studies_that_a_folder_has_and_where_they_come_fr
     assert "From seed 3, at commit abc1234." in opening
     assert "farmer" not in opening
     assert "| farmer | 0.50 |" in texts["benchmarks/tuning.md"]
-    assert "(x3.00)" in texts["benchmarks/ablations.md"]
+    assert "| links | programs | 1 | 0.50 | 1.5 | **3.00** |" in texts["benchmarks/ablations.md"]
     assert "medians) | 0.50 | 0.70 |" in texts["benchmarks/robustness.md"]
+    assert "| farmer | - | - | 7.0 | 0 |" in texts["benchmarks/handover.md"]
+    assert "| wind-farm | With pure noise | 30 | 4.0 |" in texts["benchmarks/fidelities.md"]
     assert "It holds in 100 % (1/1)" in texts["benchmarks/robustness.md"]
     assert f"- abc1234: {machine.describe()}." in texts["benchmarks/running.md"]
     assert "0000000" not in texts["benchmarks/running.md"]

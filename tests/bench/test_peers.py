@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bench import peers, problems
+from bench import fidelities, peers, problems
 from bench.harness.jobs import Job
-from bench.peers import comparison
+from bench.peers import comparison, fidelity_settings
 from bench.peers.task import Task
 from tests.bench.test_suite import studies_of, study
 
@@ -58,6 +58,15 @@ def test_a_peer_keeps_to_its_budget_and_gives_an_allowed_policy(peer, problem, b
     assert budget / 2 <= row["runs"] <= budget
     assert np.isfinite(row["policy"])
     assert "forbidden" not in row
+
+
+def test_the_multi_fidelity_peer_spends_its_budget_on_both_levels(monkeypatch):
+    pytest.importorskip("botorch")
+    monkeypatch.setattr(fidelity_settings, "TRIAL_POINTS", 8)
+    monkeypatch.setattr(fidelity_settings, "SEARCH_STEPS", 1)
+    (row,) = fidelities.run(Job("wind-farm", fidelities.PEER, 0, (3,), frozenset({"policy"})))
+    assert 0 < row["coarse_runs"] < row["runs"]
+    assert row["runs"] - 0.8 * row["coarse_runs"] == pytest.approx(3)
 
 
 def test_the_lowest_regret_is_bold_whoever_has_it_and_broken_limits_are_shown():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bench import speed
+from bench.harness.compiling import Compiling
 from bench.speed import __main__ as command
-from bench.speed import libraries, step, work
-from bench.speed.measuring import Compiling
+from bench.speed import clocks, libraries, work
 
 
 def store(folder, part, figures, platform="cpu"):
@@ -33,7 +33,7 @@ def test_a_fit_is_held_to_the_fastest_peer_in_time_and_to_the_best_in_likelihood
 
 def test_a_clock_counts_outermost_calls_under_its_parent_once(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(step, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    monkeypatch.setattr(clocks, "time", SimpleNamespace(perf_counter=lambda: now[0]))
 
     class Work:
         def inner(self, depth):
@@ -46,8 +46,8 @@ def test_a_clock_counts_outermost_calls_under_its_parent_once(monkeypatch):
 
     compiling = Compiling()
     with (
-        step.Clock(compiling).on(Work, "outer") as outer,
-        step.Clock(compiling, outer).on(Work, "inner") as inner,
+        clocks.Clock(compiling).on(Work, "outer") as outer,
+        clocks.Clock(compiling, outer).on(Work, "inner") as inner,
     ):
         Work().outer()
         Work().inner(5)
@@ -86,3 +86,16 @@ def test_an_unknown_part_is_refused(capsys):
     with pytest.raises(SystemExit):
         command.main(["fits"])
     assert "no part 'fits'" in capsys.readouterr().err
+
+
+def test_a_part_is_measured_again_only_at_another_commit(tmp_path, monkeypatch):
+    measured, at = [], ["abc1234"]
+    monkeypatch.setattr(command, "isolated", lambda _: ("cpu", "a machine"))
+    monkeypatch.setattr(command, "commit", lambda: at[-1])
+    monkeypatch.setattr(
+        speed.part("soak"), "measure", lambda: measured.append(at[-1]) or {"seconds": 3}
+    )
+    for commit in ("abc1234", "abc1234", "def5678+", "def5678+"):
+        at.append(commit)
+        command.main(["soak", "--out", str(tmp_path)])
+    assert measured == ["abc1234", "def5678+", "def5678+"]

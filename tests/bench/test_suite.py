@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from bench import suite
-from bench.harness import breakdown, machine, releases, studies, summary
+from bench import ablations, suite
+from bench.harness import jobs, machine, releases, rules, studies, summary
 from bench.harness.records import Records
 from bench.problems.registry import ENTRIES
 from ovsjax.methods import pooled
@@ -66,22 +66,66 @@ def test_sealed_studies_are_shown_only_when_asked_for(tmp_path, capsys):
         printed(capsys, tmp_path, "--stored", "--problems", SEALED)
 
 
+def asked_of(monkeypatch, folder, *arguments):
+    """The jobs that the command would run."""
+    asked = []
+    monkeypatch.setattr(jobs, "run_all", lambda wanted, *_, **__: asked.extend(wanted))
+    suite.main(["--out", str(folder), "--beside", str(folder), *arguments])
+    return asked
+
+
 def test_an_ablation_is_compared_by_family_on_the_seeds_that_it_has():
     default = {"farmer": studies_of("farmer", 1, 50, 50), "pump": studies_of("pump", 3)}
-    text = breakdown.by_family(default, {"No links": {"farmer": studies_of("farmer", 2)}})
-    assert "| programs | 1.0 | **2.0 (x2.00)** |" in " ".join(text.split())
+    changed = study(policy=2.0, interval=[0, 1, False], says_reliability=1.0, met=0.5)
+    text = " ".join(ablations.table(default, {"links": {"farmer": [changed]}}).split())
+    assert "| links | programs | 1 | 1.0 | 2.0 | **2.00** | 1/2 | 0/2 | - | 1/1 |" in text
     assert "pump" not in text
 
 
+def test_the_plan_tries_each_mechanism_on_a_few_tuning_problems_of_several_families():
+    for mechanism, names in ablations.PLAN.items():
+        assert 2 <= len({ENTRIES[name].family for name in names}) <= len(names) <= 4, mechanism
+        assert {ENTRIES[name].half for name in names} == {"tuning"}, mechanism
+
+
 def test_a_mechanism_is_switched_off_by_its_name(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(pooled, "MECHANISMS", ("links",), raising=False)
+    monkeypatch.setattr(pooled, "MECHANISMS", ("links", "new"), raising=False)
+    monkeypatch.setattr(ablations, "PLAN", {"links": ("farmer", "pump")})
     monkeypatch.setattr(studies, "resolve", lambda name, **options: options)
-    assert studies.settings(suite.without("links")) == {"without": ("links",)}
+    method = ablations.without("links", "pooled")
+    assert studies.settings(method) == {"without": ("links",)}
     Records(tmp_path).append(study())
-    Records(tmp_path).append(study(policy=3.0, method=suite.without("links")))
-    assert "3.0 (x3.00)" in printed(capsys, tmp_path, "--stored", "--without", "all")
+    Records(tmp_path).append(study(policy=3.0, method=method))
+    assert "**3.00**" in printed(capsys, tmp_path, "--stored", "--without", "links")
+    for more, names in [((), ("farmer", "pump")), (("--problems", "modes"), ("modes",))]:
+        asked = asked_of(monkeypatch, tmp_path, "--without", "links", *more)
+        expected = {(name, each) for name in names for each in ("pooled", method)}
+        assert {(job.problem, job.method) for job in asked} == expected
     with pytest.raises(SystemExit, match="There are: links"):
         printed(capsys, tmp_path, "--without", "lynx")
+    with pytest.raises(SystemExit, match="'new' has no problems"):
+        printed(capsys, tmp_path, "--without", "all")
+
+
+def test_a_rule_is_scored_for_a_short_y_and_times_are_taken_once(tmp_path, monkeypatch):
+    command = ["--problems", "wind-farm", "modes", "--seeds", "3:5", "--rules", "--times"]
+    assert [job.extras - {"policy"} for job in asked_of(monkeypatch, tmp_path, *command)] == [
+        {"rule", "times"}, {"rule"}, {"times"}, set(),
+    ]  # fmt: skip
+    with pytest.raises(SystemExit, match="are for today's pooled"):
+        asked_of(monkeypatch, tmp_path, *command, "--method", "botorch")
+
+
+def test_a_problem_with_no_rule_is_not_within_two_points():
+    rule = {"policy": 2.9, "reliable": False, "leaves": 5, "seconds": 1.0}
+    found = {
+        "farmer": [study(rule=rule, reliable=True), study(policy=50.0)],
+        "water": [study("water", rule=rule | {"policy": 3.1})],
+        "burner": [study("burner", policy=200.0, rule={"refused": "No rule keeps the limits."})],
+    }
+    text = " ".join(rules.table(found).split())
+    assert "| farmer | tuning | 1.0 | 2.9 | yes | 1/1 | 0/1 | 1/1 | 5 | 1.0 |" in text
+    assert "within 2 points on 33 % (1/3) of the problems" in text
 
 
 def test_the_suite_runs_a_method_and_validates_only_when_asked(tmp_path, capsys):
