@@ -150,8 +150,9 @@ def _squared_distances(a: Array, b: Array) -> Array:
     """Between points (terms, points, inputs): one matrix product, where the precision bears it."""
     if a.dtype != jnp.float64:
         return gp.squared_distances(a.swapaxes(1, 2), b.swapaxes(1, 2))
-    squares = (a * a).sum(axis=2)[:, :, None] + (b * b).sum(axis=2)[:, None]
-    return squares - 2 * a @ b.swapaxes(1, 2)
+    own, other = ((u * u).sum(axis=2, keepdims=True) for u in (a, b))
+    left = jnp.concatenate([-2 * a, own, jnp.ones_like(own)], axis=2)
+    return left @ jnp.concatenate([b, jnp.ones_like(other), other], axis=2).swapaxes(1, 2)
 
 
 def covariance(h: Hyperparameters, a: Embedding, b: Embedding) -> Array:
@@ -159,7 +160,7 @@ def covariance(h: Hyperparameters, a: Embedding, b: Embedding) -> Array:
     variances = jnp.exp(2 * h.sizes)
     # Summed by a matrix product, since XLA does not vectorise one loop that holds every term.
     materns = gp.matern52(_squared_distances(a.matern, b.matern))
-    total = jnp.tensordot(variances[:LINEAR], materns, 1) + a.basis @ b.basis.T
+    total = jnp.einsum("t,tij->ij", variances[:LINEAR], materns) + a.basis @ b.basis.T
     total += variances[QUADRATIC] * (a.weighted @ b.weighted.T) ** 2
     return total * a.amplitude[:, None] * b.amplitude
 
