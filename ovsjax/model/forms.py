@@ -156,15 +156,10 @@ def first_guess(
 ) -> np.ndarray:
     """A start for a fit, in prior deviations from the prior ``mean``.
 
-    The warp puts the median value near the middle, and the ridge lies along a noisy regression.
+    The warp puts the median value near the middle. The rest is a small random step from the mean.
     """
-    point = np.zeros(len(mean))
+    point = 0.3 * rng.standard_normal(len(mean))
     guess, free = Hyperparameters.of(point), data.mask & (data.sides == 0)
-    inputs, positions = data.inputs[data.mask], data.positions[data.mask].mean(axis=1)
-    ranks = np.argsort(np.argsort(positions, kind="stable")) / len(positions) - 0.5
-    slope = np.linalg.solve(inputs.T @ inputs + 0.1 * np.eye(inputs.shape[1]), inputs.T @ ranks)
-    guess.plane[:] = 0.5 * rng.standard_normal(guess.plane.shape)
-    guess.plane[0] += slope / (slope.std() + 1e-9) * rng.random()
     if free.any():
         middle = np.median(data.positions[free])
         wanted = np.log(np.maximum([middle, 1 - middle], 1e-100) * 3)

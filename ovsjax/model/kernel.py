@@ -1,10 +1,9 @@
 """The one kernel, its hyperparameters and their prior, and its prior paths.
 
-The kernel is a sum of terms, and the evidence sets the size of each: a constant; a linear, a
-quadratic and an additive term; a Matern 5/2 that varies slowly with ``y``, and one that need not;
-and a Matern 5/2 on a fitted plane through the inputs, which follows a kink or valley that lies at a
-slant. Each input is first bent by a fitted exponential, and the whole sum is scaled by a factor
-whose logarithm is linear in the inputs.
+The kernel is a sum of terms, and the evidence sets the size of each: a constant; a linear and a
+quadratic term; and a Matern that varies slowly with ``y``, and one that need not. Each input is
+first bent by a fitted exponential, and the whole sum is scaled by a factor whose logarithm is
+linear in the inputs.
 """
 
 import math
@@ -19,10 +18,7 @@ from ovsjax import gp
 
 FIRST, SECOND, SCENARIO, LEVEL, PADDING = range(5)
 """The roles of an input."""
-BROAD, FINE, RIDGE, LINEAR, QUADRATIC, ADDITIVE = range(6)
-HARMONICS, HALF_WAVE = 6, 1.3
-"""The additive term's cosines in each input. The longest half-wave is wider than the input's range,
-so that the slope at the ends is free."""
+BROAD, FINE, LINEAR, QUADRATIC = range(4)
 WAVES = 64
 """Random features of each nonlinear term in a prior path."""
 
@@ -32,11 +28,9 @@ class Hyperparameters(NamedTuple):
 
     Attributes:
         sizes: The standard deviation of each term.
-        length: The length scale that each of the two full Matern terms has in all inputs.
+        length: The length scale that each of the two Matern terms has in all inputs.
         lengths: What each input adds to that, shape (2, inputs).
-        plane: The projection of the ridge term, shape (2, inputs).
         slopes: The weight of each input in the linear and quadratic terms.
-        curves: Its weight in the additive term.
         bends: The rate of the exponential that bends it; 0 leaves it straight.
         growth: The slope of the log amplitude in each input.
         nugget: The standard deviation of what the terms leave unexplained, such as noise.
@@ -48,9 +42,7 @@ class Hyperparameters(NamedTuple):
     sizes: Any
     length: Any
     lengths: Any
-    plane: Any
     slopes: Any
-    curves: Any
     bends: Any
     growth: Any
     nugget: Any
@@ -65,8 +57,8 @@ class Hyperparameters(NamedTuple):
     @classmethod
     def of(cls, vector: Any) -> "Hyperparameters":
         """The inverse of `flat`, for NumPy and JAX arrays alike."""
-        d = (len(vector) - 12) // 9
-        shapes = [(6,), (2,), (2, d), (2, d), (d,), (d,), (d,), (d,), (), (d,), (), (2,)]
+        d = (len(vector) - 10) // 6
+        shapes = [(4,), (2,), (2, d), (d,), (d,), (d,), (), (d,), (), (2,)]
         spans = pairwise(accumulate(map(math.prod, shapes), initial=0))
         return cls(*(vector[a:b].reshape(s) for (a, b), s in zip(spans, shapes, strict=True)))
 
@@ -81,21 +73,17 @@ def prior(
     """
     used, level = (roles != PADDING) * 1.0, (roles == LEVEL) * 1.0
     root = np.sqrt(max(used.sum(), 1))
-    terms = np.ones(6)
-    terms[RIDGE] = "ridge" not in without
+    terms = np.ones(4)
     terms[[LINEAR, QUADRATIC]] = "polynomial" not in without
-    terms[ADDITIVE] = "additive" not in without
     none = np.zeros(len(roles))
     mean = Hyperparameters(
-        sizes=np.where(terms, [-0.5, -1.0, -1.5, -0.5, -1.5, -2.0], -20),
+        sizes=np.where(terms, [-0.5, -1.0, -0.5, -1.5], -20),
         length=np.log([0.6 * root, 0.4 * root]),
         lengths=np.stack([2.0 * (roles == SECOND) + level, level]),
-        plane=np.stack([none, none]),
         slopes=none - np.log(root),
-        curves=none - np.log(root),
         bends=none,
         growth=none,
-        nugget=-1.5 if noisy else -5.0,
+        nugget=-1.5 if noisy else -4.0,
         level_noise=none,
         noise_slope=0.0,
         warp=np.full(2, 1.0),
@@ -104,11 +92,9 @@ def prior(
         sizes=1.5 * terms,
         length=np.full(2, 0.7),
         lengths=np.stack([used, used]),
-        plane=terms[RIDGE] * np.stack([used, 0.5 * used]) * 3 / root,
         slopes=used,
-        curves=used,
-        bends=0.7 * (used - level) * ("input-warp" not in without),
-        growth=level + (used - level) / root * ("amplitude" not in without),
+        bends=0.35 * (used - level) * ("input-warp" not in without),
+        growth=level + 0.5 * (used - level) / root * ("amplitude" not in without),
         nugget=1.5,
         level_noise=2.5 * level,
         noise_slope=0.5 * (noisy and "link" not in without),
@@ -122,7 +108,6 @@ class Embedding(NamedTuple):
 
     matern: Array
     weighted: Array
-    basis: Array
     amplitude: Array
 
 
@@ -130,18 +115,9 @@ def embed(h: Hyperparameters, inputs: Array) -> Embedding:
     """The `Embedding` of ``inputs`` (points, inputs), which are centred on 0 and span about 1."""
     rate = h.bends * inputs
     bent = inputs * (1 + rate * (1 / 2 + rate * (1 / 6)))  # expm1(rate) / bends, and always rising
-    sizes = jnp.exp(h.sizes)
-    weighted = 3 * bent * jnp.exp(h.slopes)
-    orders = np.arange(1, HARMONICS + 1, dtype=inputs.dtype)
-    waves = gp.spectral.cosine_of_turns((inputs[..., None] / HALF_WAVE + 0.5) * (orders / 2))
-    additive = waves * (jnp.exp(h.curves)[:, None] * sizes[ADDITIVE] * orders**-1.5)
-    basis = [jnp.ones_like(inputs[:, :1]), sizes[LINEAR] * weighted]
-    scaled = bent * jnp.exp(-h.lengths - h.length[:, None])[:, None]
-    ridge = jnp.pad(bent @ h.plane.T, [(0, 0), (0, inputs.shape[1] - 2)])
     return Embedding(
-        matern=jnp.concatenate([scaled, ridge[None]]),
-        weighted=weighted,
-        basis=jnp.hstack([*basis, additive.reshape(len(inputs), -1)]),
+        matern=bent * jnp.exp(-h.lengths - h.length[:, None])[:, None],
+        weighted=3 * bent * jnp.exp(h.slopes),
         amplitude=jnp.exp(inputs @ h.growth),
     )
 
@@ -160,16 +136,18 @@ def covariance(h: Hyperparameters, a: Embedding, b: Embedding) -> Array:
     variances = jnp.exp(2 * h.sizes)
     # Summed by a matrix product, since XLA does not vectorise one loop that holds every term.
     materns = gp.matern52(_squared_distances(a.matern, b.matern))
-    total = jnp.einsum("t,tij->ij", variances[:LINEAR], materns) + a.basis @ b.basis.T
-    total += variances[QUADRATIC] * (a.weighted @ b.weighted.T) ** 2
+    total = jnp.einsum("t,tij->ij", variances[:LINEAR], materns)
+    inner = a.weighted @ b.weighted.T
+    total += 1 + inner * (variances[LINEAR] + variances[QUADRATIC] * inner)
     return total * a.amplitude[:, None] * b.amplitude
 
 
 def variance(h: Hyperparameters, a: Embedding) -> Array:
     """The diagonal of `covariance`."""
     variances = jnp.exp(2 * h.sizes)
-    quadratic = variances[QUADRATIC] * (a.weighted**2).sum(axis=1) ** 2
-    return (variances[:LINEAR].sum() + quadratic + (a.basis**2).sum(axis=1)) * a.amplitude**2
+    inner = (a.weighted**2).sum(axis=1)
+    polynomial = 1 + inner * (variances[LINEAR] + variances[QUADRATIC] * inner)
+    return (variances[:LINEAR].sum() + polynomial) * a.amplitude**2
 
 
 def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
@@ -179,9 +157,9 @@ def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
 
 
 def spectrum(normals: Array) -> Array:
-    """What all prior paths of one posterior are made of, from ``normals`` (5, inputs + 1, waves).
+    """What all prior paths of one posterior are made of, from ``normals`` (4, inputs + 1, waves).
 
-    The first three are the frequencies and phases of the Matern terms, and the last two the factors
+    The first two are the frequencies and phases of the Matern terms, and the last two the factors
     of the quadratic term.
     """
     return jnp.concatenate([gp.spectral.matern_frequencies(normals[:LINEAR]), normals[LINEAR:]])
@@ -193,9 +171,10 @@ def features(h: Hyperparameters, drawn: Array, a: Embedding) -> Array:
     waves = sizes[:LINEAR, None, None] * gp.spectral.matern_features(drawn[:LINEAR], a.matern)
     left, right = a.weighted @ drawn[LINEAR:, 1:]
     quadratic = sizes[QUADRATIC] / WAVES**0.5 * left * right
-    return jnp.hstack([*waves, quadratic, a.basis]) * a.amplitude[:, None]
+    trend = [jnp.ones_like(left[:, :1]), sizes[LINEAR] * a.weighted]
+    return jnp.hstack([*waves, quadratic, *trend]) * a.amplitude[:, None]
 
 
 def feature_count(inputs: int) -> int:
     """The number of `features`."""
-    return 4 * WAVES + 1 + inputs * (1 + HARMONICS)
+    return 3 * WAVES + 1 + inputs

@@ -66,7 +66,7 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
     own, solved = settled.system, settled.solved
     runs = kernel.embed(h, data.inputs)
     rows, width = data.inputs.shape
-    shapes = [(5, width + 1, kernel.WAVES), (PATHS, rows), (PATHS, kernel.feature_count(width))]
+    shapes = [(4, width + 1, kernel.WAVES), (PATHS, rows), (PATHS, kernel.feature_count(width))]
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     normals = jnp.split(jax.random.normal(key, (ends[-1],)), ends[:-1])  # one generator compiles
     drawn, noise, prior_weights = map(jnp.reshape, normals, shapes)

@@ -116,8 +116,8 @@ class Selector:
     def members(self, name: str, sample: Sample) -> list[Choice]:
         """The choice for this process, and one fitted without each fold of the runs.
 
-        Their spread stands for doubt about the hyperparameters. All are calibrated on the runs that
-        their fits did not see.
+        Their spread, scaled as in the grouped jackknife, stands for doubt about the
+        hyperparameters. All are calibrated on the runs that their fits did not see.
         """
         best, names = self.chosen[name], [f"{name} fold {fold}" for fold in range(FOLDS)]
         if not self.thorough or "ensemble" in self.without:
@@ -138,6 +138,7 @@ class Selector:
             residuals[hidden] = found.residuals[hidden]
             points.append(np.asarray(found.point))
         calibration = self._calibration(sample, data, residuals)
+        points = [best.point + (FOLDS - 1) ** 0.5 * (point - best.point) for point in points]
         members = [best._replace(point=p, calibration=calibration) for p in (best.point, *points)]
         self.chosen |= dict(zip((name, *names), members, strict=True))
         return members
@@ -201,7 +202,7 @@ class Selector:
         return Choice(
             form=form,
             point=np.asarray(found.point),
-            calibration=self._calibration(sample, data, np.asarray(found.residuals)),
+            calibration=1.0,
             evidence=float(found.evidence),
             score=float(scores(data, found).sum()),
             r_squared=1 - ((observed - predicted) ** 2).mean(axis=0).sum() / (spread or 1.0),

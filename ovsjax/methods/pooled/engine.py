@@ -29,7 +29,7 @@ from ovsjax.solve.searching import POOL, Solver, key_of
 
 MECHANISMS = (
     *("link", "censoring", "outliers", "failure", "shared-steps"),
-    *("polynomial", "additive", "ridge", "input-warp", "amplitude"),
+    *("polynomial", "input-warp", "amplitude"),
     *("calibration", "ensemble", "aversion", "fallback"),
 )
 """What can be switched off, to measure what it is worth."""
