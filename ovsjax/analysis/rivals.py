@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ovsjax.driver.recommendation import Milestone
+from ovsjax.methods.answer import RUNNERS_UP
 from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.runs import Values
@@ -15,7 +16,6 @@ Comparer = Callable[[np.ndarray, bool], tuple[np.ndarray, np.ndarray, np.ndarray
 """For rows of ``x``, roughly or thoroughly: the objective less the answer's, its 95 % margin, and
 whether the limits can be kept."""
 
-RUNNERS_UP = 4
 LAST_PART = 0.25
 """The share of the runs in which the best ``x`` should no longer have moved."""
 FAR, DEARER = 0.1, 0.01

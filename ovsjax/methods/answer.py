@@ -13,6 +13,8 @@ from ovsjax.solve.decisions import Decisions
 
 Z_95 = 1.959963984540054
 """Standard errors on each side of a normal 95 % interval."""
+RUNNERS_UP = 4
+"""The most rivals of the best ``x`` that an answer or a report lists."""
 
 
 class Rival(NamedTuple):

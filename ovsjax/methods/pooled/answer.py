@@ -8,9 +8,17 @@ from functools import partial
 import numpy as np
 
 from ovsjax.errors import OvsError
-from ovsjax.methods.answer import Z_95, Answer, Evaluation, Reliability, Rival, ruled_out_note
+from ovsjax.methods.answer import (
+    RUNNERS_UP,
+    Z_95,
+    Answer,
+    Evaluation,
+    Reliability,
+    Rival,
+    ruled_out_note,
+)
 from ovsjax.methods.base import Situation
-from ovsjax.methods.pooled import figures, notes, searches, starts
+from ovsjax.methods.pooled import figures, notes, searches
 from ovsjax.methods.pooled.checks import checked
 from ovsjax.methods.pooled.engine import Settings, cautions
 from ovsjax.methods.pooled.memory import Anchors, Memory
@@ -24,7 +32,7 @@ from ovsjax.solve.objective import Prices
 from ovsjax.solve.screening import RuledOut
 from ovsjax.solve.searching import CASES
 
-RUNNERS_UP, SEARCHES = 4, 3
+SEARCHES = 3
 SURE_ENOUGH = 0.9
 """A margin will do once the policy has the required reliability on this share of the paths."""
 SAVED_FORM = 5
@@ -34,9 +42,8 @@ SAVED_FORM = 5
 def conclude(model: Model) -> Answer:
     """Search ``model`` for ``x``, and work out the policy and the figures."""
     problem = model.problem
-    factor = _ensemble_factor(model)
     for caution in cautions(problem):
-        model = model.with_caution(factor * caution)
+        model = model.with_caution(caution)
         (best, *others), ruled_out = _viable_optima(model)
         x = model.recipe(best.x, best.y).x
         policy = model.evaluate(x)
@@ -70,20 +77,6 @@ def conclude(model: Model) -> Answer:
         saving=today and today.less(policy),
     )
     return _with_model(answer, model)._replace(saved=_saved(answer, model))
-
-
-def _ensemble_factor(model: Model) -> float:
-    """By how much doubt about the hyperparameters widens the margins, near the last incumbent."""
-    engine, memory = model.engine, model.memory
-    if not model.problem.limits:
-        return 1.0
-    xi = model.sample.xi.take(slice(None, None, model.sample.xi.count // 32 + 1))
-    scenes, x = (
-        engine.compiler.scenes(xi),
-        starts.first_starts(model.stream(8), engine, memory, 1)[0],
-    )
-    y = starts.second_starts(engine, memory.solved, x, xi, scenes)
-    return figures.ensemble_factor(engine, x, y, scenes)
 
 
 def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:

@@ -12,7 +12,7 @@ from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.searches import Recipe
 from ovsjax.model.checking import LeaveOneOut
 from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.program.formulas import Scenes, is_mirrored
+from ovsjax.program.formulas import is_mirrored
 from ovsjax.program.lowering import float_type
 from ovsjax.solve import efforts
 from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
@@ -67,22 +67,6 @@ def beyond_runs(engine: Engine, x: np.ndarray, xi: Draws) -> tuple[float, np.nda
         return (outside / np.maximum(np.ptp(seen, axis=0), REACH)).max(axis=-1, initial=0)
 
     return float(beyond(x, points.x)), beyond(xi.features, points.xi.features)
-
-
-def ensemble_factor(engine: Engine, x: np.ndarray, y: np.ndarray, scenes: Scenes) -> float:
-    """How much further the ensemble's paths stray from the model's mean than its own do.
-
-    It is taken for the excesses over the limits at ``x`` and ``y``, as the median over cases.
-    """
-    own, *others = (
-        engine.paths(x, y, scenes, member=m).excess for m in range(len(engine.surfaces))
-    )
-    squares = [
-        ((paths - own.mean(axis=1, keepdims=True)) ** 2).mean(axis=1) for paths in (own, *others)
-    ]
-    doubtful = squares[0] > 1e-20
-    ratios = np.mean(squares, axis=0)[doubtful] / squares[0][doubtful]
-    return float(np.clip(np.sqrt(np.median(ratios)), 1, 3)) if len(ratios) else 1.0
 
 
 def evaluate(
