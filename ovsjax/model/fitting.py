@@ -83,10 +83,8 @@ def _moments(values: Array, mask: Array) -> tuple[Array, Array]:
 
 def system(h: Hyperparameters, data: Training, sites: Sites) -> System:
     """The Gaussian regression that stands for the runs."""
-    exact, log_slopes = (
-        links.warped(h.warp, data.positions)[0],
-        links.warped(h.warp, data.voters)[1],
-    )
+    warp = links.Warp.of(h.warp)
+    exact, log_slopes = links.warped(warp, data.positions)[0], links.warped(warp, data.voters)[1]
     mean, slope, noise = links.linearised(data.link.kind, sites.latent)
     working = sites.latent + (data.positions - mean) / slope
     step, censored = data.link.kind >= links.STEP, data.sides != 0
@@ -128,7 +126,7 @@ def settle(h: Hyperparameters, data: Training, sites: Sites) -> Settled:
     embedded = kernel.embed(h, data.inputs)
     prior = kernel.covariance(h, embedded, embedded)
     censored = data.sides != 0
-    edge = links.edge_of(data.link, h.warp, data.positions[:, 0])
+    edge = links.edge_of(data.link, links.Warp.of(h.warp), data.positions[:, 0])
 
     def sweep(sites: Sites) -> Settled:
         own = system(h, data, sites)
@@ -232,5 +230,6 @@ def fit(
     as_site = own.log_slopes - 0.5 * (misfit[:, 0] ** 2 / total + jnp.log(2 * jnp.pi * total))
     evidence = -loss + jnp.where(censored & seen, end.scores - as_site, 0).sum()
     residuals = misfit / jnp.sqrt(total)[:, None]
-    predicted = links.position_of(data.link, at(point).warp, own.centre + own.spread * end.mean)
+    warp = links.Warp.of(at(point).warp)
+    predicted = links.position_of(data.link, warp, own.centre + own.spread * end.mean)
     return Fit(point, evidence, end.scores, residuals, predicted)

@@ -76,7 +76,7 @@ def candidates(sample: Sample, without: tuple[str, ...]) -> list[Form]:
     if sample.noisy:
         positive = low.min() == 0 or (low.min() > 0 and not sample.crosses_zero)
         share = positive and high.max() <= 1
-        forms = [Form(links.WARPED, positive, share)]
+        forms = [Form(links.IDENTITY, positive, share)]
         if positive and np.isfinite(values).all() and "link" not in without:
             forms.append(Form(links.LOGIT if share else links.LOGARITHM, True, share))
         return forms

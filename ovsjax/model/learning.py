@@ -7,7 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ovsjax.model import forms, posterior
+from ovsjax.model import forms, links, posterior
 from ovsjax.model.forms import Sample
 from ovsjax.model.inputs import InputMap, Questions, mapped
 from ovsjax.model.outliers import extreme
@@ -159,7 +159,8 @@ class Learner:
                 process
             )
         names = tuple((shape[0], tuple(p.name for p in block)) for shape, block in blocks.items())
-        layout = Layout(names, tuple(self.outputs))
+        kinds = (links.rivals_of(p.choice.form.kind) for block in blocks.values() for p in block)
+        layout = Layout(names, tuple(kinds), tuple(self.outputs))
         members = {
             name: list(self._conditioned(jax.random.fold_in(key, number), process))
             for number, (name, process) in enumerate(self.processes.items())
@@ -311,6 +312,6 @@ def _far_values(values: np.ndarray, none: bool) -> tuple[np.ndarray, np.ndarray]
     return np.where(np.isinf(values), values, values.clip(-reach, reach)), far
 
 
-@jax.jit
 def _stacked(members: list[posterior.Posterior]) -> posterior.Posterior:
-    return jax.tree.map(lambda *leaves: jax.numpy.stack(leaves), *members)
+    """On the host, since a program for it would take longer to compile than it ever saves."""
+    return jax.device_put(jax.tree.map(lambda *leaves: np.stack(leaves), *members))

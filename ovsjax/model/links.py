@@ -6,21 +6,28 @@ left as they are, since warping would bias their mean. Their *mean* has the link
 linear model, with a variance that follows it.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy import special
 
-WARPED, LOGARITHM, LOGIT, STEP, PROBIT = range(5)
+WARPED, IDENTITY, LOGARITHM, LOGIT, STEP, PROBIT = KINDS = tuple(range(6))
 """The kinds of link. The last two are for pass or fail, exact and noisy: runs show only a sign."""
+OF_MEANS = IDENTITY, LOGARITHM, LOGIT
+LEAST = 1e-4
+"""How close a mean may come to an end that its link never reaches."""
+
+Kinds = tuple[int, ...]
+"""The kinds that a link may have. Only these are compiled."""
 
 
 class Link(NamedTuple):
     """From a latent value to an output's.
 
     Attributes:
-        kind: `WARPED`, `LOGARITHM`, `LOGIT`, `STEP` or `PROBIT`.
+        kind: One of `KINDS`.
         low: For each element, the value at position 0. A warped latent is 0 there too.
         span: How far above that position 1 lies, where a warped latent is 1.
         floor: Whether the output never goes below ``low``.
@@ -34,16 +41,35 @@ class Link(NamedTuple):
     ceiling: Any
 
 
-def _scales(warp: Array) -> tuple[Array, Array]:
-    smallest = 0.45 * jnp.log(jnp.finfo(warp.dtype).tiny)
-    low, high = jnp.exp(jnp.clip(warp, smallest, 5))
-    return low, high
+class Warp(NamedTuple):
+    """The two ``scales`` of a warp, and as ``reaches`` the inverse hyperbolic sine at each end."""
+
+    scales: Array
+    reaches: Array
+
+    @classmethod
+    def of(cls, logarithms: Array) -> "Warp":
+        """The warp whose scales have these ``logarithms``."""
+        smallest = 0.45 * jnp.log(jnp.finfo(logarithms.dtype).tiny)
+        scales = jnp.exp(jnp.clip(logarithms, smallest, 5))
+        return cls(scales, jnp.arcsinh(1 / scales))
 
 
-def warped(warp: Array, position: Array) -> tuple[Array, Array]:
+def rivals_of(kind: int) -> Kinds:
+    """The kinds among which the evidence may move an output of this ``kind`` as runs come in."""
+    return OF_MEANS if kind in OF_MEANS else (kind,)
+
+
+def _by_kind(kind: Array, kinds: Kinds, cases: dict[int, Callable[[], Array]]) -> Array:
+    value = cases[kinds[0]]()
+    for other in kinds[1:]:
+        value = jnp.where(kind == other, cases[other](), value)
+    return value
+
+
+def warped(warp: Warp, position: Array) -> tuple[Array, Array]:
     """The latent value at a ``position`` in the range of the runs, and the log of its slope."""
-    a, b = _scales(warp)
-    first, second = jnp.arcsinh(1 / a), jnp.arcsinh(1 / b)
+    (a, b), (first, second) = warp
     rest = 1 - jnp.arcsinh(position / a) / first
     slope = -jnp.log(first * second) - 0.5 * (
         jnp.log(a * a + position**2) + jnp.log(b * b + rest**2)
@@ -51,46 +77,52 @@ def warped(warp: Array, position: Array) -> tuple[Array, Array]:
     return 1 - jnp.arcsinh(rest / b) / second, slope
 
 
-def unwarped(warp: Array, latent: Array) -> Array:
+def unwarped(warp: Warp, latent: Array) -> Array:
     """The inverse of `warped`. Beyond the range of the runs it goes straight on, as no run has
     shown that growth stays exponential there."""
-    a, b = _scales(warp)
 
-    def unfolded(scale: Array, share: Array) -> Array:
-        reach, inside = jnp.arcsinh(1 / scale), jnp.clip(share, -1, 1)
+    def unfolded(end: int, share: Array) -> Array:
+        scale, reach, inside = warp.scales[end], warp.reaches[end], jnp.clip(share, -1, 1)
         slope = reach * jnp.sqrt(1 + scale * scale)
         return scale * jnp.sinh(inside * reach) + slope * (share - inside)
 
-    return unfolded(a, 1 - unfolded(b, 1 - latent))
+    return unfolded(0, 1 - unfolded(1, 1 - latent))
 
 
-def position_of(link: Link, warp: Array, latent: Array) -> Array:
+def position_of(link: Link, warp: Warp, latent: Array, kinds: Kinds = KINDS) -> Array:
     """The output's mean at ``latent``, as a share of ``span`` above ``low``."""
     odds = jnp.exp(jnp.minimum(latent, 30))
-    mean = jnp.where(link.kind == LOGIT, odds / (1 + odds), odds)
-    mean = jnp.where(link.kind == PROBIT, special.ndtr(latent), mean)
-    position = jnp.where(link.kind == WARPED, unwarped(warp, latent), mean)
-    position = jnp.where(link.kind == STEP, latent > 0, position)
+    cases: dict[int, Callable[[], Array]] = {
+        WARPED: lambda: unwarped(warp, latent),
+        IDENTITY: lambda: latent,
+        LOGARITHM: lambda: odds,
+        LOGIT: lambda: odds / (1 + odds),
+        STEP: lambda: (latent > 0).astype(latent.dtype),
+        PROBIT: lambda: special.ndtr(latent),
+    }
     lowest, highest = jnp.where(link.floor, 0, -jnp.inf), jnp.where(link.ceiling, 1, jnp.inf)
-    return jnp.clip(position, lowest, highest)
+    return jnp.clip(_by_kind(link.kind, kinds, cases), lowest, highest)
 
 
 def of_mean(kind: Array, position: Array) -> Array:
-    """The latent value at which a noisy output's mean is ``position``."""
-    least = 1e-4
-    share = jnp.clip(position, least, 1 - least)
-    odds = jnp.where(kind == LOGIT, share / (1 - share), jnp.maximum(position, least))
-    probit = 2**0.5 * special.erfinv(2 * share - 1)
-    return jnp.select([kind == WARPED, kind == PROBIT], [position, probit], jnp.log(odds))
+    """The latent value at which the mean of a noisy number is ``position``."""
+    share = jnp.clip(position, LEAST, 1 - LEAST)
+    odds = jnp.where(kind == LOGIT, share / (1 - share), jnp.maximum(position, LEAST))
+    return jnp.where(kind <= IDENTITY, position, jnp.log(odds))
 
 
-def latent_of(link: Link, warp: Array, position: Array) -> Array:
+def latent_of(link: Link, warp: Warp, position: Array, kinds: Kinds = KINDS) -> Array:
     """The latent value at which the output's mean reaches ``position``."""
-    exact = (link.kind == WARPED) | (link.kind == STEP)
-    return jnp.where(exact, edge_of(link, warp, position), of_mean(link.kind, position))
+    cases: dict[int, Callable[[], Array]] = {
+        WARPED: lambda: warped(warp, position)[0],
+        STEP: lambda: jnp.zeros_like(position),
+        PROBIT: lambda: 2**0.5 * special.erfinv(2 * jnp.clip(position, LEAST, 1 - LEAST) - 1),
+    }
+    cases |= dict.fromkeys(OF_MEANS, lambda: of_mean(link.kind, position))
+    return _by_kind(link.kind, kinds, cases)
 
 
-def edge_of(link: Link, warp: Array, position: Array) -> Array:
+def edge_of(link: Link, warp: Warp, position: Array) -> Array:
     """The latent value of an exact run at ``position``, or that past which a censored one lies."""
     return jnp.where(link.kind >= STEP, 0, warped(warp, position)[0])
 
@@ -101,7 +133,7 @@ def linearised(kind: Array, latent: Array) -> tuple[Array, Array, Array]:
     The last is the variance function over the squared slope: binomial for a logit, and halfway
     between Poisson's and a constant coefficient of variation for a logarithm.
     """
-    latent = jnp.where(kind == WARPED, latent, jnp.clip(latent, -7, 7))
+    latent = jnp.where(kind <= IDENTITY, latent, jnp.clip(latent, -7, 7))
     odds = jnp.exp(jnp.minimum(latent, 7))
     share = odds / (1 + odds)
     cases = [kind == LOGARITHM, kind == LOGIT]

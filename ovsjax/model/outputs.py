@@ -48,9 +48,11 @@ class Output(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The names of the processes in each block with their input map, and the ``outputs``."""
+    """The names of the processes in each block with their input map, the ``kinds`` of link that
+    each process may have in that order, and the ``outputs``."""
 
     blocks: tuple[tuple[InputMap, tuple[str, ...]], ...]
+    kinds: tuple[links.Kinds, ...]
     outputs: tuple[Output, ...]
 
 
@@ -67,12 +69,22 @@ class Model:
 
 class Latent(NamedTuple):
     """One process at some runs: ``draws`` (runs, draws, elements) of its smooth part, and the
-    variances (runs, elements) of the rest, as in `Local`."""
+    variances (runs, elements) of the rest, as in `Local`. Its link is one of ``kinds``."""
 
+    kinds: links.Kinds
     posterior: Posterior
     draws: Array
     rough: Array
     noise: Array
+
+    def noise_at(self, latent: Array) -> Array:
+        """The variance of a run whose mean is at ``latent``."""
+        own = self.posterior
+        if self.kinds != links.OF_MEANS:
+            return self.noise
+        standardised = jnp.clip((latent - own.centre) / own.spread, -3, 3)
+        shape = links.linearised(own.link.kind, latent)[2]
+        return self.noise * shape * jnp.exp(2 * own.h.noise_slope * standardised)
 
 
 Sampler = Callable[[Posterior, Array, Array], tuple[Array, Array, Array, Array]]
@@ -141,7 +153,8 @@ def latents(model: Model, asked: Questions, sample: Sampler) -> dict[str, Latent
             *(v.reshape(len(names), count, -1) for v in rest),
         ]
         for index, name in enumerate(names):
-            found[name] = Latent(*jax.tree.map(lambda stack, i=index: stack[i], (block, *parts)))
+            own = jax.tree.map(lambda stack, i=index: stack[i], (block, *parts))
+            found[name] = Latent(model.layout.kinds[len(found)], *own)
     return found
 
 
@@ -149,7 +162,7 @@ def positions(latent: Latent, normals: Array) -> Array:
     """Draws of a process's position, with ``normals`` for its rough part."""
     own = latent.posterior
     rough = jnp.sqrt(jax.lax.stop_gradient(latent.rough))[:, None] * normals
-    return links.position_of(own.link, own.h.warp, latent.draws + rough)
+    return links.position_of(own.link, own.warp, latent.draws + rough, latent.kinds)
 
 
 def values(
@@ -213,12 +226,12 @@ def excess(latent: Latent, side: int, position: Array) -> Excess:
     link, top = own.link, own.link.span > 0
     lowest, highest = jnp.where(link.floor, 0, -jnp.inf), jnp.where(link.ceiling, top, jnp.inf)
     best, worst = (lowest, highest) if side > 0 else (highest, lowest)
-    edge = links.latent_of(link, own.h.warp, jnp.clip(position, lowest, highest))
+    edge = links.latent_of(link, own.warp, jnp.clip(position, lowest, highest), latent.kinds)
     draws = side * (latent.draws - edge[:, None])
     never, always = side * (best - position) > 0, side * (worst - position) <= 0
     draws = jnp.where(never[:, None], 1 + jnp.maximum(draws, 0), draws)
     sure = never | always
-    noise = latent.noise * posterior.noise_factor(own, edge) * ~sure
+    noise = latent.noise_at(edge) * ~sure
     draws = jnp.where(always[:, None], -1, draws)
     if draws.shape[-1] > latent.draws.shape[-1]:  # one value against a list of ends
         draws, noise = draws.max(axis=-1, keepdims=True), noise.max(axis=-1, keepdims=True)

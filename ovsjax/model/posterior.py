@@ -21,6 +21,7 @@ class Posterior(NamedTuple):
     Attributes:
         h: The hyperparameters.
         link: The link.
+        warp: Its warp.
         noisy: Whether the nugget is noise, or else a part of the function that no term explains.
         centre: The latent value of a standardised 0, for each element.
         spread: The latent size of a standardised 1.
@@ -38,6 +39,7 @@ class Posterior(NamedTuple):
 
     h: Hyperparameters
     link: links.Link
+    warp: links.Warp
     noisy: Array
     centre: Array
     spread: Array
@@ -74,7 +76,8 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
     features = kernel.features(h, spectrum, runs)
     at_runs = prior_weights @ features.T + noise * jnp.sqrt(own.nugget + own.vagueness)
 
-    edge = links.edge_of(data.link, h.warp, data.positions)
+    warp = links.Warp.of(h.warp)
+    edge = links.edge_of(data.link, warp, data.positions)
     fitted = own.centre + own.spread * (own.targets - own.vagueness[:, None] * solved.weights)
     side = data.sides[:, None]
     known = edge + side * jnp.maximum(side * (fitted - edge), 1e-3)
@@ -87,6 +90,7 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
     return Posterior(
         h=h,
         link=data.link,
+        warp=warp,
         noisy=data.noisy | (data.link.kind == links.PROBIT),
         centre=own.centre,
         spread=own.spread,
@@ -94,7 +98,7 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
         runs=runs,
         fingerprints=jnp.where(settles[:, None], _fingerprints(data.inputs), 1e9),
         known=known,
-        left_out=links.position_of(data.link, h.warp, left_out),
+        left_out=links.position_of(data.link, warp, left_out),
         whitener=solved.whitener,
         weights=solved.weights,
         spectrum=spectrum,
@@ -158,10 +162,3 @@ def all_paths(posterior: Posterior, local: Local) -> Array:
     errors -= errors.mean(axis=1, keepdims=True)
     size = jnp.sqrt((errors**2).mean(axis=1) + 1e-30)
     return errors * (deviation(posterior, local) / size)[:, None]
-
-
-def noise_factor(posterior: Posterior, latent: Array) -> Array:
-    """The variance of a run whose mean is at ``latent``, as a multiple of `Local.noise`."""
-    standardised = jnp.clip((latent - posterior.centre) / posterior.spread, -3, 3)
-    shape = links.linearised(posterior.link.kind, latent)[2]
-    return shape * jnp.exp(2 * posterior.h.noise_slope * standardised)

@@ -65,10 +65,18 @@ def both_stages(
             Pass(LISTED, listed, moves // 2, steps, own, own),
             Pass(WALKED, again, moves // 2),
         ]
+    # Whole numbers in y make the cost jump, so a real x also walks while they are held.
+    jumps = (second.discrete & second.ordered).any() and not first.discrete.all()
     for _ in range(nearby):
-        passes += [Pass(NEARBY, again, moves // 2, still, 0, rate / 2)]
-        passes += [Pass(WALKED, 0, moves // 2)] * bool(still)
+        if jumps:
+            passes += [Pass(NEARBY, again, moves, steps, rate / 4, rate / 4, False), Pass()]
+        else:
+            passes += [Pass(NEARBY, again, moves // 2, still, 0, rate / 2)]
+            passes += [Pass(WALKED, 0, moves // 2)] * bool(still)
     for k in range(1, walks):
         shorter = rate * SHRINKING**k
-        passes += [Pass(WALKED, 0, 0, steps, shorter, shorter), Pass(WALKED, again, moves // 2)]
+        relaxed = not jumps or k < walks - 1
+        shorter = shorter if relaxed else rate / 4
+        passes += [Pass(WALKED, 0, 0, steps, shorter, shorter, relaxed)]
+        passes += [Pass(WALKED, again, moves // 2)]
     return passes

@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy import special
 
 from ovsjax import gp
-from ovsjax.model import links, outputs, posterior
+from ovsjax.model import links, outputs
 from ovsjax.model.inputs import Questions
 from ovsjax.model.outputs import FAILURE, Excess, Latent, Model
 from ovsjax.problem.outputs.modelled import COST
@@ -220,12 +220,13 @@ def draw(landscape: Surface, asked: Questions, normals: Any) -> Paths:
 
 def _signal(latent: Latent) -> tuple[Array, Array]:
     """A run shows nothing past a floor or a ceiling, and of a step only which side it is on."""
-    own, draws = latent.posterior, latent.draws
-    stops = (own.link.kind == links.WARPED) & ~own.noisy
-    low = jnp.where(stops & own.link.floor, 0, -jnp.inf)
-    shown = jnp.clip(draws, low, jnp.where(stops & own.link.ceiling, 1, jnp.inf))
-    shown = jnp.where(own.link.kind == links.STEP, draws > 0, shown) * (own.link.span > 0)
-    mean = draws.mean(axis=1)
-    probit = jnp.where(own.link.kind == links.PROBIT, 1.57 * jnp.cosh(jnp.clip(mean, -4, 4)), 1)
-    noise = latent.rough + latent.noise * posterior.noise_factor(own, mean) * probit
-    return shown.mean(axis=-1), noise.mean(axis=-1)
+    link, shown, mean = latent.posterior.link, latent.draws, latent.draws.mean(axis=1)
+    noise = latent.noise_at(mean)
+    if links.WARPED in latent.kinds:
+        low, high = jnp.where(link.floor, 0, -jnp.inf), jnp.where(link.ceiling, 1, jnp.inf)
+        shown = jnp.clip(shown, low, high)
+    if links.STEP in latent.kinds:
+        shown = (shown > 0).astype(shown.dtype)
+    if links.PROBIT in latent.kinds:
+        noise *= 1.57 * jnp.cosh(jnp.clip(mean, -4, 4))
+    return (shown * (link.span > 0)).mean(axis=-1), (latent.rough + noise).mean(axis=-1)

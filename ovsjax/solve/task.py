@@ -38,6 +38,7 @@ class Pass(NamedTuple):
         steps: The steps of the walk.
         x_rate: The first step in ``x``, in unit coordinates; 0 holds it still.
         y_rate: The first step in ``y``.
+        relaxed: Whether the walk treats ordered discrete ``y`` as real. If not, it holds them.
     """
 
     source: Any = WALKED
@@ -46,6 +47,7 @@ class Pass(NamedTuple):
     steps: Any = 0
     x_rate: Any = 0.0
     y_rate: Any = 0.0
+    relaxed: Any = True
 
 
 class Search(NamedTuple):
@@ -79,7 +81,7 @@ class Search(NamedTuple):
 def schedule(passes: list[Pass], capacity: int) -> Pass:
     """``passes`` as a `Pass` of arrays, padded to ``capacity``."""
     padded = [*passes, *[Pass()] * (capacity - len(passes))]
-    kinds = (int, int, int, int, float, float)
+    kinds = (int, int, int, int, float, float, bool)
     return Pass(
         *(np.array(part, kind) for part, kind in zip(zip(*padded, strict=True), kinds, strict=True))
     )

@@ -135,7 +135,7 @@ def _with_cut(task: Task, cuts: _Cuts, x: Array, case: _Case, heeded: Array) -> 
     both = jnp.hstack([case.pull / length[:, None], distance[:, None]]) * farthest[:, None]
     both = objective.by_group(task.cases, both) / jnp.maximum(count, 1)[:, None]
     slope = both[:, :-1]
-    new = _Cuts(slope, both[:, -1] - (slope * x).sum(axis=1), jnp.zeros(GROUPS, int))
+    new = _Cuts(slope, both[:, -1] - (slope * x).sum(axis=1) + INSET, jnp.zeros(GROUPS, int))
     cuts = cuts._replace(ages=cuts.ages + 1)
     pushed = jax.tree.map(
         lambda one, old: jnp.concatenate([one[:, None], old[:, :-1]], 1), new, cuts
@@ -148,6 +148,7 @@ def walk(task: Task, now: Pass, walker: Walker, found: Appraisal) -> Walker:
     landscape, first, second, cases, search = task
     program, attitude, group = landscape.program, landscape.attitude, cases.group
     limits, width = found.excess.shape[1], walker.x.shape[1]
+    second = second._replace(ordered=second.ordered & (now.relaxed | (second.intervals == 0)))
     of_y = program.second.equal + (False,) * limits
     of_x = program.first.equal + (False,) * (CUTS * bool(of_y))
 

@@ -71,9 +71,9 @@ def best_first(
 
     y, prices = Anchors.of(few, scouted[0].y).starts(scenes), scouted[0].prices
     reals = not problem.first.coarse[problem.first.ordered].all()
-    passes = efforts.both_stages(
-        problem, engine.effort, starts=1, nearby=2 * reals, walks=3, rate=0.05
-    )
+    # Few scenarios are quick to solve, and leave kinks in the objective that take more steps.
+    effort = engine.effort * float(np.clip((64 / (xi.count * engine.thrift**2)) ** 0.5, 1, 4))
+    passes = efforts.both_stages(problem, effort, starts=1, nearby=2 * reals, walks=3, rate=0.05)
     raced = race(scouted[0].x[None], y, prices, passes, True)
     # Scouts saw few scenarios, so their ends and the leader's neighbours get a try in all.
     others = np.array([each.x for each in scouted])
