@@ -16,13 +16,10 @@ PLAN = {
     "failure": ("kiln-failing", "burner"),
     "shared-steps": ("battery-6", "modes"),
     "polynomial": ("transport-6", "tracking", "reactor"),
-    "additive": ("switching", "hinges-noisy", "wind-farm"),
-    "ridge": ("supply-chain-sd20", "hinges-noisy", "call-centre"),
     "input-warp": ("pipeline", "burner", "water"),
     "amplitude": ("supply-chain-sd20", "storm-tank", "wind-farm"),
     "calibration": ("pipeline", "water", "tracking"),
     "ensemble": ("supply-chain-sd20", "switching", "water"),
-    "aversion": ("supply-chain-sd20", "tracking", "storm-tank"),
     "fallback": ("wind-farm", "hinges-noisy"),
 }
 """For each mechanism, two to four tuning problems that it bears on, of two or more families."""

@@ -34,14 +34,12 @@ class Margins(NamedTuple):
         rough: Of the part of an exact output that the inputs do not explain.
         noise: Of one run of a noisy simulator.
         outcomes: No deviation, but the share of a forecast's outcomes that may break a limit.
-        aversion: Deviations of the cost that are added to its mean.
     """
 
     model: Any
     rough: Any
     noise: Any
     outcomes: Any
-    aversion: Any
 
 
 class Outlook(NamedTuple):
@@ -154,11 +152,10 @@ class Surface:
         excess = _kept_in_most(
             jnp.hstack(parts).reshape(count, outcomes, -1), scenes.weights, margins.outcomes
         )
-        cost = seen.cost.mean(axis=1) + margins.aversion * jnp.sqrt(seen.cost.var(axis=1) + 1e-18)
         average = seen.average.mean(axis=1).reshape(count, outcomes, -1)
         return Appraisal(
             first=seen.first[::outcomes],
-            cost=cost.reshape(count, outcomes),
+            cost=seen.cost.mean(axis=1).reshape(count, outcomes),
             excess=excess,
             average=(scenes.weights[..., None] * average).sum(axis=1),
         )

@@ -30,13 +30,11 @@ from ovsjax.solve.searching import POOL, Solver, key_of
 MECHANISMS = (
     *("link", "censoring", "outliers", "failure", "shared-steps"),
     *("polynomial", "input-warp", "amplitude"),
-    *("calibration", "ensemble", "aversion", "fallback"),
+    *("calibration", "ensemble", "fallback"),
 )
 """What can be switched off, to measure what it is worth."""
 CAUTION = 2.33
 """Standard deviations of the model by which a policy keeps clear of a limit: 99 %, one-sided."""
-AVERSION = 0.5
-"""Standard deviations that are held against a cost, since a search seeks out the model's errors."""
 SMALL_MODEL = 128
 """A long study first compiles for this many runs, and then once more for all of them."""
 DRAWN_TOGETHER = 64
@@ -117,7 +115,7 @@ class Engine:
         options = settings.without, settings.thorough, settings.frozen
         selector = Selector(fitting, earlier.by_name(), size, *options)
         learner = Learner(problem, compiler.scenario, runs, selector)
-        shared = _surface_parts(problem, learner, compiler, settings.without)
+        shared = _surface_parts(problem, learner, compiler)
         surfaces = tuple(Surface(model, **shared) for model in learner.models(key))
         engine = cls(problem, learner, compiler, surfaces, _pool(pooling, problem, learner))
         return engine.with_margins(model=settings.caution) if settings.caution else engine
@@ -265,9 +263,7 @@ def _cost_spread(problem: Problem, learner: Learner) -> float:
     return float(middle or np.ptp(first) + np.ptp(second if len(second) else 0) or 1.0)
 
 
-def _surface_parts(
-    problem: Problem, learner: Learner, compiler: Compiler, without: tuple[str, ...]
-) -> dict[str, Any]:
+def _surface_parts(problem: Problem, learner: Learner, compiler: Compiler) -> dict[str, Any]:
     """All of a `Surface` but its model.
 
     The share of runs that may break a limit is spent on the hardest scenarios. If a run or its
@@ -293,7 +289,6 @@ def _surface_parts(
             rough=np.float64(noise if hidden else CAUTION),
             noise=np.float64(max(noise, 0)),
             outcomes=np.float64(within * allowance),
-            aversion=np.float64(0 if "aversion" in without else AVERSION),
         ),
         "attitude": Attitude(
             tail=np.float64(1 - risk.level if risk else 1),

@@ -11,18 +11,19 @@ from ovsjax.methods.pooled import searches, starts
 from ovsjax.methods.pooled.engine import Engine
 from ovsjax.methods.pooled.searches import Recipe
 from ovsjax.model.checking import LeaveOneOut
+from ovsjax.model.posterior import PATHS
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.program.formulas import is_mirrored
 from ovsjax.program.lowering import float_type
 from ovsjax.solve import efforts
-from ovsjax.solve.searching import CASES, Group, key_of, scenes_at
+from ovsjax.solve.searching import CASES, Group, Solver, key_of, scenes_at
 from ovsjax.solve.task import Pass
 
 SCENARIOS, BATCHES = 256, 8
 """A source that is too large to take whole is drawn from in independent batches, whose scatter
 measures the sampling error."""
 MOST_HARD = 64
-GAP_PATHS, GAP_SCENARIOS = 32, 16
+GAP_PATHS, GAP_SCENARIOS = 30, 16
 SEARCH_ERROR = 2e-3
 """By how many spreads of the cost the solver may miss a path's optimum."""
 REACH = 0.15
@@ -146,29 +147,25 @@ def _reliability(
 def optimality_gaps(
     rng: np.random.Generator, engine: Engine, sample: Sample, recipe: Recipe, y: np.ndarray
 ) -> np.ndarray:
-    """On each of some paths, what the policy's ``y`` costs beyond that path's own best ``y``."""
-    problem, scenes = engine.problem, engine.compiler.scenes(sample.xi)
+    """What the policy's ``y`` costs beyond a path's own best ``y``, on the first few paths of each
+    member of the ensemble. The shape is (members, paths)."""
+    problem, scenes, members = engine.problem, engine.compiler.scenes(sample.xi), engine.surfaces
+    gaps = np.zeros((len(members), GAP_PATHS // (1 + (engine.thrift > 2)) // len(members)))
     if not problem.second.dimensions:
-        return np.zeros(GAP_PATHS)
-    count, groups = starts.scenario_count(engine, GAP_SCENARIOS, 64), []
-    for path in range(GAP_PATHS // (1 + (engine.thrift > 2))):
-        rows, shares = searches.subsample(rng, sample.weights, count, 0)
-        groups.append(
-            Group(
-                recipe.x[None], scenes_at(scenes, rows), shares, y[rows], recipe.prices, path=path
-            )
-        )
-    gaps = np.zeros(len(groups))
-    for sign, passes in (
-        (1, [Pass(moves=-1)]),
-        (-1, efforts.second_stage(problem, engine.effort, 2, 0.12)),
-    ):
-        for index, found in enumerate(
-            engine.solver.run(key_of(rng), groups, passes, pricing=False)
-        ):
-            priced = groups[index].weights @ found.appraisal.average @ recipe.prices.multipliers
-            gaps[index] += sign * (found.objective + priced)
-    return engine.scale * (gaps + engine.surface.attitude.reserve @ recipe.prices.multipliers)
+        return gaps
+    count, prices = starts.scenario_count(engine, GAP_SCENARIOS, 64), recipe.prices
+    searched = efforts.second_stage(problem, engine.effort, 2, 0.12)
+    for surface, own in zip(members, gaps, strict=True):
+        groups, solver = [], Solver(problem, surface, engine.pool)
+        for path in range(len(own)):
+            rows, shares = searches.subsample(rng, sample.weights, count, 0)
+            few = scenes_at(scenes, rows)
+            groups.append(Group(recipe.x[None], few, shares, y[rows], prices, path=path))
+        for sign, passes in ((1, [Pass(moves=-1)]), (-1, searched)):
+            for path, found in enumerate(solver.run(key_of(rng), groups, passes, pricing=False)):
+                priced = groups[path].weights @ found.appraisal.average @ prices.multipliers
+                own[path] += sign * (found.objective + priced)
+    return engine.scale * (gaps + engine.surface.attitude.reserve @ prices.multipliers)
 
 
 def under_best_y(
@@ -176,13 +173,14 @@ def under_best_y(
 ) -> tuple[float, tuple[float, float]]:
     """The objective under the best ``y`` and its 95 % interval, from ``policy`` and ``gaps``.
 
-    Each end is the farther of two: that of the paths' own optima, and the policy's less a gap.
+    The low end is the lower of two: that of the paths' own optima, and the policy's less the median
+    gap. The high end is the policy's, unless on some path that breaks a limit to be cheaper.
     """
-    own = policy.draws[: len(gaps)] - gaps
+    own = (policy.draws.reshape(-1, PATHS)[: len(gaps), : gaps.shape[1]] - gaps).ravel()
     half = special.stdtrit(len(own) - 1, 0.975) * own.std(ddof=1)
     low, high = policy.interval
     low = min(own.mean() - half, low - np.median(gaps)) - SEARCH_ERROR * engine.scale * gaps.any()
-    high = max(own.mean() + half, high - gaps.min())
+    high -= min(gaps.min(), 0)
     return float(np.clip(policy.cost - np.median(gaps), low, high)), (float(low), float(high))
 
 
