@@ -14,7 +14,7 @@ def by_problem(found: Cells, beside: Cells) -> str:
     header += ["Width, %", "Reliability", "CPU, s"]
     lines = []
     for name, rows in found.items():
-        ours, theirs = _scores(rows), _scores(beside[name]) if name in beside else None
+        ours, theirs = _scores(rows, rows), _scores(beside[name], rows) if name in beside else None
         paired = [
             a if b == "-" else f"{a} ({b})" for a, b in zip(ours, theirs or ours, strict=True)
         ]
@@ -25,7 +25,7 @@ def by_problem(found: Cells, beside: Cells) -> str:
     return sourced(header, lines, [*summary.every(found), *compared])
 
 
-def _scores(rows: list[Row]) -> list[str]:
+def _scores(rows: list[Row], beside: list[Row]) -> list[str]:
     answered = [row for row in rows if "error" not in row]
     claims = [row for row in answered if row.get("says_reliability") is not None]
     said, true = (median((row[key] for row in claims), 2) for key in ("says_reliability", "met"))
@@ -38,7 +38,7 @@ def _scores(rows: list[Row]) -> list[str]:
         " ".join(holds),
         _middle(summary.widths(rows, "policy_interval")),
         f"{said}/{true}" if claims else "-",
-        _middle([row["seconds"] for row in answered]),
+        _middle([row["seconds"] for row in summary.timed(rows, beside)]),
     ]
 
 

@@ -111,7 +111,7 @@ def run_all(
         try:
             for row in runner(job):
                 if not replace(job, budgets=(row["budget"],)).is_stored(records):
-                    records.append(study | row)
+                    records.append(study | row | {"processor": machine.processor()})
         except Exception as error:
             traceback.print_exc()
             failures += 1

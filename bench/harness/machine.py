@@ -18,7 +18,7 @@ def describe(libraries: Sequence[str] = LIBRARIES) -> str:
     installed = {package.name: package.version for package in metadata.distributions()}
     versions = [f"{name} {installed[name]}" for name in libraries if name in installed]
     software = ", ".join([f"Python {platform.python_version()}", *versions])
-    return f"{_processor()}, {os.cpu_count()} cores, {platform.system()}; {software}"
+    return f"{processor()}, {os.cpu_count()} cores, {platform.system()}; {software}"
 
 
 def note(folder: Path, at: str) -> None:
@@ -57,7 +57,11 @@ def commit() -> str:
         return "unknown"
 
 
-def _processor() -> str:
+def processor() -> str:
+    """The CPU's name, with its family and model, as a virtual machine may name a whole brand."""
     cpuinfo = Path("/proc/cpuinfo")
-    found = cpuinfo.exists() and re.search(r"model name\s*: (.*)", cpuinfo.read_text())
-    return found[1] if found else platform.processor() or platform.machine()
+    text = cpuinfo.read_text() if cpuinfo.exists() else ""
+    found = dict(re.findall(r"^(model name|cpu family|model)\s*: (.*)", text, re.MULTILINE))
+    if len(found) < 3:
+        return platform.processor() or platform.machine()
+    return f"{found['model name']} (family {found['cpu family']}, model {found['model']})"

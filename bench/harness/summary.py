@@ -73,10 +73,16 @@ def percent(flags: Iterable[bool]) -> str:
     )
 
 
-def figures(found: Cells) -> dict[str, str]:
-    """Each figure of the summary as text, by its title."""
+def timed(rows: Iterable[Row], beside: Iterable[Row]) -> list[Row]:
+    """The studies whose times compare with those ``beside``, since one kind of CPU ran them."""
+    processors = {row.get("processor") for row in beside if "error" not in row}
+    return [row for row in rows if "error" not in row and row.get("processor") in processors]
+
+
+def figures(found: Cells, beside: Cells | None = None) -> dict[str, str]:
+    """Each figure of the summary as text, by its title. The times are those that are `timed`."""
     rows = every(found)
-    answered = [row for row in rows if "error" not in row]
+    answered = timed(rows, every(beside or found))
     gaps = [[r["policy_gap"] for r in each if "policy_gap" in r] for each in found.values()]
     return {
         "Problems, studies": f"{len(found)}, {len(rows)}",
@@ -105,7 +111,7 @@ def table(columns: Mapping[str, Cells]) -> str:
     if not shared:
         return NOT_RUN
     columns = {t: {n: f[n] for n in f if n in shared} for t, f in columns.items()}
-    texts = [figures(found) for found in columns.values()]
+    texts = [figures(found, next(iter(columns.values()))) for found in columns.values()]
     lines = ([title, *(text[title] for text in texts)] for title in texts[0])
     source = provenance(row for found in columns.values() for row in every(found))
     return f"{markdown(['', *columns], lines)}\n\n{source}"

@@ -2,7 +2,7 @@
 
 A search is a list of *passes*. Each picks an ``x`` for every group, tries values of ``y`` for every
 case and keeps the better ones, notes the result if it is the group's best so far, and then walks
-``x`` and all ``y`` down the gradient. The walk treats ordered discrete variables as real; the next
+``x`` and all ``y`` down the gradient. A walk may treat ordered discrete variables as real; the next
 pass rounds its end and tries neighbours.
 """
 
