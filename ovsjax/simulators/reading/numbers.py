@@ -23,17 +23,27 @@ _MICRO = str.maketrans("\u00b5\u03bc", "uu")
 _ONLY_UNITS = ("Pa", "Ns")
 _ALSO_UNITS = ("N", "F", "T", "P", "g", "t", "pa", "PA", "PS", "PW", "NS", "PH", "ph")
 _ALSO_UNITS_OF = {
-    "K": re.compile(r"(?i:temp|kelvin)|^\W*T(?![a-z])"),
-    "m": re.compile(r"(?i)length|height|depth|distance|head|elevation|diameter|radius|altitude"),
+    "K": re.compile(r"(?i:temp|kelvin)|(?<![A-Za-z])T(?:in|out|max|min|avg|amb|wall|j)?(?![a-z])"),
+    "m": re.compile(
+        r"(?i)length|height|depth|distance|head|elevation|diameter|radius|altitude|level|thickness|"
+        r"displacement|deflection|[$€£]$"
+    ),
 }
 _COMPOUND_UNIT = re.compile(r"[/·*][^\W\d]|\^|[2-4](?![\w.])")
 _CONTINUED = re.compile(
     r"""[.:/'_\u00a0\u2009\u202f]?\d                       # 1.2.3, 1:30, 1/2, 1'000, 4k7
       | -\d\d?-\d                                          # a date
       | [ ]?[-+][ ]?[\d.]+(?:[eE][-+]?\d+)?(?:[ij]|im)\b   # a complex number
-      | (?:\^|\*\*)[-+(]?\d | [ ]?[x*\u00d7·][ ]?10[ ]?(?:\^|\*\*|[⁻²³¹⁰-⁹]) | [ ][eEdD][-+]\d
+      | (?:\^|\*\*)[-+(]?\d | [ ]?[x*\u00d7·][ ]?10[ ]?(?:\^|\*\*|-\d|[⁻²³¹⁰-⁹])
+      | (?:[ ]|\(\d+\))[eEdD][-+]\d | ⁻                    # an exponent that stands apart
     """,
     re.VERBOSE,
+)
+# Thousands before a decimal comma, a raised power, and a duration such as 1h 30m.
+_IN_PARTS = re.compile(
+    r"[1-9]\d{0,2}\.\d{3},\d{1,2}(?![\d.,eE])|10[²³¹⁰-⁹]|"
+    r"\d+ ?(?:d|days?|h|hrs?|hours?|m|mins?|minutes?),? ?[\d.]+ ?"
+    r"(?:h|hrs?|hours?|min|mins|minutes?|s|secs?|seconds?)\b(?![/^])|\d+h \d+m\b"
 )
 # What Fortran, spreadsheets and other programs write in place of a number.
 _PLACEHOLDER = re.compile(
@@ -108,6 +118,7 @@ def value_of(
         raise NotFoundError(f"{found[0]!r} is cut off in its exponent")
     compound = bool(letters and _COMPOUND_UNIT.match(rest))
     grouped = "." not in found[0] and not letters and re.match(r",\d", rest)
+    grouped = grouped or _IN_PARTS.match(found.string, found.start("mantissa"))
     if grouped or (_CONTINUED.match(rest) and not compound):
         raise NotFoundError(
             f"{(found[0] + rest).strip()!r:.40} is ambiguous. Print one plain number, with a "
@@ -116,13 +127,14 @@ def value_of(
     if unit is not None:
         power += _prefix_power(found[0], (letters + rest).translate(_MICRO), unit)
     elif not (compound and letters in ("m", "K", *_ALSO_UNITS)):
-        power += _suffix_power(found[0], letters, label)
+        power += _suffix_power(found, letters, label)
     power += int(found["power"] or found["bare_power"] or 0)
     # Moving the exponent, unlike multiplying, gives 4.7u the very same float as 4.7e-6.
     return float(f"{sign}{found['mantissa']}e{power}")
 
 
-def _suffix_power(written: str, letters: str, label: str) -> int:
+def _suffix_power(found: re.Match[str], letters: str, label: str) -> int:
+    written = found[0]
     suffix = _SPICE_SUFFIX.fullmatch(letters.lower())
     if not suffix or letters in _ONLY_UNITS:
         return 0
@@ -131,8 +143,9 @@ def _suffix_power(written: str, letters: str, label: str) -> int:
         raise NotFoundError(
             f"{written!r} is ambiguous: M is milli in SPICE, mega elsewhere. {mend}"
         )
+    # A program that writes an exponent has no need of a suffix.
     quantity = _ALSO_UNITS_OF.get(letters)
-    if letters in _ALSO_UNITS or (quantity and quantity.search(label)):
+    if letters in _ALSO_UNITS or (quantity and (quantity.search(label) or found["power"])):
         raise NotFoundError(
             f"{written!r} is ambiguous: {letters} could be a unit or a SPICE suffix. {mend}"
         )

@@ -24,9 +24,9 @@ _BEFORE_COST = re.compile(r"\s*(?:>>\s*)*" + _OPENING + _COST_LABEL)
 _COMMON_FACTOR = r"1\.0e(?P<factor>[-+]\d{1,3}) \*"  # MATLAB prints it on the line above.
 _BEFORE_VALUE = re.compile(rf"[ \t]*[=:]?\s*(?:{_COMMON_FACTOR}\s+)?{_OPENING}[$€£]?")
 _LOOSE_NUMBER = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?")
-# Dots or dashes that lead the eye from a label to its number, on the same line.
+# Dots or dashes that lead the eye from a label to its number. Up to three dashes are a lost value.
 _LEADER = re.compile(
-    r"[ \t]*[=:]?[ \t]*(?:[.·…_]{2,}|[·…]|\.(?=[ \t])|-{2,}>?|[-=]>)(?:[ \t]?\.(?!\d)|[·…_])*"
+    r"[ \t]*[=:]?[ \t]*(?:[.·…_]{2,}|[·…]|\.(?=[ \t])|-{4,}>?|-*[-=]>)(?:[ \t]?\.(?!\d)|[·…_])*"
     r"(?=[ \t]*\S)"
 )
 _FIELD = re.compile(r"""[^\s;|=()\[\]"$€£]+""")
@@ -75,7 +75,7 @@ def _first_number(text: str, label: str, unit: str | None) -> float:
         later = "\n" not in lead[0] and _LOOSE_NUMBER.search(line)
         hint = ". To take a later one on the line, give the output a `number`" if later else ""
         raise NotFoundError(f"that is not a number{hint}")
-    return value_of(found, power=int(lead["factor"] or 0), label=label, unit=unit)
+    return value_of(found, power=int(lead["factor"] or 0), label=label + lead[0], unit=unit)
 
 
 def _counted_number(line: str, number: int, label: str, unit: str | None) -> float:

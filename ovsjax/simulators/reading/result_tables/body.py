@@ -1,15 +1,17 @@
 """Which lines below a result table's header are rows of data."""
 
 import re
-from itertools import chain, pairwise
+from itertools import chain, dropwhile, pairwise
 
 from ovsjax.simulators.reading.numbers import is_placeholder
 from ovsjax.simulators.reading.result_tables.cells import (
+    COMMENT_MARKS,
     SPACES,
     Line,
     Row,
     is_datum,
     is_numeric,
+    is_spoilt,
     is_stamp,
     is_word,
     split,
@@ -36,6 +38,7 @@ def body_rows(layout: Layout) -> list[Row]:
     plain = (row for row in rows if _is_plain_data(row))
     overflowed = (row for row in rows if _is_data(row) and all(map(is_datum, row.cells)))
     model = next(chain(plain, overflowed), None)
+    _refuse_another_header(rows, layout)
     rows = [row for row in rows if not _is_comment(row, model)]
     rows = _without_rules(rows, headed=layout.header is not None)
     rows = _without_empty_lines(rows, layout, model)
@@ -46,6 +49,19 @@ def body_rows(layout: Layout) -> list[Row]:
 
 def _is_heading(row: Row) -> bool:
     return any(map(is_word, row.cells)) and not any(map(is_numeric, row.cells))
+
+
+def _refuse_another_header(rows: list[Row], layout: Layout) -> None:
+    """Where a header is written as a comment, a second one would pass for a remark."""
+    if layout.header is None or not layout.header.line.is_marked:
+        return
+    headings, place = layout.header.cells, layout.place
+    for row, below in pairwise(dropwhile(lambda row: not _is_plain_data(row), rows)):
+        if row.line.is_marked:
+            cells = split(row.line.text.lstrip().lstrip(COMMENT_MARKS), layout.separator)
+            other = len(cells) == len(headings) and cells[place] != headings[place]
+            if other and cells[0] == headings[0] and _is_plain_data(below):
+                raise row.fault(f"starts another table, with {cells[place]!r} in that column")
 
 
 def _is_plain_data(row: Row) -> bool:
@@ -104,11 +120,12 @@ def _without_empty_lines(rows: list[Row], layout: Layout, model: Row | None) -> 
     if layout.header and len(filled) == 2:
         double_spaced &= filled[0] - layout.header.line.number == 2
     lone = model is not None and len(model.cells) == 1 and not double_spaced
+    ruled = {line.number + 1 for line in layout.body if line.is_rule} if lone else ()
     kept = []
     for row, following in pairwise([*rows, None]):
         assert row is not None
         if not any(row.cells):
-            if following and is_total_label(following.cell(0)):
+            if row.line.number in ruled or (following and is_total_label(following.cell(0))):
                 continue
             inside = following is not None and bool(row.line.text.strip(" ") == "")
             if not (_has_empty_cells(row.line, layout.separator, model) or (lone and inside)):
@@ -133,4 +150,10 @@ def _holds_units(row: Row, place: int, model: Row | None) -> bool:
     if cell in ("-", "--"):
         named = model is not None and is_word(model.cell(0)) and row.cell(0)[:1].isalnum()
         return any(map(is_word, row.cells)) and not named
-    return bool(cell) and not is_datum(cell)
+    # Units stand above numbers. With a word only where the data have names, it may be data.
+    alike = model is not None and all(
+        is_word(each) == is_word(model.cell(column))
+        for column, each in enumerate(row.cells)
+        if column != place
+    )
+    return bool(cell) and not is_datum(cell) and not (alike and is_spoilt(cell))

@@ -20,6 +20,14 @@ _OPEN_CELL = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _VECTOR = re.compile(r"[(\[]\s*[-+.\d][^\s()\[\],]*(\s+[^\s()\[\],]+)+\s*[)\]]")
 _NO_BRACKETS = str.maketrans("()[]", "    ")
 _GROUPED = re.compile(r"[-+]?\d{1,3}([,.]\d{3})+[,.]?\d*")
+# A number with a mark or a unit, or what a solver writes when it has no number.
+_SPOILT = re.compile(
+    r"(?!1/|10+ )[<>~(]?=? ?[-+]?\.?\d[\d.,]*([eE][-+]?\d+)?[)*%]?( ?[^\W\d_]{1,4})?|"
+    r"(?i:unstable|diverging|infeasible|unbounded|singular|invalid|unknown|aborted|timed? ?out|"
+    r"not? (conver|solu|feas).*)"
+)
+_BRACKETED = re.compile(r"(?<=\S) +[(\[][^()\[\]]*[)\]]")
+_BARS = str.maketrans("\u2502\u2503\u2551", "|||")
 _STAMP = re.compile(r"\d+[-/:.]\d[-/:.\d\sTZ+]*(?i:[ap]m)?")
 
 
@@ -58,7 +66,7 @@ class Row(NamedTuple):
 def lines_of(text: str) -> Iterator[Line]:
     """The lines, of which a cell in quotation marks may span several."""
     held: Line | None = None
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(text.removesuffix("\x1a").translate(_BARS).split("\n"), 1):
         whole = Line(held.number, f"{held.text} {line}") if held else Line(number, line)
         held = whole if whole.text.count('"') % 2 and _OPEN_CELL.search(whole.text) else None
         if held is None:
@@ -89,7 +97,7 @@ def separator_of(lines: list[Line]) -> str:
     """The separator of a table with no known header, judged from its lines that hold numbers."""
     texts = [line.text for line in lines]
     for separator in SEPARATORS:
-        holding = [text for text in texts if separator in text]
+        holding = [text for text in texts if separator in _BRACKETED.sub(" ", text)]
         if 2 * len(holding) > len(texts) and not _spaces_fit_better(holding, separator):
             return separator
     return SPACES
@@ -113,6 +121,11 @@ def is_numeric(cell: str) -> bool:
 def is_datum(cell: str) -> bool:
     """Whether the cell is a number, or stands for one that could not be written."""
     return is_numeric(cell) or is_placeholder(cell)
+
+
+def is_spoilt(cell: str) -> bool:
+    """Whether the cell is a value that cannot be read, such as ``>1000``, and so no heading."""
+    return bool(_SPOILT.fullmatch(cell))
 
 
 def is_stamp(cell: str) -> bool:

@@ -12,6 +12,7 @@ from ovsjax.simulators.reading.result_tables.totals import without_totals
 from ovsjax.simulators.reading.result_tables.widths import under_headings
 from ovsjax.tables.numerals import OTHER_MARK, parse, proven_mark
 
+_ROWS_SAMPLED = 200
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -38,6 +39,16 @@ def read_column(
     return list(_numbers(rows, layout.place, layout.separator, column, unit))
 
 
+def _refuse_rival_marks(rows: list[Row], cells: list[str], column: str | int) -> None:
+    """``1.234`` may be 1234 if its column does not say, and the others have decimal commas."""
+    if any(map(proven_mark, cells)):
+        return
+    marks = {proven_mark(cell) for row in rows[:_ROWS_SAMPLED] for cell in row.cells}
+    for row, cell in zip(rows, cells, strict=True):
+        if "." in cell and math.isfinite(parse(cell, ",")) and marks - {None} == {","}:
+            raise row.fault(f"has {cell!r} in column {column!r}, beside decimal commas")
+
+
 def _numbers(
     rows: list[Row], place: int, separator: str, column: str | int, unit: str | None
 ) -> Iterator[float]:
@@ -47,6 +58,8 @@ def _numbers(
     # Only a cell with both marks, such as 1,234.5, shows which of them groups the thousands.
     marks = {proven_mark(cell) for cell in cells if "," in cell and "." in cell} - {None}
     mark = marks.pop() if len(marks) == 1 else None
+    if separator == ";":
+        _refuse_rival_marks(rows, cells, column)
     for row, cell in zip(rows, cells, strict=True):
         where = f"has {cell!r} in column {column!r}"
         if mark and math.isfinite(grouped := parse(cell, mark)) and not cell.endswith("%"):

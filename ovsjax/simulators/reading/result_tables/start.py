@@ -1,5 +1,6 @@
 """Where a result table starts: at the header that names a column, or at its first row of data."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from ovsjax.simulators.reading.result_tables.cells import (
     filled_width,
     is_datum,
     is_numeric,
+    is_spoilt,
     is_stamp,
     is_word,
     separator_of,
@@ -140,7 +142,8 @@ def _could_be_data(row: Row, data: list[Row], place: int) -> bool:
         if is_numeric(cell):
             return True
         lost = not cell or (is_placeholder(cell) and cell not in _ALSO_HEADINGS)
-        if lost and words <= 0 and is_word(key) == is_word(first.cell(0)):
+        spoilt = words <= 1 and is_spoilt(cell)
+        if (spoilt or (lost and words <= 0)) and is_word(key) == is_word(first.cell(0)):
             return True
     elif is_numeric(cell):
         return words <= 0 or not is_word(key) or is_word(first.cell(0))
@@ -156,7 +159,8 @@ def _could_be_data(row: Row, data: list[Row], place: int) -> bool:
         before, start, end = (float(each.cell(0)) for each in (row, first, data[-1]))
     except ValueError:
         return True
-    return words <= 1 and not start < min(before, end)
+    in_step = math.isclose((start - before) * (len(data) - 1), end - start) and end > start
+    return in_step or (words <= 1 and not start < min(before, end))
 
 
 def _headers(text: str) -> Iterator[tuple[list[str], str]]:

@@ -6,7 +6,13 @@ import statistics
 from collections.abc import Callable
 from itertools import pairwise
 
-from ovsjax.simulators.reading.result_tables.cells import Row, is_numeric, is_stamp, is_word
+from ovsjax.simulators.reading.result_tables.cells import (
+    Row,
+    is_datum,
+    is_numeric,
+    is_stamp,
+    is_word,
+)
 from ovsjax.simulators.reading.result_tables.start import SKIP_HINT
 from ovsjax.tables.layout.margins import TOTAL_ROUNDING, TOTAL_WORDS
 
@@ -58,26 +64,37 @@ def without_totals(rows: list[Row], place: int, header: Row | None) -> list[Row]
             raise row.fault(
                 f"starts with {key!r}, unlike the rows of data, so it is ambiguous{advice}"
             )
+        if label := _later_label(row, rows[0], place):
+            raise row.fault(f"is labelled {label!r}, so it could be data or a subtotal")
     for row in (data[-1], *(() if header else data[:1])):
         unlabelled = place > 0 and not row.cell(0) and is_numeric(row.cell(place))
         if unlabelled and len(data) > 2 and sum(not each.cell(0) for each in data) == 1:
             raise row.fault("has no first cell, so it could be data, headings or totals")
-    if end == len(rows) and _ends_in_its_sum(data, place):
-        raise data[-1].fault("holds the sum of the rows above, so it could be data or totals")
+    if end == len(rows) > 2 and (sign := _sign_of_totals(data, place)):
+        raise data[-1].fault(f"{sign} the rows above, so it could be data or totals")
     return data
 
 
-def _ends_in_its_sum(rows: list[Row], place: int) -> bool:
-    """Whether the last row is that sum, and either has a name or stands apart from the others."""
-    if len(rows) < 3 or not (values := _values(rows, place)):
-        return False
-    *above, last = values
-    spacings = [below.line.number - row.line.number for row, below in pairwise(rows)]
-    apart = len(rows[0].cells) == 1 and spacings[-1] > max(spacings[:-1])
-    named = is_word(rows[-1].cell(0)) and not re.search(r"\d", rows[-1].cell(0))
-    # Two small numbers often add up to a third, and one large number outweighs the rest.
-    telling = sum(abs(value) > TOTAL_ROUNDING * abs(last) for value in above) > 2 - apart
-    return (apart or named) and telling and math.isclose(math.fsum(above), last, rel_tol=_CHANCE)
+def _sign_of_totals(rows: list[Row], place: int) -> str | None:
+    """What suggests that the last row holds totals, although no known word says so."""
+    *others, row = rows
+    spacings = [below.line.number - each.line.number for each, below in pairwise(rows)]
+    apart = spacings[-1] > max(spacings[:-1])
+    # A name of its own, or an empty cell where all other rows have a value.
+    named = any(
+        not re.search(r"\d|^[A-Za-z]$", cell)
+        and all(other.cell(column) != cell for other in others)
+        for column, cell in enumerate(row.cells)
+        if column != place and not is_datum(cell)
+    )
+    if values := _values(rows, place):
+        *above, last = values
+        alone = apart and len(row.cells) == 1
+        # Two small numbers often add up to a third, and one large number outweighs the rest.
+        telling = sum(abs(value) > TOTAL_ROUNDING * abs(last) for value in above) > 2 - alone
+        if (alone or named) and telling and math.isclose(math.fsum(above), last, rel_tol=_CHANCE):
+            return "holds the sum of"
+    return "stands apart from" if apart and named and len(rows) > 3 else None
 
 
 def _values(rows: list[Row], place: int) -> list[float] | None:
@@ -91,14 +108,27 @@ def _values(rows: list[Row], place: int) -> list[float] | None:
 
 def _is_total(rows: list[Row], index: int, place: int, *, counted: bool) -> bool:
     row = rows[index]
-    label = next(filter(is_word, row.cells), "")
+    label = next(filter(None, row.cells), "")
     if not is_total_label(label) or _PLAINLY_A_TOTAL.fullmatch(rows[0].cell(0)):
-        return False
-    if label != next(filter(None, row.cells)):  # It may be a remark on a row of data.
-        return is_numeric(rows[0].cell(row.cells.index(label))) and place == 0
+        return bool(_later_label(row, rows[0], place))
     if counted or _PLAINLY_A_TOTAL.fullmatch(label):
         return True
-    return _sums_up(row, label, [r for r in rows[:index] if not is_total_label(r.cell(0))], place)
+    return _sums_up(row, label, rows[:index], place)
+
+
+def _later_label(row: Row, first: Row, place: int) -> str | None:
+    """A label for totals past the row's first cell, as in ``2024,Total,10``.
+
+    Among numbers any such word is one. In a column of text, "peak" may be a remark on data, and so
+    may any word right of the values, unless they come first.
+    """
+    for column, cell in enumerate(row.cells[1 : place or None], 1):
+        if not cell[-1:].isdigit() and is_total_label(cell):
+            usual = first.cell(column)
+            plain = _PLAINLY_A_TOTAL.fullmatch(cell) and not is_total_label(usual)
+            if plain or is_numeric(usual) or is_stamp(usual):
+                return cell
+    return None
 
 
 def _is_inner_total(rows: list[Row], index: int, place: int) -> bool:
@@ -116,7 +146,10 @@ def _is_inner_total(rows: list[Row], index: int, place: int) -> bool:
 
 def _sums_up(row: Row, label: str, others: list[Row], place: int) -> bool:
     """Whether the row's value is the statistic of ``others`` that its label names."""
-    if len(others) < 2 or not (found := _values([row, *others], place)):
+    others = [other for other in others if not is_total_label(other.cell(0))]
+    fewest = 1 if re.search(r"(?i)total", label) else 2
+    # Every statistic of zeros is zero, which proves nothing.
+    if len(others) < fewest or not any(found := _values([row, *others], place) or []):
         return False
     value, *values = found
     named = (
@@ -125,4 +158,7 @@ def _sums_up(row: Row, label: str, others: list[Row], place: int) -> bool:
         for words, statistic in _STATISTICS.items()
         if re.fullmatch(words, word[0], re.IGNORECASE)
     )
-    return any(math.isclose(each(values), value, rel_tol=TOTAL_ROUNDING) for each in named)
+    return any(
+        math.isclose(each(values), value, rel_tol=0 if each in (min, max) else TOTAL_ROUNDING)
+        for each in named
+    )

@@ -15,8 +15,11 @@ from ovsjax.simulators.reading.result_tables.start import SKIP_HINT, Layout
 from ovsjax.simulators.reading.result_tables.totals import NAMES_THINGS
 
 _NAMES_A_COUNTER = re.compile(
-    r"(?i)(t|i|n|k|no|nr|index|time|hour|day|month|year|step|iter|iteration|cycle|period)s?\b"
+    r"(?i)(t|i|n|k|no|nr|index|time|hour|day|month|year|step|iter|iteration|cycle|period|"
+    r"stage|mode)s?\b"
 )
+_ANY_VALUE = ("t", "time", "i", "k")
+_TITLE = re.compile(r"(?i)(case|run|scenario|trial|job|table|page|version|step|iteration):?")
 _PADDED_DECIMALS = re.compile(r"[-+]?\d*\.\d*0([eEdD][-+]?\d+)?")
 
 
@@ -28,7 +31,8 @@ def under_headings(rows: list[Row], layout: Layout) -> list[Row]:
     """
     header = layout.header
     if header is None:
-        _refuse_a_numeric_title(rows, layout.place)
+        if len(rows) > 2 and _could_be_a_title(rows, layout.place):
+            raise rows[0].fault(f"could be data, or a title or headings. {SKIP_HINT}")
     elif layout.separator == SPACES and all(len(r.cells) == len(header.cells) + 1 for r in rows):
         if not _starts_with_row_names(header, rows):
             raise rows[0].fault(
@@ -51,13 +55,12 @@ def under_headings(rows: list[Row], layout: Layout) -> list[Row]:
 def _is_sparse(rows: list[Row], width: int, layout: Layout) -> bool:
     """Whether the last columns are reported less often, as daily ones are beside hourly ones.
 
-    Such a table starts with short rows. One that was cut off ends with one.
+    Such a table starts with a short row, and has more. One that was cut off ends with one.
     """
     widths = [len(row.cells) for row in rows]
-    if len(rows) < 3 or not widths[0] == widths[1] < width <= max(widths):
+    if not min(widths) == widths[0] < max(widths) or widths.count(widths[0]) < 2:
         return False
-    ended = layout.body[-1].number > rows[-1].line.number
-    return min(widths) == widths[0] and (widths[-1] >= width or ended)
+    return widths[-1] >= width or layout.body[-1].number > rows[-1].line.number
 
 
 def _starts_with_row_names(header: Row, rows: list[Row]) -> bool:
@@ -69,15 +72,18 @@ def _starts_with_row_names(header: Row, rows: list[Row]) -> bool:
         return True
     if not all(is_numeric(row.cells[-1]) for row in rows):
         return False
-    heading = header.cells[0]
-    if NAMES_THINGS.search(heading):  # Its values are words or whole numbers, so they come second.
-        repeated = len(set(firsts)) < len(firsts) and all(map(str.isdecimal, seconds))
-        return all(map(is_word, seconds)) or (repeated and all(map(is_word, firsts)))
-    if all(map(is_word, firsts)):
-        return len(set(firsts)) == len(firsts)
-    if firsts not in ([str(n + start) for n in range(len(rows))] for start in (0, 1)):
+    heading, named = header.cells[0], all(map(is_word, firsts))
+    if named and len(set(firsts)) < len(firsts):  # Names with a space, such as "Zone 1".
+        return all(map(str.isdecimal, seconds))
+    if NAMES_THINGS.search(heading):  # Its values are words, so they come second.
+        return all(map(is_word, seconds))
+    whole = not any("." in cell for cell in seconds)
+    if named:  # Under "month", the names are the months.
+        return whole or not _NAMES_A_COUNTER.match(heading) or heading.lower() in _ANY_VALUE
+    counts = _counts(seconds) and (whole or heading.lower() in _ANY_VALUE)
+    if _NAMES_A_COUNTER.match(heading) and not counts:
         return False
-    if _NAMES_A_COUNTER.match(heading) and not _counts(seconds):
+    if firsts not in ([str(n + start) for n in range(len(rows))] for start in (0, 1)):
         return False
     # R, which counts from 1, writes no zeros at the end of a number.
     return firsts[0] == "0" or not any(_PADDED_DECIMALS.fullmatch(c) for r in rows for c in r.cells)
@@ -104,16 +110,24 @@ def _counts(cells: list[str]) -> bool:
     return all(step > 0 for step in steps) and (values[0] <= 1 or set(steps) == {1})
 
 
-def _refuse_a_numeric_title(rows: list[Row], place: int) -> None:
-    """A whole number above a column of fixed decimals may be a size, a heading or a case number."""
+def _could_be_a_title(rows: list[Row], place: int) -> bool:
+    """Whether the first row may be a case's number, the table's size, or numeric headings."""
     first, below = rows[0], [row.cell(place) for row in rows[1:]]
-    if len(below) < 2 or not first.cell(place).isdecimal() or not all("." in c for c in below):
-        return
-    whole = all(map(str.isdecimal, first.cells))
-    sizes = whole and str(len(below)) in first.cells
-    case = is_word(first.cell(0)) and first.cell(place) != "0"
-    # pandas heads its columns 0, 1, ... if they have no names. A time of 0 may start data.
-    places = first.cells == list(map(str, range(max(len(first.cells), 2))))
-    places &= len(first.cells) > 2 or not _counts([row.cell(0) for row in rows])
-    if places or ((sizes or case) and any(map(_PADDED_DECIMALS.fullmatch, below))):
-        raise first.fault(f"could be data, or a title or headings. {SKIP_HINT}")
+    key, *others = first.cells or [""]
+    if _TITLE.fullmatch(key) and all(row.cell(0) != key for row in rows[1:]):
+        return True
+    if not first.cell(place).isdecimal() or not all("." in cell for cell in below):
+        return False
+    padded = any(map(_PADDED_DECIMALS.fullmatch, below))
+    if is_word(key):
+        years = len(others) > 1 and all(map(str.isdecimal, others)) and _counts(others)
+        return first.cell(place) != "0" and (padded or years)
+    if not all(map(str.isdecimal, first.cells)):
+        return False
+    # A time of 0 may start data, and a counter may start anywhere.
+    counted = bool(others) and _counts([row.cell(0) for row in rows])
+    # pandas heads its columns 0, 1, ... if they have no names.
+    if first.cells == list(map(str, range(max(len(first.cells), 2)))):
+        return len(first.cells) > 2 or not counted
+    size = str(len(below))
+    return (padded and size in first.cells) or (key == size and not counted)
