@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,21 +22,28 @@ from ovsjax.simulators.workspace import folders
 
 FAILURE_FILE = "ovsjax-failure.txt"
 """Says why a folder was read as a failed run, and marks it to be read again."""
+_MEND_COMMAND = "Mend that, with `ask --pending --folders` if you change the command, and submit"
 
 
 def write_job(command: Command, parent: Path, run: Run, info: RunInfo) -> Path:
     """Write the folder of a run under ``parent``, with a shell script that makes the run.
 
     A folder that is already this run's is left as it is, and any other in its place is refused.
+    But if its program could not be started and the command has changed, the script is renewed.
     """
     folder = parent.absolute() / folders.folder_name(run.id)
-    if folder.exists():
-        _require_own(command, folder, run)
-        return folder
     question = (run.x, run.y, run.xi)
     results = [name for name in command.result_files if name not in command.deck.templates]
     argv = command.arguments_for(question, info)
     job = scripts.job_script(run.id, folder, argv, environment(info), results)
+    if folder.exists():
+        _require_own(command, folder, run)
+        script = folder / JOB_FILE
+        if _status(folder) in scripts.NOT_STARTED and script.is_file():
+            written = script.read_text(encoding="utf-8", errors="replace")
+            if f" {shlex.join(argv)} < " not in written:
+                script.write_text(job, encoding="utf-8", newline="\n")
+        return folder
     parent.mkdir(parents=True, exist_ok=True)
     # Renamed when it is whole, so that a scheduler never gets half a folder.
     with tempfile.TemporaryDirectory(prefix=".", dir=parent) as scratch:
@@ -75,20 +83,18 @@ def collect_job(command: Command, parent: Path, run: Run, *, finished: bool) -> 
     if not folder.is_dir():
         return None
     _require_own(command, folder, run)
-    status = "".join(_transcript(folder / STATUS_FILE, []).lines())
+    status = _status(folder)
     started = any((folder / name).exists() for name in (STDOUT_FILE, *command.result_files))
-    if not status.isdecimal() and not (finished and started):
+    if status is None and not (finished and started):
         return None
     printed = _transcript(folder / STDOUT_FILE, command.labels)
-    ending = Ending(
-        int(status) if status.isdecimal() else 0, printed, _transcript(folder / STDERR_FILE, [])
-    )
+    ending = Ending(status or 0, printed, _transcript(folder / STDERR_FILE, []))
     if cause := folders.why_cut_off(folder, [STDOUT_FILE]):
         return _void(f"its output may be cut off: {cause}", f"Delete its {STATUS_FILE} and submit")
     if ending.status in scripts.NOT_STARTED:
         said = "".join(f": {line}" for line in ending.errors.lines()[-1:])
-        return _void(f"its program did not start{said}", "Mend that and submit")
-    if not status.isdecimal():
+        return _void(f"its program did not start{said}", _MEND_COMMAND)
+    if status is None:
         _leave(folder / STATUS_FILE, "0")  # Its script must not make the run again.
     try:
         outcome = judge(command.read(folder, ending))
@@ -109,6 +115,11 @@ def was_read_as_failed(folder: Path) -> bool:
 def forget_failure(parent: Path, run: Run) -> None:
     """Remove the mark of an earlier failure from a run's folder, once its result is stored."""
     _leave(parent / folders.folder_name(run.id) / FAILURE_FILE, None)
+
+
+def _status(folder: Path) -> int | None:
+    text = "".join(_transcript(folder / STATUS_FILE, []).lines())
+    return int(text) if text.isdecimal() else None
 
 
 def _void(cause: str, remedy: str) -> Outcome:
