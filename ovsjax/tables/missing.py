@@ -1,5 +1,6 @@
 """Codes that stand for a missing measurement, such as -9999."""
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,33 +15,34 @@ Codes = float | str | Iterable[float | str]
 Missing = Codes | Mapping[str, Codes]
 """The codes of all columns, or those of each column by its name."""
 
-_NINES = [
-    float("9" * whole + "." + "9" * decimals) for whole in range(2, 11) for decimals in range(4)
-]
-FILL_VALUES = np.array(
-    [*_NINES, *(-nines for nines in _NINES), -9900, -7777, -8888, -32767, -32768, 32767, 65535]
+_FILL_VALUE = re.compile(
+    r"-?(99(\.9+)?|[6-8]?999+(\.\d+)?|(777+|888+)(\.[78]+)?|9{3,}0+|9900|3276[78]|65535|214748364[78])"
 )
-"""Rows of nines, and the other usual codes of weather services and of 16-bit loggers."""
+"""Rows of one digit, such as -999.25, -7999 or 8888, and the ends of the ranges of integers."""
 HUGE = 1e20
 """Gridded data mark a missing value with this or a larger number."""
 APART = 1.5
 """A code is at least this many times as far from 0 as any measurement on its side."""
+_MOST_CODES = 3
 
 
 def fill_value_notes(columns: Mapping[str, np.ndarray]) -> list[str]:
-    """A warning for each column with one of `FILL_VALUES`, far from its other values."""
+    """A warning for each column with a usual code for a gap, far from its other values."""
     notes = []
     for name, column in columns.items():
         if column.dtype.kind not in "if":
             continue
         values = np.unique(column[np.isfinite(column)]).astype(float)
-        coded = np.isin(values, FILL_VALUES) | (np.abs(values) >= HUGE)
+        usual = np.zeros(len(values), bool)
+        for index in {*range(len(values))[:_MOST_CODES], *range(len(values))[-_MOST_CODES:]}:
+            usual[index] = bool(_FILL_VALUE.fullmatch(f"{values[index]:.10g}"))
+        coded = usual | (np.abs(values) >= HUGE)
         others = values[~coded]
         low, high = APART * others.min(initial=0), APART * others.max(initial=0)
-        codes = values[coded & ((values < low) | (values > high))]
+        coded &= (values < low) | (values > high)
         if not len(others):  # Alone, 99 or 1e20 is more likely a measurement.
-            codes = codes[np.isin(codes, FILL_VALUES) & (codes != 99)]
-        if 0 < len(codes) <= 3:
+            coded &= usual & (values != 99)
+        if 0 < len(codes := values[coded]) <= _MOST_CODES:
             listed = [f"{code:.10g}" for code in codes]
             notes.append(
                 f"The column {name!r} holds {' and '.join(listed)}, which was read as a number. "

@@ -25,7 +25,8 @@ def _pattern(decimal: str) -> re.Pattern[str]:
     return re.compile(
         rf"(?P<sign>[-+]?)(?=[{decimal}]?\d)"
         rf"(?P<whole>[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+|\d*)"
-        rf"(?:[{decimal}](?P<fraction>\d*))?(?:[eE](?P<power>[-+]?\d{{1,3}}))? ?(?P<percent>%?)",
+        rf"(?:[{decimal}](?P<fraction>\d*))?"
+        r"(?:(?(fraction)[eEdD]|[eE])(?P<power>[-+]?\d{1,3}))? ?(?P<percent>%?)",
         re.ASCII,
     )
 

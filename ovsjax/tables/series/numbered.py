@@ -64,6 +64,11 @@ def place_steps(
     else:
         lengths = (zones.midnights(days + 1, zone) - zones.midnights(days, zone)) // step
     wrong = counts > lengths
+    if counter is None and (np.diff(day) <= 0).all() and len(days) > 1:
+        raise OvsError(
+            f"{source.where(name, 0)}: the dates run backwards, so the rows of each date may too. "
+            "Add a column of times, or put the rows in the order of time."
+        )
     if counter is None:  # Without numbers, a missing row would shift the rest of its day.
         wrong[1:-1] = (counts != lengths)[1:-1]
         steps = steps + np.where(day == day[0], lengths[day[0]] - counts[day[0]], 0)
@@ -79,15 +84,19 @@ def place_steps(
         else f"The {usual} rows of each date were taken as its steps, in their order."
     )
     if zone is not None:
+        # The repeated hour may have the highest numbers and stand in its place: 1, 2, 25, 3.
+        long = ((counts > usual) & (np.bincount(day) == counts))[day]
+        if (np.diff((day * DAY + steps)[steps < usual]) > 0).all() and (np.diff(day) >= 0).all():
+            steps = np.where(long, _steps_in_order(dates.days), steps)
         universal = zones.midnights(dates.days, zone) + steps * step
         offsets = zones.offsets_at(universal, zone)
         days, seconds = np.divmod(universal + offsets, DAY)
         return Stamps(days, seconds, offsets, numbered=True)
     if changed.any():
-        listed = ", ".join(np.datetime_as_string(days[changed].astype("M8[D]")))
+        named = ", ".join(np.datetime_as_string(days[changed].astype("M8[D]")))
         notes.append(
             "Days of 23 or 25 hours were left out, since their steps do not say when the clocks "
-            f"changed: {listed}. The option timezone keeps them."
+            f"changed: {named}. The option timezone keeps them."
         )
     return Stamps(dates.days, steps * step, numbered=True, unplaced=changed[day])
 

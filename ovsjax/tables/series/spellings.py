@@ -54,7 +54,7 @@ class Clock(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time of day of a stamp. Of a range such as ``00:00 - 01:00``, its start."""
-    text = " ".join(text.lower().split())
+    text = " ".join(text.lower().replace("\u2212", "-").split())
     if ranged := _RANGE.fullmatch(text):
         text = ranged[1] or ranged[2]
     parts = _DATE.fullmatch(text)

@@ -16,6 +16,8 @@ from ovsjax.tables.series.zones import HOUR
 
 # A spreadsheet takes 24:00 for a whole day since the start of its calendar, in 1900 or 1904.
 _ONE_DAY = re.compile(r"(1900-01-01|1899-12-31|1904-01-02)([ T]00:00(:00)?)?")
+# The hour 24, and not the year in 10/01/24:0000 or 10/01/24:00:00:00.
+_END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00(?!\d|:\d\d:))")
 
 
 def read_stamps(
@@ -231,7 +233,7 @@ def _by_format(source: Source, names: Sequence[str], time_format: str) -> Stamps
     found = np.zeros((len(source), 3), np.int64)
     aware = False
     for row, cells in enumerate(zip(*map(source.text, names), strict=True)):
-        text, ends = re.subn(r"(?<![\d:])24(?=:00)", "00", " ".join(cells))
+        text, ends = _END_OF_DAY.subn("00", " ".join(cells))
         try:
             time = datetime.datetime.strptime(text, time_format)
         except (ValueError, re.error) as error:

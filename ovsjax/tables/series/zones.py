@@ -28,11 +28,15 @@ _USUAL_MEANINGS = {"pst": -8 * HOUR, "bst": HOUR}
 _SAME_REGION = 3 * HOUR
 
 _OFFSET = r"[-+]\d{1,2}(?::?\d\d)?"
-ZONE = rf"\(?(?:(?:utc|gmt) ?{_OFFSET}|{'|'.join(_MEANINGS)}|{_OFFSET})\)?(?: ?\[[\w/]+\])?"
+# An offset may have the zone's name after it, which adds nothing.
+_NAME = r"(?<=\d)(?: [a-z]{3,5}| ?\([a-z /_]+\))| ?\[[\w/]+\]"
+ZONE = rf"\(?(?:(?:utc|gmt) ?{_OFFSET}|{'|'.join(_MEANINGS)}|{_OFFSET})\)?(?:{_NAME})?"
 """Matches a zone at the end of a stamp, in lower case."""
 _IN_HEADING = re.compile(
-    r"(?:utc|gmt)(?:[ _]?(?:(?:[-+]|plus|minus)[ _]?\d[\d:.,_]*|\d\d?(?!\d)))?"
-    rf"|(?<![a-z])(?:{'|'.join(_MEANINGS)})(?![a-z])|(?<![\w-])[-+]\d\d:\d\d"
+    r"(?<!etc/)(?:(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z]))"  # Etc/GMT+5 is 5 hours behind.
+    r"(?:[ _]?(?:(?:[-+]|plus|minus)[ _]?\d[\d:.,_]*|\d\d?(?!\d)))?"
+    rf"|(?<![a-z])(?<!etc/)(?:{'|'.join(_MEANINGS)})(?![a-z])"
+    rf"|(?<![\w-])[-+]\d\d:\d\d|(?<=\d/){_OFFSET}"
 )
 
 
@@ -105,9 +109,12 @@ def heading_offset(heading: str, *, converted: bool) -> int | None:
 
 def is_headed_by(heading: str, zone: zoneinfo.ZoneInfo, year: int) -> bool:
     """Whether a heading says that its times are those of ``zone``, as ``CET/CEST`` does."""
-    own = {str(moment.tzname()).lower() for moment in _seasons(zone, year)}
-    named = set(_heading_zones(heading))
-    return zone.key.lower() in heading.lower() if not named else named <= own
+    seasons, named = _seasons(zone, year), set(_heading_zones(heading))
+    if not named:
+        return zone.key.lower() in heading.lower()
+    offsets = {offset for each in named for offset in _meanings(each)}
+    both = len(named) == 2 and offsets == set(map(_seconds, seasons))
+    return both or named <= {str(moment.tzname()).lower() for moment in seasons}
 
 
 def _heading_zones(heading: str) -> list[str]:
@@ -121,7 +128,7 @@ def _seasons(zone: zoneinfo.ZoneInfo | None, year: int) -> list[datetime.datetim
 
 def _meanings(written: str) -> list[int]:
     """The offsets that a zone could stand for; none for one such as ``utc 5``, with no sign."""
-    text = re.sub(r"[ ()]|(?<!\d)_", "", written.partition("[")[0])
+    text = re.sub(r"[ ()]|(?<!\d)_", "", re.sub(_NAME, "", written))
     text = text.replace("plus", "+").replace("minus", "-")
     if text in _MEANINGS:
         return _MEANINGS[text]
