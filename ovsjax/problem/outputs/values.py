@@ -65,8 +65,15 @@ def as_outputs(value: Any) -> Values | None:
 def units_of(value: Any) -> dict[str, str]:
     """The unit of each output in a simulator's answer that is a quantity, by the output's name."""
     outputs = _fields(value) or ({"cost": value} if _as_number(value) is None else {})
-    found = {name: _quantity(item) for name, item in outputs.items() if _fields(item) is None}
-    return {str(name): quantity[1] for name, quantity in found.items() if quantity is not None}
+    found = {name: _units(item) for name, item in outputs.items() if _fields(item) is None}
+    return {str(name): units.pop() for name, units in found.items() if len(units) == 1}
+
+
+def _units(value: Any) -> set[str]:
+    """The unit of a quantity, or those of the quantities in a list."""
+    items = value if isinstance(value, list | tuple) else [value]
+    found = (_quantity(item) for item in items if type(item) not in (int, float))
+    return {quantity[1] for quantity in found if quantity is not None}
 
 
 def _quantity(value: Any) -> tuple[Any, str] | None:
@@ -135,6 +142,11 @@ def _plain(value: Any, depth: int) -> Any:
         rows = [list(row) for row in zip(*columns.values(), strict=True)]
         numeric = all(isinstance(cell, int | float) for row in rows for cell in row)
         return rows if numeric else columns
+    # As bare numbers, these would be nanoseconds, or in several units.
+    if isinstance(value, np.ndarray) and value.dtype.kind in "mM":
+        return [_plain(item, depth - 1) for item in value] if value.ndim else str(value[()])
+    if len(units := _units(value)) > 1:
+        return f"a list in {' and '.join(sorted(units))}"
     for convert in ("as_py", "to_pylist", "tolist", "to_list", "__array__"):
         with suppress(Exception):  # It is absent, or offered only for some values.
             return _plain(getattr(value, convert)(), depth - 1)
