@@ -87,20 +87,7 @@ def minimize(
         >>> result.x, result.cost, result.policy({"demand": 2})
         ({'stock': 1}, 3.5, {'rush': 1})
     """
-    require_problem(problem)
-    if budget != 0:
-        prepare(simulate, problem)
-    pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
-    study = Study(
-        problem,
-        budget=budget,
-        seed=seed,
-        method=method,
-        tolerance=tolerance,
-        store=store,
-        history=history,
-    )
-    return finish(study, simulate, pool, progress, callback, study._session.result)
+    return run_study(lambda session: session.result, **locals())
 
 
 def maximize(
@@ -159,39 +146,38 @@ def maximize(
         >>> result.x, result.cost
         ({'stock': 2}, 3.5)
     """
-    require_problem(problem)
-    if budget != 0:
-        prepare(simulate, problem)
-    pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
-    study = Study(
-        problem,
-        budget=budget,
-        seed=seed,
-        method=method,
-        tolerance=tolerance,
-        store=store,
-        history=history,
-        maximize=True,
-    )
-    return finish(study, simulate, pool, progress, callback, study._session.result)
+    return run_study(lambda session: session.result, maximize=True, **locals())
 
 
-def finish(
-    study: Study,
+def run_study(
+    question: Callable[[Session], Callable[[str | None], Found]],
+    problem: Problem,
     simulate: Simulator,
-    pool: Pool,
+    *,
+    workers: int,
+    executor: Executor | None,
+    timeout: float | None,
     progress: bool | None,
     callback: Callback | None,
-    answer: Callable[[str | None], Found],
+    **options: Any,
 ) -> Found:
-    """Spend what is left of the budget, and call ``answer`` with any reason for an early stop."""
+    """Open a `Study` with these ``options``, spend what is left of its budget, and answer.
+
+    ``question`` gets the session before the first run. It returns the function that gives the
+    answer, which is called with any reason for an early stop.
+    """
+    require_problem(problem)
     if callback is not None and not callable(callback):
         raise OvsError(f"callback must be a function of one run, not {callback!r}.")
+    if options["budget"] != 0:
+        prepare(simulate, problem)
+    pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
+    study = Study(problem, **options)
     session = study._session
+    answer = question(session)
     session.inputs += _files_of(simulate)
     # A finished study only answers, so its store may be read-only or of an older format.
-    succeeded = any(run.status == "ok" and not run.from_history for run in session.state.runs)
-    finished = session.only_answers or (session.state.done and succeeded)
+    finished = session.is_finished
     loop = Loop(session, pool, callback)
     with nullcontext() if finished else session.ledger.driving():
         try:

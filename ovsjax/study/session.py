@@ -106,9 +106,10 @@ class Session:
             self._attach(store, past)
 
     @property
-    def only_answers(self) -> bool:
-        """Whether the budget is 0, so that not even an interrupted run is made again."""
-        return not self._budget
+    def is_finished(self) -> bool:
+        """Whether no run is left to make. With a budget of 0, not even an interrupted one is."""
+        succeeded = any(run.status == "ok" and not run.from_history for run in self.state.runs)
+        return not self._budget or (succeeded and self.state.done)
 
     def refresh(self) -> driver.State:
         """The state, with whatever other processes have asked and told."""

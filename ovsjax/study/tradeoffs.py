@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -10,15 +10,15 @@ from typing import Any
 
 from ovsjax.driver import State
 from ovsjax.errors import OvsError, did_you_mean
-from ovsjax.execution.pool import Pool, prepare
 from ovsjax.problem import Limit, Problem, checks
 from ovsjax.problem.outputs.limits import Bound
 from ovsjax.simulators.outcome import Simulator
 from ovsjax.study.curve import Tradeoff
 from ovsjax.study.loop import Callback
-from ovsjax.study.optimize import finish
-from ovsjax.study.session import require_problem
-from ovsjax.study.study import DEFAULT_METHOD, Study
+from ovsjax.study.optimize import run_study
+from ovsjax.study.result import Result
+from ovsjax.study.session import Session, require_problem
+from ovsjax.study.study import DEFAULT_METHOD
 
 SIDES = {"low": -1, "high": 1}
 SWEEPS = 4
@@ -86,25 +86,30 @@ def tradeoff(
     require_problem(problem)
     bound, levels = _moving_end(problem, output, end), _checked_levels(levels)
     problems = {level: with_end(problem, bound._replace(end=float(level))) for level in levels}
-    if budget != 0:
-        prepare(simulate, problem)
-    pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
-    study = Study(
+    signed = {level: own.as_profit() if maximize else own for level, own in problems.items()}
+
+    def at_each_level(session: Session) -> Callable[[str | None], list[Result]]:
+        if session.state.universe is None:
+            session.state.method.check_features(signed[levels[0]], None)
+        session.aim = partial(_in_turn, [signed[level] for level in sorted(levels)])
+        return partial(session.results_under, list(signed.values()))
+
+    results = run_study(
+        at_each_level,
         problem,
+        simulate,
         budget=budget,
         seed=seed,
         method=method,
         store=store,
         history=history,
         maximize=maximize,
+        workers=workers,
+        executor=executor,
+        timeout=timeout,
+        progress=progress,
+        callback=callback,
     )
-    session = study._session
-    signed = {level: own.as_profit() if maximize else own for level, own in problems.items()}
-    if session.state.universe is None:
-        session.state.method.check_features(signed[levels[0]], None)
-    session.aim = partial(_in_turn, [signed[level] for level in sorted(levels)])
-    answer = partial(session.results_under, list(signed.values()))
-    results = finish(study, simulate, pool, progress, callback, answer)
     return Tradeoff(bound, dict(zip(levels, results, strict=True)), problems)
 
 
