@@ -5,7 +5,7 @@ from typing import Any
 
 from ovsjax.errors import OvsError
 from ovsjax.problem import Run
-from ovsjax.storage.exchange.export import OWN_WORDS, output_column, own_column, spread
+from ovsjax.storage.exchange.export import FIDELITY, OWN_WORDS, output_column, own_column, spread
 from ovsjax.tables.names import stem
 
 
@@ -35,16 +35,17 @@ def as_frame(rows: Sequence[Mapping[str, Any]]) -> Any:
 
 def runs_frame(runs: Sequence[Run]) -> Any:
     """A row for each run, under the headings of an export."""
-    rows = []
+    rows, has_levels = [], any(run.fidelity for run in runs)
     for run in runs:
         inputs = run.x | run.y | run.xi
         number, *outcome = own = [own_column(word, list(inputs)) for word in OWN_WORDS]
-        taken = {stem(name).casefold() for name in (*inputs, *own)}
+        level = {own_column(FIDELITY, list(inputs)): run.fidelity} if has_levels else {}
+        taken = {stem(name).casefold() for name in (*inputs, *own, *level)}
         outputs = {
             output_column(name, taken): value
             for name, value in (run.outputs or {}).items()
             if name != "cost" or value != run.cost
         }
         ending = dict(zip(outcome, (run.cost, run.status, run.reason), strict=True))
-        rows.append({number: run.id} | inputs | ending | outputs)
+        rows.append({number: run.id} | inputs | level | ending | outputs)
     return as_frame(rows)

@@ -15,6 +15,7 @@ from ovsjax.driver.diagnostics import Diagnostics
 from ovsjax.driver.exact_model import ExactModel
 from ovsjax.driver.recommendation import Policy
 from ovsjax.problem import Plan
+from ovsjax.problem.options.fidelities import levels_of
 from ovsjax.problem.runs import Run, Values
 from ovsjax.rules import Rule
 from ovsjax.rules.fitting import Model, fit_rule
@@ -238,6 +239,12 @@ class Result(display.Printable):
         return tuple(run for run in self.state.runs if run.status != "pending")
 
     @property
+    def spent(self) -> float:
+        """How many `runs` the budget paid for; with fidelities, their cost in the dearest runs."""
+        paid = [run for run in self.runs if not run.from_history]
+        return self.state.problem.cost_of(levels_of(self.state.problem.levels, paid))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the answer should know, in sentences."""
         notes = [*self.recommendation.notes, *self._run_notes]
@@ -264,6 +271,7 @@ class Result(display.Printable):
             "history": sum(run.from_history for run in self.runs),
             "pending": len(self.state.runs) - len(self.runs),
             "budget": self.state.budget,
+            "spent": self.spent,
             "method": self.state.method.name,
             "maximize": self.state.maximize,
             "stop_reason": self.stop_reason,
