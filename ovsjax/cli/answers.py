@@ -48,6 +48,8 @@ def policy(arguments: argparse.Namespace) -> Reply:
     back as CSV, with a column added for each variable of y. A profile is given as
     load=[3,5,4], or in the columns load[0], load[1] and so on, as a vector comes back.
     """
+    from ovsjax.study.coverage import uncovered
+
     if bool(arguments.values) == bool(arguments.file):
         arguments.misuse("give one scenario as NAME=VALUE ..., or a table with --file")
     file = StudyFile(arguments.study)
@@ -57,7 +59,9 @@ def policy(arguments: argparse.Namespace) -> Reply:
     else:
         scenarios = [_read_values(arguments.values, file.problem.scenarios)]
     result = started_study(file, read_only=True).result()
-    decisions = result.policy(scenarios)
+    decisions = result.recommendation.policy(scenarios)
+    for sentence in uncovered(file.problem, scenarios if arguments.file else scenarios[0]):
+        note(f"ovsjax: warning: {sentence}")
     table = _as_csv([spread(xi | y) for xi, y in zip(scenarios, decisions, strict=True)])
     summary = result.summary()
     if out:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ovsjax import display
 from ovsjax.problem.columns import Columns
 
 Kind = Literal["number", "flag", "text", "profile"]
@@ -47,6 +48,13 @@ class Column(NamedTuple):
             return ~np.isin(cells, self.values)
         numbers = cells.astype(float).reshape(len(cells), -1)
         return np.asarray(((numbers < self.low) | (numbers > self.high)).any(axis=1))
+
+    def warning(self, name: str, rows: np.ndarray, single: bool) -> str:
+        """A sentence on the ``rows`` that lie outside, of a table or of a ``single`` scenario."""
+        ends = f"{display.figure(self.low)} to {display.figure(self.high)}"
+        covered = ", ".join(map(repr, self.values)) or ends
+        where = "" if single else f" in row {rows.argmax() + 1}"
+        return f"The scenario's {name!r}{where} is outside what the study covered ({covered})."
 
 
 class Quantity(NamedTuple):

@@ -118,16 +118,9 @@ class Rule:
         """
         draws, single = self.reader.read(scenario)
         for name, rows in self.tree.outside(draws.columns, draws.count).items():
-            column, where = (
-                self.tree.columns[name],
-                "" if single else f" in row {rows.argmax() + 1}",
-            )
-            ends = f"{display.figure(column.low)} to {display.figure(column.high)}"
-            covered = ", ".join(map(repr, column.values)) or ends
+            outside = self.tree.columns[name].warning(name, rows, single)
             warnings.warn(
-                f"The scenario's {name!r}{where} is outside what the study covered ({covered}). "
-                "The rule may break constraints or limits there.",
-                stacklevel=2,
+                f"{outside} The rule may break constraints or limits there.", stacklevel=2
             )
         decisions = self.tree.decide(draws.columns, draws.count)
         return decisions[0] if single else decisions

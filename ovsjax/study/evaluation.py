@@ -13,6 +13,7 @@ from ovsjax.errors import OvsError
 from ovsjax.problem import Plan, Problem
 from ovsjax.problem.runs import Values
 from ovsjax.rules import Rule
+from ovsjax.study.coverage import WarningPolicy
 from ovsjax.study.measuring.contenders import contender
 from ovsjax.study.result import Result
 
@@ -98,7 +99,7 @@ def evaluate(result: Result, plan: Plan | Rule) -> Estimate:
     if not contender(problem, Plan(x, {})).allowed(problem):
         faults.append("This x breaks the declared constraints.")
     if plan.y is None and problem.second.dimensions:
-        policy: Callable[[Any], Any] = Policy(problem, state.method, x, decide)
+        policy: Callable[[Any], Any] = WarningPolicy(Policy(problem, state.method, x, decide))
         unserved, notes = (0 if known else int((~decide(xi).feasible).sum())), []
         if not problem.first.holds([x])[0]:
             notes.append("This x is not among the values that the problem's variables take.")

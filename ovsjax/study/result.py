@@ -21,6 +21,7 @@ from ovsjax.rules import Rule
 from ovsjax.rules.fitting import Model, fit_rule
 from ovsjax.storage.exchange.export import write_csv
 from ovsjax.storage.sqlite.protect import refuse_overwrite
+from ovsjax.study.coverage import WarningPolicy
 from ovsjax.study.frames import labels_of, runs_frame
 
 if TYPE_CHECKING:
@@ -106,10 +107,13 @@ class Result(display.Printable):
         low, high = self.recommendation.interval
         return float(low), float(high)
 
-    @property
+    @cached_property
     def policy(self) -> Policy:
-        """``policy(scenario)`` is a feasible ``y`` for it, or a list of them for a table."""
-        return self.recommendation.policy
+        """``policy(scenario)`` is a feasible ``y`` for it, or a list of them for a table.
+
+        It warns outside the scenarios that the study covered.
+        """
+        return WarningPolicy(self.recommendation.policy)
 
     @property
     def feasible(self) -> bool:

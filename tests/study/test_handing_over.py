@@ -1,11 +1,14 @@
 """What a result tells whoever takes it over. Every study here is exact, so none compiles."""
 
+import warnings
 from dataclasses import replace
 
 import pytest
+from scipy import stats
 
 import ovsjax as ovs
 from ovsjax.driver import recommendation
+from ovsjax.study.coverage import uncovered
 from tests import toy
 
 
@@ -34,3 +37,28 @@ def test_a_frame_keeps_each_run_at_its_level_when_it_comes_back_as_history():
     again = solved(problem, budget=0, history=first.to_frame())
     assert [run.fidelity for run in again.runs] == ["coarse"] + ["fine"] * 18
     assert "fidelity" not in solved().to_frame()
+
+
+def test_a_policy_warns_outside_the_scenarios_of_its_study():
+    result = solved()
+    for policy in (result.policy, result.evaluate(ovs.Plan({"pipes": 2})).policy):
+        with warnings.catch_warnings(action="error"):
+            assert policy(iter([{"demand": 1}, {"demand": 2.9}])) == [{"pumps": 0}, {"pumps": 1}]
+            assert policy([]) == []
+        with pytest.warns(UserWarning, match=r"'demand' is outside .* \(1 to 3\)") as caught:
+            assert policy({"demand": 9}) == {"pumps": 1}
+        assert [each.filename for each in caught] == [__file__]
+        with pytest.warns(UserWarning, match="'demand' in row 2 is outside"):
+            policy({"demand": [1, 0]})
+
+
+def test_only_what_a_policy_decides_on_can_be_outside():
+    columns = {"demand": [1, 3], "sky": ["sun", "rain"], "load": [[0, 1], [1, 2]]}
+    table = ovs.Table(columns, features=list(columns))
+    whole, forecast = (toy.pumps(scenarios=table, observed=o) for o in (None, ["sky"]))
+    odd = {"demand": 9, "sky": "snow", "load": [0, 5]}
+    assert len(list(uncovered(whole, odd))) == 3
+    (sentence,) = uncovered(forecast, odd)
+    assert "'sky' is outside what the study covered ('rain', 'sun')" in sentence
+    drawn = toy.pumps(scenarios=ovs.Distributions({"demand": stats.uniform(0, 1)}))
+    assert [len(list(uncovered(drawn, {"demand": d}))) for d in (0, 1, 1.1)] == [0, 0, 1]

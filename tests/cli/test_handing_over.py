@@ -1,0 +1,38 @@
+"""The commands that put an answer to use, on a study that is small enough to be exact."""
+
+import pytest
+
+STUDY = """\
+budget = 12
+[first]
+cost = "5 * pipes"
+variables.pipes = { low = 1, high = 3, step = 1 }
+[second]
+variables.pump = { values = [false, true] }
+[scenarios]
+file = "scenarios.csv"
+[outputs]
+spare = { low = 0 }
+[simulator]
+function = "MODULE:simulate"
+"""
+SIMULATOR = """\
+def simulate(x, y, xi):
+    return {"cost": 2 * y["pump"], "spare": x["pipes"] + y["pump"] - xi["demand"]}
+"""
+
+
+@pytest.fixture
+def finished(cli, study, tmp_path):
+    study.write_text(STUDY.replace("MODULE", tmp_path.name))
+    (study.parent / "scenarios.csv").write_text("demand\n1\n3\n")
+    (study.parent / f"{tmp_path.name}.py").write_text(SIMULATOR)
+    assert cli("run", study, "--json").data["spent"] == 12
+    return study
+
+
+def test_policy_warns_outside_the_study_and_still_answers(cli, finished):
+    assert not cli("policy", finished, "demand=3").err
+    found = cli("policy", finished, "demand=9", "--json")
+    assert found.data["y"] == {"pump": True}
+    assert found.err.startswith("ovsjax: warning: The scenario's 'demand' is outside")
