@@ -1,11 +1,12 @@
 """All that the report works out from a result, each part once and only when it is wanted."""
 
+from collections.abc import Iterator
 from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ovsjax.analysis import exact
+from ovsjax.analysis import baseline, exact
 from ovsjax.analysis.easing import Easing, Remedy, find_remedy, price_limits
 from ovsjax.analysis.effort import effort_for
 from ovsjax.analysis.fidelities import Level, compare_levels
@@ -24,9 +25,11 @@ from ovsjax.driver.model import Evaluation, Model
 from ovsjax.driver.recommendation import Milestone
 from ovsjax.errors import OvsError
 from ovsjax.methods.answer import Z_95, Bands
+from ovsjax.problem import Plan
 from ovsjax.problem.columns import Columns
 from ovsjax.problem.observations import OK
 from ovsjax.problem.outputs.limits import Bound
+from ovsjax.problem.scenarios.draws import Draws
 
 EXACT_BOUNDS = 100
 """The most ends of limits that are moved for an exact answer, which needs no search."""
@@ -205,15 +208,57 @@ class Analysis:
         return late_leader(self.problem.first, self.answer.trace, losses)
 
     @cached_property
-    def baseline_breaks_limits(self) -> bool:
-        """Whether the baseline, which has a saving, is expected to break the limits too often."""
+    def baseline_faults(self) -> tuple[str, ...] | None:
+        """The limits at fault if the baseline, which a model can judge, breaks them too often."""
         state, plan = self.state, self.problem.baseline
         assert plan is not None
+        if not self.problem.limits:
+            return None
         known = None
         if self.answer.exact and state.universe is not None:
             known = exact_plan(self.problem, state.observations, state.universe, plan)
         kept = known.reliability if known else self.answer.model.evaluate_plan(plan).kept
-        return kept is not None and not kept.feasible
+        return None if kept is None or kept.feasible else kept.at_fault
+
+    @property
+    def baseline_breaks_limits(self) -> bool:
+        """Whether the baseline, which has a saving, is expected to break the limits too often."""
+        return self.baseline_faults is not None
+
+    @cached_property
+    def baseline_notes(self) -> tuple[str, ...]:
+        """What a reader should know of the baseline, beyond what the answer's own model says."""
+        problem, plan, notes = self.problem, self.problem.baseline, list[str]()
+        assert plan is not None
+        xi, _ = problem.scenarios.quadrature(self._stream("baseline"), baseline.SCENARIOS)
+        try:
+            if not self.has_own_model:
+                notes += self._on_baseline(plan, xi)
+            notes += baseline.on_second_stage(problem, plan, xi)
+        except OvsError as error:  # Its function fails in a scenario, which must not hide x.
+            notes.append(f"The baseline cannot be judged. {error}")
+        return tuple(notes)
+
+    def _on_baseline(self, plan: Plan, xi: Draws) -> Iterator[str]:
+        if not baseline.has_place(self.problem, plan, xi):
+            yield (
+                "The baseline has a value that no variable lists, so there is no saving. Use "
+                "compare to simulate it."
+            )
+            return
+        if not plan.inside(self.problem):
+            yield (
+                "The baseline's x lies outside the ranges, grids or constraints. It was not run, "
+                "so the saving rests on a model of the runs. Use compare to simulate it."
+            )
+        if self.baseline_faults is not None:
+            names = " and on ".join(map(repr, self.baseline_faults))
+            yield f"The baseline breaks the limit on {names}, so it may be cheaper than any answer."
+        elif not self.answer.exact and (saving := self.answer.saving) and saving[0] < 0:
+            yield (
+                "The baseline is expected to do better than this answer, which was found without "
+                "regard to it. Use compare before you change anything."
+            )
 
     @cached_property
     def levels(self) -> list[Level]:

@@ -251,7 +251,8 @@ class Result(display.Printable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the answer should know, in sentences."""
-        notes = [*self.recommendation.notes, *self._run_notes]
+        on_baseline = analyse(self).baseline_notes if self.state.problem.baseline else ()
+        notes = [*self.recommendation.notes, *on_baseline, *self._run_notes]
         if pending := len(self.state.runs) - len(self.runs):
             notes.append(f"{display.count(pending, 'run')} still out, and not in this answer.")
         return tuple(notes)

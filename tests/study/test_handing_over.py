@@ -62,3 +62,32 @@ def test_only_what_a_policy_decides_on_can_be_outside():
     assert "'sky' is outside what the study covered ('rain', 'sun')" in sentence
     drawn = toy.pumps(scenarios=ovs.Distributions({"demand": stats.uniform(0, 1)}))
     assert [len(list(uncovered(drawn, {"demand": d}))) for d in (0, 1, 1.1)] == [0, 0, 1]
+
+
+@pytest.mark.parametrize("optimize", [ovs.minimize, ovs.maximize])
+def test_an_exact_answer_says_that_its_baseline_breaks_a_limit(optimize):
+    def notes(pipes):
+        problem = toy.pumps(baseline=ovs.Plan({"pipes": pipes}, {"pumps": 0}))
+        return optimize(problem, toy.network, budget=18).notes
+
+    assert notes(3) == ()
+    assert "The baseline breaks the limit on 'spare'" in notes(1)[0]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "words"),
+    [
+        (7, {"pumps": 0, "mode": "a"}, "x lies outside"),
+        (2, {"pumps": 0.5, "mode": "a"}, "y lies outside"),
+        (1, {"pumps": 1, "mode": "a"}, "y breaks the declared constraints"),
+        (2, {"pumps": 0, "mode": "b"}, "no variable lists"),
+    ],
+)
+def test_an_exact_answer_says_where_its_baseline_leaves_the_problem(x, y, words):
+    problem = toy.pumps(
+        second={"pumps": ovs.Integer(0, 1), "mode": ovs.Choice(["a"])},
+        second_feasible=lambda x, y, xi: y["pumps"] < x["pipes"],
+        limits=None,
+        baseline=ovs.Plan({"pipes": x}, y),
+    )
+    assert words in solved(problem).notes[0]

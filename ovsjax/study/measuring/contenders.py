@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ovsjax.analysis.baseline import as_columns
 from ovsjax.driver.recommendation import Policy
 from ovsjax.errors import OvsError
 from ovsjax.problem import Plan, Problem
-from ovsjax.problem.columns import Columns
 from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.runs import Values
 from ovsjax.problem.scenarios.draws import Draws
@@ -54,7 +54,7 @@ class Contender:
         """The first-stage cost in the user's sign, also for an ``x`` outside the ranges."""
         if problem.first_cost is None:
             return 0.0
-        cost = float(Formula(problem.first_cost, "first_cost", "number")(_columns([self.x]))[0])
+        cost = float(Formula(problem.first_cost, "first_cost", "number")(as_columns([self.x]))[0])
         if not np.isfinite(cost):
             raise OvsError(f"first_cost is {cost} for x = {self.x}. It must be finite.")
         return cost
@@ -62,7 +62,7 @@ class Contender:
     def allowed(self, problem: Problem) -> bool:
         """Whether ``x`` meets the declared constraints."""
         rule = problem.first_region.rule
-        return rule is None or bool(rule(_columns([self.x]))[0])
+        return rule is None or bool(rule(as_columns([self.x]))[0])
 
 
 def contender(problem: Problem, given: Any, guide: Result | None = None) -> Contender:
@@ -142,7 +142,7 @@ def _stated(problem: Problem, x: Values, y: list[Values], xi: Draws) -> Choices:
     """Decisions that are run as they are, even outside the ranges or against the constraints."""
     forbidden, notes = 0, []
     if problem.second_rule is not None:
-        allowed = problem.second_rule(_columns([x] * xi.count), _columns(y), xi.columns)
+        allowed = problem.second_rule(as_columns([x] * xi.count), as_columns(y), xi.columns)
         forbidden = int((~allowed).sum())
     if not problem.first.holds([x])[0]:
         notes.append("This x is not among the values that the problem's variables take.")
@@ -152,7 +152,3 @@ def _stated(problem: Problem, x: Values, y: list[Values], xi: Draws) -> Choices:
             "variables take."
         )
     return Choices(y, np.ones(xi.count, bool), None, forbidden, tuple(notes))
-
-
-def _columns(records: list[Values]) -> Columns:
-    return {name: np.array([record[name] for record in records]) for name in records[0]}
