@@ -87,7 +87,16 @@ def started_budget(file: StudyFile) -> int:
     """The budget that a study was last run with. One of history alone need not have been run."""
     if file.budget == 0 and file.history is not None:
         return 0
-    return Store(file.store).read(lambda stored: stored.get("budget"))
+    return Store(file.store).read(_stored_budget)
+
+
+def _stored_budget(stored: Transaction) -> int:
+    budget: int = stored.get("budget")
+    if not budget and not stored.origins():
+        raise OvsError(
+            "The store has only the runs of a validation or a comparison. Run the study."
+        )
+    return budget
 
 
 def _stored_options(stored: Transaction) -> dict[str, Any]:
@@ -97,7 +106,7 @@ def _stored_options(stored: Transaction) -> dict[str, Any]:
         settings = {"method": json.loads(planned)[0] if planned else {}, "tolerance": None}
     return {
         **{name: definition[name] for name in ("method", "seed", "maximize")},
-        "budget": stored.get("budget"),
+        "budget": _stored_budget(stored),
         "method_options": settings["method"],
         "tolerance": settings["tolerance"],
     }

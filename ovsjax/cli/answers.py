@@ -63,7 +63,7 @@ def policy(arguments: argparse.Namespace) -> Reply:
     for sentence in uncovered(file.problem, scenarios if arguments.file else scenarios[0]):
         note(f"ovsjax: warning: {sentence}")
     table = _as_csv([spread(xi | y) for xi, y in zip(scenarios, decisions, strict=True)])
-    summary = result.summary()
+    summary = result._outline()
     if out:
         out.write_text(table, encoding="utf-8", newline="")
         return Reply.written(out).about(summary)

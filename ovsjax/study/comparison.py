@@ -104,7 +104,7 @@ def compare(
 
 def _keep(problem: Problem, result: Result, name: str, comparison: Comparison) -> None:
     """Keep the summary with the result and in its store, under the identity of its policy."""
-    policy = answers.policy_identity(result.summary())
+    policy = answers.policy_identity(result._outline())
     summary = comparison.summary() | {"policy": policy, "own": name}
     result._comparisons.append(summary)
     if result.store is None:

@@ -259,19 +259,12 @@ class Result(display.Printable):
 
     def summary(self) -> dict[str, Any]:
         """The answer as plain data, fit for JSON. ``runs`` counts failed runs and history too."""
-        return {
-            "feasible": self.feasible,
-            "at_fault": list(self.recommendation.at_fault),
-            "x": self.x,
+        return self._outline() | {
             "policy_cost": self.policy_cost,
             "policy_interval": display.plain_interval(self.policy_interval),
             "saving": self.saving and list(self.saving),
-            "cost": self.cost,
-            "interval": display.plain_interval(self.interval),
             "exact": bool(self.recommendation.exact),
-            "reliability": self.reliability,
             "validation": self.validation,
-            "runs": len(self.runs),
             "failed": sum(run.status == "failed" for run in self.runs),
             "history": sum(run.from_history for run in self.runs),
             "pending": len(self.state.runs) - len(self.runs),
@@ -282,6 +275,18 @@ class Result(display.Printable):
             "stop_reason": self.stop_reason,
             "notes": list(self.notes),
             "warnings": list(self.diagnostics.warnings),
+        }
+
+    def _outline(self) -> dict[str, Any]:
+        """The part of `summary` that tells one answer from another. It never fits a model."""
+        return {
+            "feasible": self.feasible,
+            "at_fault": list(self.recommendation.at_fault),
+            "x": self.x,
+            "cost": self.cost,
+            "interval": display.plain_interval(self.interval),
+            "reliability": self.reliability,
+            "runs": len(self.runs),
         }
 
     def export(self, path: str | os.PathLike[str]) -> None:

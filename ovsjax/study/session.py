@@ -197,10 +197,10 @@ class Session:
         result = self._result(state, recommendation, stop_reason)
         if not isinstance(ledger, StoredLedger):
             return result
-        if check := answers.latest_validation(records, result.summary(), self._terms, state.runs):
+        if check := answers.latest_validation(records, result._outline(), self._terms, state.runs):
             result._validations.append(check)
         if ledger.trouble is None:
-            policy = answers.policy_identity(result.summary())
+            policy = answers.policy_identity(result._outline())
             found = ledger.read(
                 lambda stored: answers.current_findings(
                     stored, "comparison", self._terms, state.runs

@@ -91,3 +91,16 @@ def test_an_exact_answer_says_where_its_baseline_leaves_the_problem(x, y, words)
         baseline=ovs.Plan({"pipes": x}, y),
     )
     assert words in solved(problem).notes[0]
+
+
+def test_loading_fits_no_model_for_a_saving_that_is_not_asked_for(tmp_path):
+    result = solved(store=tmp_path / "study.db")
+    outside = toy.pumps(baseline=ovs.Plan({"pipes": 7}, {"pumps": 0}))
+    assert ovs.load(result.store, outside).policy({"demand": 3}) == {"pumps": 1}
+
+
+def test_a_store_with_no_study_says_so(tmp_path):
+    today = ovs.Plan({"pipes": 3}, {"pumps": 0})
+    ovs.validate(toy.pumps(), toy.network, today, store=tmp_path / "study.db")
+    with pytest.raises(ovs.OvsError, match="only the runs of a validation"):
+        ovs.load(tmp_path / "study.db", toy.pumps())

@@ -141,7 +141,7 @@ class Experiment:
             return
         result._validations.append(summary := check.summary())
         if result.store is not None:
-            policy, terms = answers.policy_identity(result.summary()), Terms(self.problem)
+            policy, terms = answers.policy_identity(result._outline()), Terms(self.problem)
             # Its runs are kept already, and a read-only store must still give its figures.
             with suppress(OvsError), Store(result.store).transaction(write=True) as stored:
                 answers.put_validation(stored, summary, terms, result.state.runs, policy)
