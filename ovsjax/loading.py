@@ -61,12 +61,16 @@ def load(path: str | os.PathLike[str], problem: Problem | None = None) -> "Resul
         problem = file.problem
         options = study_options(file, started_budget(file))
         options.update(maximize=file.maximize)
+        parts = file.parts()
     else:
         require_problem(problem)
         options = Store(path).read(_stored_options)
         options.update(store=path, history=None)
+        parts = []
         options["method"] = resolve(options["method"], **options.pop("method_options"))
-    return Session(problem, **options, read_only=True, save_answer=False).result()
+    session = Session(problem, **options, read_only=True, save_answer=False)
+    session.inputs += [part.absolute() for part in parts]
+    return session.result()
 
 
 def study_options(file: StudyFile, budget: int | None) -> dict[str, Any]:

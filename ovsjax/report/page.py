@@ -17,6 +17,7 @@ from ovsjax.analysis.subject import Subject
 from ovsjax.errors import OvsError
 from ovsjax.report import canvas, curves, limits, panels, rows, wording
 from ovsjax.report.statement import restate
+from ovsjax.storage.sqlite.protect import refuse_overwrite
 
 FIGURES = (
     curves.first_stage,
@@ -58,12 +59,16 @@ def write(result: Subject, path: str | os.PathLike[str]) -> None:
         path: The file to write. One that exists is replaced.
 
     Raises:
-        OvsError: If Matplotlib is missing, ``result`` is no result, or ``path`` cannot be written.
+        OvsError: If Matplotlib is missing, ``result`` is no result, or ``path`` cannot be written,
+            or is a store or an input of the study.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise OvsError(f"A report is named by a path such as 'report.html', not by {path!r}.")
+    refuse_overwrite(path, getattr(result, "_inputs", ()))
     canvas.require_matplotlib()
     page = render(result)
     try:
-        Path(path).write_text(page, encoding="utf-8", errors="replace")
+        Path(path).expanduser().write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         raise OvsError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from error
 

@@ -20,7 +20,6 @@ from ovsjax.problem.runs import Run, Values
 from ovsjax.rules import Rule
 from ovsjax.rules.fitting import Model, fit_rule
 from ovsjax.storage.exchange.export import write_csv
-from ovsjax.storage.sqlite.protect import refuse_overwrite
 from ovsjax.study.coverage import WarningPolicy
 from ovsjax.study.frames import labels_of, runs_frame
 
@@ -295,8 +294,7 @@ class Result(display.Printable):
         Raises:
             OvsError: If ``path`` cannot be written, or is a store or an input of the study.
         """
-        self._refuse_overwrite(path)
-        write_csv(self.runs, self.state.problem.stage_names, path)
+        write_csv(self.runs, self.state.problem.stage_names, path, inputs=self._inputs)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write an HTML report as one file.
@@ -305,12 +303,7 @@ class Result(display.Printable):
             OvsError: If the ``report`` extra is missing, or ``path`` cannot be written, or is a
                 store or an input of the study.
         """
-        self._refuse_overwrite(path)
         report.write(self, path)
-
-    def _refuse_overwrite(self, path: object) -> None:
-        if isinstance(path, str | os.PathLike):
-            refuse_overwrite(path, self._inputs)
 
     def _rows(self) -> display.Rows:
         summary = self.summary()

@@ -2,6 +2,8 @@
 
 import pytest
 
+import ovsjax as ovs
+
 STUDY = """\
 budget = 12
 [first]
@@ -36,3 +38,12 @@ def test_policy_warns_outside_the_study_and_still_answers(cli, finished):
     found = cli("policy", finished, "demand=9", "--json")
     assert found.data["y"] == {"pump": True}
     assert found.err.startswith("ovsjax: warning: The scenario's 'demand' is outside")
+
+
+def test_a_loaded_answer_writes_over_no_file_of_its_study(finished, tmp_path):
+    result, simulator = ovs.load(finished), finished.parent / f"{tmp_path.name}.py"
+    for write in (result.export, result.report, result.rule(quick=True).save):
+        with pytest.raises(ovs.OvsError, match="part of the study"):
+            write(simulator)
+    with pytest.raises(ovs.OvsError, match="part of the study"):
+        result.export(finished)

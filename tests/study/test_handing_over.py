@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import ovsjax as ovs
+from ovsjax import report
 from ovsjax.driver import recommendation
 from ovsjax.study.coverage import uncovered
 from tests import toy
@@ -104,3 +105,12 @@ def test_a_store_with_no_study_says_so(tmp_path):
     ovs.validate(toy.pumps(), toy.network, today, store=tmp_path / "study.db")
     with pytest.raises(ovs.OvsError, match="only the runs of a validation"):
         ovs.load(tmp_path / "study.db", toy.pumps())
+
+
+def test_no_way_of_writing_a_report_destroys_the_store(tmp_path):
+    result = solved(store=tmp_path / "study.db")
+    for write in (result.report, lambda path: report.write(result, path)):
+        with pytest.raises(ovs.OvsError, match="store"):
+            write(result.store)
+        with pytest.raises(ovs.OvsError, match="named by a path"):
+            write(None)
