@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ovsjax import display
@@ -34,6 +35,7 @@ class Estimate(display.Printable):
         exact: Whether the study made every run that the plan needs, so that there is no error.
         maximize: Whether the figures are profits.
         notes: What a reader should know, in sentences.
+        store: The study's store, in which `validate` and `compare` keep this plan's runs.
     """
 
     x: Values
@@ -46,6 +48,7 @@ class Estimate(display.Printable):
     exact: bool
     maximize: bool
     notes: tuple[str, ...]
+    store: Path | None = None
 
     def summary(self) -> dict[str, Any]:
         """The figures as plain data, fit for JSON."""
@@ -53,7 +56,9 @@ class Estimate(display.Printable):
         return {name: list(v) if isinstance(v, tuple) else v for name, v in plain.items()}
 
     def _figures(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "policy"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("policy", "store")
+        }
 
     def _rows(self) -> display.Rows:
         mean, low, high = self.difference
@@ -126,6 +131,7 @@ def evaluate(result: Result, plan: Plan | Rule) -> Estimate:
         exact=known is not None,
         maximize=state.maximize,
         notes=(*faults, *notes),
+        store=result.store,
     )
 
 

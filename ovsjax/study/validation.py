@@ -56,7 +56,7 @@ def validate(
         seed: Chooses the scenarios, and the seed of each run.
         replications: The fewest runs of a noisy simulator in each scenario. By default it is 1, or
             5 if a limit is on a mean over replications.
-        store: The store to keep the runs in. By default it is that of the result or fitted rule.
+        store: The store to keep the runs in. By default it is that of the study behind ``result``.
         maximize: Whether the figures are profits. Only a plan needs it, and only without a store.
         workers: How many runs to keep going, each in a process of its own if more than one.
         executor: A `concurrent.futures.Executor` to run on.

@@ -114,3 +114,11 @@ def test_no_way_of_writing_a_report_destroys_the_store(tmp_path):
             write(result.store)
         with pytest.raises(ovs.OvsError, match="named by a path"):
             write(None)
+
+
+@pytest.mark.parametrize("y", [None, {"pumps": 1}])
+def test_the_runs_of_an_evaluated_plan_are_paid_for_once(tmp_path, y):
+    guess = solved(store=tmp_path / "study.db").evaluate(ovs.Plan({"pipes": 3}, y))
+    check = ovs.validate(toy.pumps(), toy.network, guess)
+    assert ovs.validate(toy.pumps(), toy.never, guess).cost == check.cost == guess.cost
+    assert "store" not in guess.summary()

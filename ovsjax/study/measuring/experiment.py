@@ -14,6 +14,7 @@ from ovsjax.rules import Rule
 from ovsjax.storage.identity import answers, matching
 from ovsjax.storage.identity.terms import Terms
 from ovsjax.storage.store import Store
+from ovsjax.study.evaluation import Estimate
 from ovsjax.study.findings import Validation
 from ovsjax.study.measuring.contenders import Choices, Contender, contender
 from ovsjax.study.measuring.measurement import Measurement
@@ -33,7 +34,7 @@ class Experiment:
         runs: The most runs for each.
         seed: Chooses the scenarios and the runs' seeds.
         replications: The fewest runs in each scenario, or ``None`` to follow the limits.
-        store: Where to keep the runs; by default in the store of the first result or fitted rule.
+        store: Where to keep the runs; by default in the first store that an entry knows.
         maximize: Whether the figures are profits, or ``None`` to follow the contenders.
     """
 
@@ -57,9 +58,9 @@ class Experiment:
                 entry = contender(problem, each, results[0] if results else None)
                 choices = entry.decide(self.sample.scenarios)
                 self._entries[name] = entry, entry.first_cost(problem), choices
-        owners: list[Result | Rule] = [
+        owners: list[Result | Rule | Estimate] = [
             *results,
-            *(each for each in given.values() if isinstance(each, Rule)),
+            *(each for each in given.values() if isinstance(each, Rule | Estimate)),
         ]
         path = store if store is not None else next((o.store for o in owners if o.store), None)
         directions = [maximize, *(entry.maximize for entry, _, _ in self._entries.values())]
