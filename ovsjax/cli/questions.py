@@ -1,17 +1,19 @@
 """The commands that ask what another plan, or another level of a limit, would cost."""
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import ovsjax
 from ovsjax.cli.arguments import Commands, add_budget, add_command, add_execution
 from ovsjax.cli.output import Reply
-from ovsjax.cli.studies import execution, spare_path, started_study, study_options
+from ovsjax.cli.studies import execution, open_study, spare_path, started_study, study_options
 from ovsjax.cli.told import read_value
 from ovsjax.errors import OvsError, did_you_mean
 from ovsjax.problem import Plan, Problem
 from ovsjax.problem.runs import Values
+from ovsjax.storage.store import Store
 from ovsjax.studyfile import StudyFile
 from ovsjax.tables import find_name
 
@@ -69,12 +71,12 @@ def tradeoff(arguments: argparse.Namespace) -> Reply:
     out = arguments.figure and spare_path(file, arguments.figure)
     if out and out.suffix.lower() not in FIGURE_SUFFIXES:
         raise OvsError(f"The figure's name must end in .png, .svg or .pdf, not {out.name!r}.")
-    options = study_options(file, arguments.budget)
+    options = study_options(file, 0 if _is_finished(file, arguments.budget) else arguments.budget)
     del options["tolerance"]
     simulate: Any = options["budget"] and file.simulator(
         remote=bool(arguments.scheduler or file.scheduler)
     )
-    with execution(file, arguments) as where:
+    with execution(file, arguments) if options["budget"] else nullcontext({}) as where:
         curve = ovsjax.tradeoff(
             file.problem,
             simulate,
@@ -88,6 +90,13 @@ def tradeoff(arguments: argparse.Namespace) -> Reply:
     if out:
         curve.figure().savefig(out, dpi=150)
     return Reply(curve.summary(), str(curve))
+
+
+def _is_finished(file: StudyFile, budget: int | None) -> bool:
+    """Whether the study needs no simulator. One that has converged goes on only if asked to."""
+    if budget is not None or not file.budget or not Store.exists(file.store):
+        return False
+    return open_study(file, None, read_only=True).is_finished
 
 
 def _level(text: str) -> float:
@@ -110,13 +119,17 @@ def _read_plan(words: list[str], problem: Problem) -> tuple[Values, Values]:
         if name in given:
             raise OvsError(f"{name!r} is given twice. Give each name once.")
         space = spaces[name]
-        read = read_value if space.ordered[space.columns[name]].all() else _text
+        read = _number if space.ordered[space.columns[name]].all() else _text
         is_list = name in space.lengths and text.startswith("[")
         given[name] = [read(p) for p in text.strip("[]").split(",")] if is_list else read(text)
     x, y = (
         {n: v for n, v in given.items() if spaces[n] is s} for s in (problem.first, problem.second)
     )
     return x, y
+
+
+def _number(text: str) -> Any:
+    return {"true": True, "false": False}.get(text.strip().lower(), read_value(text.strip()))
 
 
 def _text(text: str) -> str:

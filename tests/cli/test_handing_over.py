@@ -47,3 +47,16 @@ def test_a_loaded_answer_writes_over_no_file_of_its_study(finished, tmp_path):
             write(simulator)
     with pytest.raises(ovs.OvsError, match="part of the study"):
         result.export(finished)
+
+
+def test_a_finished_study_gives_a_curve_with_no_simulator(cli, finished):
+    finished.write_text(finished.read_text().partition("[simulator]")[0])
+    levels = cli("tradeoff", finished, "spare", 0, 1, "--json").data["levels"]
+    assert [(each["x"]["pipes"], each["exact"]) for each in levels] == [(2, True), (3, True)]
+
+
+def test_evaluate_reads_true_and_false(cli, finished):
+    costs = [
+        cli("evaluate", finished, f"pump={v}", "--json").data["cost"] for v in ("true", "False")
+    ]
+    assert costs == [12, 10]
