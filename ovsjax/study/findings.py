@@ -70,6 +70,7 @@ class Validation(display.Printable):
             "failed": self.failed,
             "infeasible": len(self.infeasible),
             "notes": list(self.notes),
+            "warnings": list(self.notes[: self._alerts]),
         }
 
     def to_frame(self) -> Any:

@@ -9,6 +9,7 @@ from scipy import stats
 import ovsjax as ovs
 from ovsjax import report
 from ovsjax.driver import recommendation
+from ovsjax.report import canvas, page
 from ovsjax.study.coverage import uncovered
 from tests import toy
 
@@ -122,3 +123,11 @@ def test_the_runs_of_an_evaluated_plan_are_paid_for_once(tmp_path, y):
     check = ovs.validate(toy.pumps(), toy.network, guess)
     assert ovs.validate(toy.pumps(), toy.never, guess).cost == check.cost == guess.cost
     assert "store" not in guess.summary()
+
+
+def test_the_report_raises_an_alarm_for_a_mean_that_the_simulator_breaks(monkeypatch):
+    monkeypatch.setattr(canvas, "data_uri", lambda panel: "")
+    problem = toy.pumps(limits={"spare": ovs.Limit(low=0, mean_over="scenarios")})
+    result = solved(problem)
+    ovs.validate(problem, lambda x, y, xi: toy.network(x, y, xi) | {"spare": -1}, result)
+    assert '<p class="alarm">The policy breaks the limit on the mean' in page.render(result)
