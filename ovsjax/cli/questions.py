@@ -73,9 +73,8 @@ def tradeoff(arguments: argparse.Namespace) -> Reply:
         raise OvsError(f"The figure's name must end in .png, .svg or .pdf, not {out.name!r}.")
     options = study_options(file, 0 if _is_finished(file, arguments.budget) else arguments.budget)
     del options["tolerance"]
-    simulate: Any = options["budget"] and file.simulator(
-        remote=bool(arguments.scheduler or file.scheduler)
-    )
+    remote = bool(arguments.scheduler or file.scheduler)
+    simulate: Any = file.simulator(remote=remote) if options["budget"] else None
     with execution(file, arguments) if options["budget"] else nullcontext({}) as where:
         curve = ovsjax.tradeoff(
             file.problem,

@@ -47,8 +47,8 @@ def minimize(
             mapping of outputs. It may be ``async``, or a `Command`. A run that raises, or lacks a
             finite cost or modelled output, is marked failed and the study goes on.
         budget: The most runs to make, failed ones included. History is free, and with
-            a budget of 0 the answer comes from it alone. With fidelities, the budget counts runs of
-            the dearest level.
+            a budget of 0 the answer comes from it alone, and ``simulate`` may be ``None``. With
+            fidelities, the budget counts runs of the dearest level.
         seed: With one worker, the same seed gives the same study. Each run's own seed, which
             `current_run` gives, follows from it.
         method: ``"pooled"``, ``"global-local"``, or a `Pooled` or `GlobalLocal` with options.
@@ -171,6 +171,8 @@ def run_study(
         raise OvsError(f"callback must be a function of one run, not {callback!r}.")
     if options["budget"] != 0:
         prepare(simulate, problem)
+    elif simulate is None:
+        simulate = _no_simulator
     pool = Pool(simulate, workers=workers, executor=executor, timeout=timeout)
     study = Study(problem, **options)
     session = study._session
@@ -190,6 +192,10 @@ def run_study(
             if advice := _how_to_go_on(session):
                 error.add_note(advice)
             raise
+
+
+def _no_simulator(x: Any, y: Any, xi: Any) -> float:
+    raise AssertionError("A study with a budget of 0 makes no run.")
 
 
 def _files_of(simulate: Any) -> list[Path]:

@@ -49,9 +49,10 @@ def test_a_loaded_answer_writes_over_no_file_of_its_study(finished, tmp_path):
         result.export(finished)
 
 
-def test_a_finished_study_gives_a_curve_with_no_simulator(cli, finished):
+@pytest.mark.parametrize("more", [[], ["--budget", 0]])
+def test_a_finished_study_gives_a_curve_with_no_simulator(cli, finished, more):
     finished.write_text(finished.read_text().partition("[simulator]")[0])
-    levels = cli("tradeoff", finished, "spare", 0, 1, "--json").data["levels"]
+    levels = cli("tradeoff", finished, "spare", 0, 1, *more, "--json").data["levels"]
     assert [(each["x"]["pipes"], each["exact"]) for each in levels] == [(2, True), (3, True)]
 
 
