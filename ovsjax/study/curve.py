@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ovsjax import display
 from ovsjax.problem import Problem
-from ovsjax.problem.outputs.limits import Bound
+from ovsjax.problem.outputs.limits import SCENARIOS, Bound
 from ovsjax.report import tradeoff, wording
 from ovsjax.storage.exchange.export import spread
 from ovsjax.study.findings import mean_text
@@ -81,7 +81,8 @@ class Tradeoff(Mapping[float, Result]):
             cost = mean_text((result.policy_cost, *result.policy_interval))
             row = {"limit": wording.limit(self._bound._replace(end=float(level)))}
             row[wording.noun(result.state.problem)] = cost if result.feasible else "NOT MET"
-            row["reliability"] = display.percent(result.reliability or 0.0)
+            if any(end.mean_over != SCENARIOS for end in result.state.problem.outputs.bounds):
+                row["reliability"] = display.percent(result.reliability or 0.0)
             rows.append(row | {"x": display.decision(result.x)})
         return list(rows[0]), [list(row.values()) for row in rows]
 

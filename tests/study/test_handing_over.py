@@ -131,3 +131,10 @@ def test_the_report_raises_an_alarm_for_a_mean_that_the_simulator_breaks(monkeyp
     result = solved(problem)
     ovs.validate(problem, lambda x, y, xi: toy.network(x, y, xi) | {"spare": -1}, result)
     assert '<p class="alarm">The policy breaks the limit on the mean' in page.render(result)
+
+
+def test_a_curve_of_a_mean_over_scenarios_shows_no_reliability():
+    problem = toy.pumps(limits={"spare": ovs.Limit(low=0, mean_over="scenarios")})
+    table = str(ovs.tradeoff(problem, toy.network, "spare", [0, 9], budget=18))
+    assert "NOT MET" in table
+    assert "100 %" not in table
