@@ -144,7 +144,6 @@ class Sheet:
                 fault = f"{cell!r} does not fit the decimal mark {decimal!r}. Use one throughout"
             else:
                 fault = f"{cell!r} is not a number. Write a plain, finite number"
-                fault += ", or list the code in the option missing" if allow_empty else ""
             raise OvsError(f"{self.where(name, index)}: {fault}{advice}.")
         return values, decimal
 

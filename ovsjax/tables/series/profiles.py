@@ -119,7 +119,10 @@ def _column(source: Source, name: str, option: str) -> str:
 def _numbers(source: Source, name: str) -> np.ndarray | None:
     """The column as floats with NaN for its gaps, or None if it is text."""
     if source.holds_numbers(name):
-        return source.numbers(name, allow_empty=True)
+        try:
+            return source.numbers(name, allow_empty=True)
+        except OvsError as error:
+            raise OvsError(f"{error} The option missing lists a file's codes for gaps.") from None
     if not {cell.lower() for cell in source.text(name, 100).tolist()} & {"true", "false"}:
         return None
     cells = np.strings.lower(source.text(name))
