@@ -71,6 +71,11 @@ class Outputs:
             broken[bound.output] |= (bound.excess(inputs, outputs[bound.output]) > 0).any(axis=1)
         return broken
 
+    def safe_infinity(self, name: str) -> float | None:
+        """The infinity that keeps the limit on an output which no cost reads, if there is one."""
+        sides = {bound.side for bound in self.bounds if bound.output == name}
+        return -sides.pop() * math.inf if len(sides) == 1 and name not in self._priced else None
+
     def fault(self, returned: Values) -> str | None:
         """Why the ``returned`` outputs make a run fail, or ``None`` if they are all usable."""
         for name in self.names or (COST,):
@@ -177,11 +182,8 @@ class Outputs:
         """Whether a value is finite, or infinite on the safe side of all that reads it."""
         if cell is None or (cell.ndim and name == COST and self._formula is None):
             return False
-        if (finite := np.isfinite(cell)).all():
-            return True
-        sides = [bound.side for bound in self.bounds if bound.output == name]
-        safe = bool(sides) and all((side * cell[~finite] < 0).all() for side in sides)
-        return safe and name not in self._priced
+        beyond = cell[~np.isfinite(cell)]
+        return not beyond.size or bool((beyond == self.safe_infinity(name)).all())
 
     def _only_limited(self, name: str, runs: Iterable[tuple[Inputs, dict[str, Cell]]]) -> bool:
         """Whether the cost of each of ``runs`` is the same without the output ``name``.

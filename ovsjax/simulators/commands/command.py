@@ -122,7 +122,7 @@ class Command:
                 "Templates, files and outputs in files need a folder for each run, or runs would "
                 'overwrite one another. Remove folder = "shared".'
             )
-        self._required: tuple[str, ...] = ()
+        self._required: dict[str, float | None] = {}
         self._deck: Deck | None = None
         self._scripts: Bundle | None = None
 
@@ -179,7 +179,7 @@ class Command:
             raise OvsError("The command has {run.fidelity}, but the problem has no fidelities.")
         if self.folder == "own":
             arguments.refuse_misspelt(self.argv, _argument_values(question, infos[0]))
-        self._required = tuple(problem.modelled) or ("cost",)
+        self._required = {n: problem.outputs.safe_infinity(n) for n in problem.modelled or ["cost"]}
 
     def input_files(self) -> list[Path]:
         """The files that the command reads, which nothing may overwrite."""

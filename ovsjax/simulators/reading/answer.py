@@ -1,11 +1,14 @@
 """From a program that has ended to its cost or outputs, or to the reason why it has none."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ovsjax.errors import did_you_mean
+from ovsjax.problem.outputs.arrays import as_cell
 from ovsjax.simulators.outcome import RunFailedError
 from ovsjax.simulators.processes.killing import describe_exit, ended_from_outside
 from ovsjax.simulators.processes.launch import Ending
@@ -19,7 +22,11 @@ ERROR_LINES = 12
 
 
 def read_answer(
-    program: str, ending: Ending, folder: Path, sources: Sequence[Source], required: Collection[str]
+    program: str,
+    ending: Ending,
+    folder: Path,
+    sources: Sequence[Source],
+    required: Mapping[str, float | None],
 ) -> float | dict[str, Any]:
     """The cost or the outputs of a run. Raises `RunFailedError`, with the outputs that were found.
 
@@ -28,7 +35,7 @@ def read_answer(
         ending: How it ended, and what it printed.
         folder: Where it ran.
         sources: The outputs that the user has declared.
-        required: The outputs that the problem needs as finite numbers.
+        required: The outputs that the problem needs as numbers, each with any infinity it allows.
     """
     if ending.status != 0:
         lines = ending.errors.lines() or ending.printed.lines()
@@ -62,10 +69,10 @@ def read_answer(
             outputs[source.name] = source.read(folder, ending.printed)
         except NotFoundError as error:
             faults.append(f"the output {error}")
-    for name in required:
+    for name, infinity in required.items():
         if name in outputs:
             outputs[name] = unquoted(outputs[name])
-            if not _is_finite(outputs[name]):
+            if not _is_usable(outputs[name], infinity):
                 faults.append(f"the output {name!r} is {outputs[name]!r:.80}, not a finite number")
         elif name not in declared:
             hint = f" {did_you_mean(name, outputs)}" if outputs else ""
@@ -84,9 +91,9 @@ def _is_another_output(ending: Ending, sources: Sequence[Source]) -> bool:
     return any(text is not None and len(text.split()) <= 1 for text in following)
 
 
-def _is_finite(value: Any) -> bool:
-    values = value if isinstance(value, list) else [value]
-    return all(isinstance(each, int | float) and abs(each) < math.inf for each in values)
+def _is_usable(value: Any, infinity: float | None) -> bool:
+    cell = as_cell(value)
+    return cell is not None and all(each == infinity for each in cell[~np.isfinite(cell)])
 
 
 def _with_lines(what: str, lines: list[str]) -> str:
