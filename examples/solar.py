@@ -22,7 +22,7 @@ EFFICIENCY = 0.94  # of charging, and again of discharging
 C_RATE = 0.5  # the share of its capacity that the battery can move in an hour
 
 weather, site = pvlib.iotools.read_tmy3(
-    Path(pvlib.__file__).parent / "data" / "723170TYA.CSV", coerce_year=2023
+    Path(pvlib.__file__).parent / "data" / "723170TYA.CSV", coerce_year=2023, map_variables=True
 )
 weather.index -= np.timedelta64(30, "m")  # each row is the mean of the hour before its stamp
 
