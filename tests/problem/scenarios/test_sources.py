@@ -10,6 +10,8 @@ from scipy import stats
 
 import ovsjax as ovs
 
+BINOMIAL = getattr(stats, "Binomial", stats.binom)  # the newer kind came with SciPy 1.16
+
 
 def correlated(rng, n):
     a, b = rng.multivariate_normal([0, 5], [[1, 0.9], [0.9, 1]], n).T
@@ -192,7 +194,7 @@ def test_a_row_of_weight_zero_sets_no_scale_and_is_no_extreme():
         ),
         (stats.rv_discrete(values=([0, 5, 10**9], [0.9, 0, 0.1])), [0, 10**9], [0.9, 0.1]),
         (stats.bernoulli(1e-6, loc=0.1), [0.1, 1.1], [1 - 1e-6, 1e-6]),
-        (stats.Binomial(n=2, p=0.5), [0, 1, 2], [0.25, 0.5, 0.25]),
+        (BINOMIAL(n=2, p=0.5), [0, 1, 2], [0.25, 0.5, 0.25]),
     ],
 )
 def test_rare_and_fractional_outcomes_keep_their_value_and_chance(law, values, chances):
