@@ -1,10 +1,5 @@
-import functools
-
 import jax
 import pytest
-
-from ovsjax.gp import compiling
-from tests.gp.cases import QUICKEST
 
 
 @pytest.fixture(autouse=True)
@@ -14,12 +9,6 @@ def _strict_float64():
         yield
 
 
-@functools.cache
-def _unoptimised(function):
-    return function._jit(compiler_options=QUICKEST)
-
-
 @pytest.fixture(autouse=True)
-def _quick_compiling(monkeypatch):
+def _always_quick(quick_compiling):
     """These arrays are tiny, so all time goes on compiling. Studies test the real options."""
-    monkeypatch.setattr(compiling.Jitted, "_outermost", property(_unoptimised))
