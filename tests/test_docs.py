@@ -1,12 +1,16 @@
 """The README and the manual: their code runs, and their links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from ovsjax import catalog, cli
+from tests.driving import SEED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -30,30 +34,48 @@ def named(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if blocks(page, "python") and page.name not in RUN_WITH_THE_EXAMPLES],
-    ids=named,
-)
-def test_the_python_of_a_page_runs_from_top_to_bottom(page, tmp_path):
-    program = "\n".join(blocks(page, "python"))
+MANUAL = [p for p in PAGES[1:] if blocks(p, "python") and p.name not in RUN_WITH_THE_EXAMPLES]
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=named)
+def test_the_python_of_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, recwarn):
+    monkeypatch.chdir(tmp_path)
+    Path("page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    runpy.run_path("page.py", run_name="__main__")
+    unseen = DeprecationWarning | PendingDeprecationWarning | ResourceWarning  # by Python's default
+    shown = [w for w in recwarn if w.filename == "page.py" or not issubclass(w.category, unseen)]
+    assert [str(warning.message) for warning in shown] == []
+
+
+WATCHED = """
+import runpy, sys, ovsjax
+assert "jax" not in sys.modules
+import jax
+before = dict(jax.config.values)
+runpy.run_path("page.py", run_name="__main__")
+assert dict(jax.config.values) == before
+assert jax.numpy.ones(1).dtype == "float32"
+"""
+
+
+def test_the_readme_prints_what_it_states_loads_jax_late_and_changes_no_setting(tmp_path):
+    program = "\n".join(blocks(PAGES[0], "python"))
     (tmp_path / "page.py").write_text(program, encoding="utf-8")
-    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    command = [sys.executable, "-c", WATCHED]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
-    if page == PAGES[0]:  # The README states what each line prints.
-        stated = re.findall(r"^print\(.*\)  # (.*)", program, re.MULTILINE)
-        assert done.stdout.splitlines() == stated
+    assert done.stdout.splitlines() == re.findall(r"^print\(.*\)  # (.*)", program, re.MULTILINE)
 
 
-def test_the_readme_command_solves_the_supply_chain(tmp_path):
+def test_the_readme_command_solves_the_supply_chain(capfd):
+    """At a budget whose compiled code the manual's pages share. `bench` measures longer studies."""
     install, command = blocks(PAGES[0], "sh")[0].splitlines()[0].split(" && ")
-    assert install == "pip install ."
-    done = subprocess.run(
-        [sys.executable, "-m", *shlex.split(command)], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"soy = 6[468]0", done.stdout)
+    program, *words = shlex.split(command)
+    assert (install, program) == ("pip install .", "ovsjax")
+    assert cli.main([*words, "--budget", "60", "--seed", str(SEED)]) == 0
+    soy = int(re.search(r"soy = (\d+)", capfd.readouterr().out)[1])
+    assert catalog.supply_chain().regret({"soy": soy}) < 30
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)

@@ -99,21 +99,8 @@ def test_the_examples_in_docstrings_run(name, tmp_path, monkeypatch):
     assert not failed
 
 
-def test_importing_loads_no_jax_and_a_study_changes_no_setting():
-    program = """
-import sys, ovsjax as ovs
-assert "jax" not in sys.modules
-import jax
-before = dict(jax.config.values)
-example = ovs.catalog.linear()
-ovs.minimize(example.problem, example.simulate, budget=20)
-assert dict(jax.config.values) == before
-assert jax.numpy.ones(1).dtype == "float32"
-"""
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-
-
 def test_the_version_is_the_same_everywhere():
     assert ovsjax.__version__ == metadata.version("ovsjax")
+    printed = subprocess.check_output([sys.executable, "-m", "ovsjax", "--version"], text=True)
+    assert printed == f"ovsjax {ovsjax.__version__}\n"
     assert f"\nversion: {ovsjax.__version__}\n" in (DOCS.parent / "CITATION.cff").read_text()
