@@ -3,9 +3,11 @@ import runpy
 import statistics
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from examples.fab import line
+from tests.examples import copies
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = (ROOT / "examples" / "fab" / "study.py").read_text(encoding="utf-8")
@@ -42,16 +44,15 @@ def test_the_tutorial_shows_the_whole_script():
     assert shown.split() == SCRIPT.split('"""')[2].split()
 
 
-def test_the_script_goes_from_a_baseline_to_a_rule_and_a_report(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_script_goes_from_a_baseline_to_a_rule_and_a_report(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples" / "fab")
-    short = re.sub(r"runs=\d+", "runs=20", re.sub(r"budget=\d+", "budget=48", SCRIPT))
-    Path("study.py").write_text(short, encoding="utf-8")
-    found = runpy.run_path("study.py")
+    found = copies.run("fab/study.py", {r"runs=\d+": "runs=20", r"budget=\d+": "budget=48"})
 
     result, week = found["result"], {"orders": 130, "uptime": 20}
     assert [run.status for run in result.runs] == ["ok"] * 48
     assert result.saving is not None
     assert runpy.run_path("fab_rule.py")["policy"](week) == found["rule"](week)
-    assert found["trial"]["policy"].cost == pytest.approx(result.validation["cost"], rel=0.2)
+    tried, validated = found["trial"]["policy"], result.validation
+    reach = np.ptp(tried.interval) + np.ptp(validated["interval"])
+    assert tried.cost == pytest.approx(validated["cost"], abs=reach)
     assert "Tools for the fab" in Path("fab.html").read_text(encoding="utf-8")

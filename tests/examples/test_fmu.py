@@ -11,8 +11,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compil
 ROOT = Path(__file__).parents[2]
 
 
-def test_the_recipe_builds_and_solves_an_fmu(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_recipe_builds_and_solves_an_fmu():
     runpy.run_path(str(ROOT / "examples" / "fmu" / "build.py"))
     page = (ROOT / "docs" / "fmu.md").read_text(encoding="utf-8")
     (recipe,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
