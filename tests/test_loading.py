@@ -44,6 +44,7 @@ def test_load_takes_its_settings_and_answer_from_the_store_and_writes_nothing(tm
     assert (offered, files(tmp_path)) == ([None, b"answer 1", None, b"answer 1"], before)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_the_default_methods_answer_is_loaded_without_being_worked_out(tmp_path, monkeypatch):
     store = shutil.copy(Path(__file__).with_name("storage") / "format-3.db", tmp_path)
     result = ovs.Study(meshed(), budget=16, seed=3, store=store).result()

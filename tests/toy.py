@@ -24,6 +24,11 @@ def simulate(x, y, xi):
     return 0.5 * y["rush"] + 0.3 * (xi["demand"] - x["stock"] - y["rush"]) ** 2
 
 
+def bowl(x, y, xi):
+    """With the first-stage cost of `problem`, the optimum is 1 at a stock of 7."""
+    return 1 + (x["stock"] - 7) ** 2 - x["stock"] + 0.1 * (y["rush"] - xi["demand"]) ** 2
+
+
 def minimize(simulator=simulate, **options):
     return ovs.minimize(problem(), simulator, **({"budget": 40, "method": CHEAP} | options))
 

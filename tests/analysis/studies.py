@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 import ovsjax as ovs
+from tests.driving import SEED
 
 MARKUP, DOLLARS = "<script>alert(1)</script>", r"$\price{ in $"
 NO_MODEL = ovs.Pooled(initial=50)
@@ -34,13 +35,14 @@ def stall(**changes):
 def pooled():
     """The objective is 100 + (size - 6)^2 + (tables - 2)^2, and a fixed y loses 3."""
     problem = stall(first_feasible=lambda x: x["size"] + x["tables"] <= 11)
-    return ovs.minimize(problem, stall_cost, budget=60)
+    return ovs.minimize(problem, stall_cost, budget=60, seed=SEED)
 
 
 @cache
 def other_method():
     """The problem of `pooled`, by a method that has no model."""
-    return ovs.minimize(pooled().state.problem, stall_cost, budget=60, method="random-saa")
+    problem = pooled().state.problem
+    return ovs.minimize(problem, stall_cost, budget=60, method="random-saa", seed=SEED)
 
 
 @cache
@@ -52,7 +54,7 @@ def awkward():
         scenarios=ovs.Table({"a&b": range(1, 21), "day": [f"<i>{n}" for n in range(20)]}),
         risk=ovs.CVaR(0.8, weight=0.5),
     )
-    study = ovs.Study(problem, budget=60, maximize=True)
+    study = ovs.Study(problem, budget=60, maximize=True, seed=SEED)
     for _ in range(30):
         (run,) = study.ask()
         profit = 10 * run.xi["a&b"] - 0.1 * run.y[DOLLARS] + 50 * run.x[MARKUP].startswith("$")
@@ -132,14 +134,14 @@ def heat(x, y, xi):
 
 @cache
 def limited():
-    return ovs.minimize(heater(), heat, budget=30, method=ovs.Pooled(initial=18))
+    return ovs.minimize(heater(), heat, budget=30, method=ovs.Pooled(initial=18), seed=SEED)
 
 
 @cache
 def infeasible():
     """The runs of `limited`, with a warmth of 12 demanded. The worst day allows only 10."""
     problem = heater(limits=heater().limits | {"warmth": (12, None)})
-    return ovs.minimize(problem, heat, budget=2, history=limited().runs)
+    return ovs.minimize(problem, heat, budget=2, history=limited().runs, seed=SEED)
 
 
 def treat(x, y, xi):
@@ -173,7 +175,7 @@ def clinic():
         title="Night <shift>",
         units={"cost": "EUR/h", "calls": "per hour", "wait": "min", "temps": "people"},
     )
-    return ovs.minimize(problem, treat, budget=24)
+    return ovs.minimize(problem, treat, budget=24, seed=SEED)
 
 
 def validated(result, simulate, **options):
@@ -230,4 +232,4 @@ def schedule():
     def simulate(x, y, xi):
         return {"surplus": np.subtract(y["output"], xi["load"]).tolist()}
 
-    return ovs.minimize(problem, simulate, budget=10, method=NO_MODEL)
+    return ovs.minimize(problem, simulate, budget=10, method=NO_MODEL, seed=SEED)

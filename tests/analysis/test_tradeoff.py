@@ -9,6 +9,7 @@ import pytest
 import ovsjax as ovs
 from tests.analysis import studies
 from tests.analysis.studies import MARKUP, NO_MODEL
+from tests.driving import SEED
 
 
 def no_run(x, y, xi):
@@ -86,7 +87,8 @@ def test_the_store_of_a_finished_study_gives_the_curve_with_no_run_and_keeps_its
 
 
 def test_one_study_aims_at_every_level_and_finds_the_true_curve(tmp_path):
-    options = {"budget": 36, "method": ovs.Pooled(initial=18), "store": tmp_path / "study.db"}
+    options = {"budget": 36, "seed": SEED, "store": tmp_path / "study.db"}
+    options["method"] = ovs.Pooled(initial=18, batch_share=0.12)
     trace = functools.partial(ovs.tradeoff, studies.heater(), output="warmth", levels=[0, 6, 14])
     curve = trace(studies.heat, **options)
     for level in (0, 6):

@@ -76,7 +76,7 @@ def test_an_export_is_the_history_of_another_study(cli, study):
 
 
 def test_report_writes_a_page(cli, study):
-    cli("run", study)
+    cli("run", study, "--budget", 20)
     assert cli("report", study, "--out", "page.html", "--json").data == {"file": "page.html"}
     assert "size" in Path("page.html").read_text(encoding="utf-8")
 
@@ -266,6 +266,7 @@ def test_jax_leaves_the_gpu_to_the_simulator_unless_told_otherwise(
     assert os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE") == setting
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_commands_that_only_read_leave_a_store_of_the_first_format_as_it_is(cli, study):
     store = study.with_name("study.db")
     shutil.copy(Path(__file__).with_name("format-1.db"), store)

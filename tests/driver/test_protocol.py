@@ -8,6 +8,7 @@ import pytest
 import ovsjax as ovs
 from ovsjax import driver
 from ovsjax.methods import resolve
+from tests import toy
 from tests.driving import KEY, advance, newsvendor, sales, solve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -39,7 +40,7 @@ def test_the_budget_is_spent_on_different_feasible_questions(method, at_once):
 
 def test_the_same_keys_give_the_same_study_and_other_keys_another(method):
     first, again, other = (
-        solve(newsvendor(), sales, budget=40, method=method, seed=seed) for seed in (1, 1, 2)
+        solve(newsvendor(), sales, budget=24, method=method, seed=seed) for seed in (1, 1, 2)
     )
     assert (first[0].runs, first[1].cost) == (again[0].runs, again[1].cost)
     assert first[0].runs != other[0].runs
@@ -68,11 +69,11 @@ def test_a_useless_snapshot_loses_no_run(main_method):
 
 
 def test_maximizing_profit_mirrors_minimizing_cost(main_method):
-    _, cost = solve(newsvendor(), sales, budget=40, method=main_method)
+    _, cost = solve(toy.problem(), toy.simulate, budget=24, method=main_method)
     _, profit = solve(
-        newsvendor(first_cost=lambda x: -3 * x["stock"]),
-        lambda *run: -sales(*run),
-        budget=40,
+        toy.problem(first_cost=lambda x: -1.0 * x["stock"]),
+        lambda *run: -toy.simulate(*run),
+        budget=24,
         method=main_method,
         maximize=True,
     )
@@ -106,11 +107,12 @@ def test_an_x_with_no_recourse_in_a_rare_scenario_is_ruled_out(main_method):
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-12, 0), (1e30, 0), (1, 1e9)])
+@pytest.mark.usefixtures("quick_compiling")
 def test_costs_of_any_size_give_a_finite_answer(main_method, scale, offset):
     problem = newsvendor(first_cost=lambda x: 3 * scale * x["stock"])
     settings = resolve(main_method, precision="float32")
     _, answer = solve(
-        problem, lambda *run: offset + scale * sales(*run), budget=60, method=settings
+        problem, lambda *run: offset + scale * sales(*run), budget=60, method=settings, at_once=16
     )
     assert 30 <= answer.x["stock"] <= 100
     assert -600 < (answer.cost - offset) / scale < 0

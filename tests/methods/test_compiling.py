@@ -1,14 +1,19 @@
 """What the methods compile: how often, and for which devices."""
 
 import jax
+import jax.extend
 import numpy as np
 import pytest
+from scipy import stats
 
 import ovsjax as ovs
 from ovsjax import driver
 from ovsjax.gp.compiling import Jitted
 from ovsjax.methods import resolve
-from tests.driving import KEY, advance, design, newsvendor, newsvendor_objective, sales
+from tests import toy
+from tests.driving import KEY, SEED, advance, design, newsvendor, newsvendor_objective, sales
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 ENGINE = {"fit", "condition", "solve", "draw", "choose"}
 
@@ -42,14 +47,30 @@ def compilations(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("method", ["pooled", "global-local"])
-def test_a_longer_study_compiles_little_more(method, compilations):
-    state, counts = driver.init(KEY, newsvendor(), budget=256, method=method), []
-    for runs in (64, 256):
-        state = advance(state, sales, until=runs, at_once=32)
-        driver.recommend(KEY, state)
-        counts.append(len(compilations))
-    assert 0 < counts[0] <= counts[1] <= 24
+@pytest.mark.parametrize(
+    ("method", "budget"),
+    [(ovs.Pooled(max_points=64), 640), (ovs.GlobalLocal(), 2000)],
+    ids=["pooled", "global-local"],
+)
+def test_a_study_long_past_convergence_stays_sound_and_compiles_no_more(
+    method, budget, compilations
+):
+    """Each new array shape keeps a compiled function in memory, so their number must level off.
+
+    The pooled model is kept small, so that the study soon has ten times the runs that it can hold.
+    """
+    problem = toy.problem(scenarios=ovs.Distributions({"demand": stats.uniform(2, 8)}))
+    study, compiled = ovs.Study(problem, budget=budget, method=method, seed=SEED), []
+    while runs := study.ask(100):
+        for run in runs:
+            study.tell(run.id, toy.bowl(run.x, run.y, run.xi))
+        compiled.append((runs[-1].id, len(jax.extend.backend.get_backend().live_executables())))
+    result = study.result()
+    assert (len(result.runs), result.x) == (budget, {"stock": 7})
+    assert result.cost == pytest.approx(1, abs=0.05)
+    assert -np.inf < result.interval[0] <= result.cost <= result.interval[1] < np.inf
+    assert np.ptp([count for spent, count in compiled if spent >= budget / 2]) <= 4
+    assert 0 < len(compilations) <= 24
 
 
 def assert_all_lower(compilations):
@@ -59,6 +80,7 @@ def assert_all_lower(compilations):
 
 
 @pytest.mark.parametrize("method", ["pooled", "global-local"])
+@pytest.mark.usefixtures("quick_compiling")
 def test_a_study_is_sound_in_float32_and_lowers_for_gpu_and_tpu(method, compilations):
     settings = resolve(method, precision="float32")
     state = advance(driver.init(KEY, newsvendor(), budget=64, method=settings), sales, at_once=8)
@@ -73,6 +95,7 @@ def test_a_study_is_sound_in_float32_and_lowers_for_gpu_and_tpu(method, compilat
         assert answer.cost == pytest.approx(newsvendor_objective(answer.x), rel=0.02)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_a_step_on_a_schedule_with_a_limit_and_failures_lowers_too(compilations):
     problem = ovs.Problem(
         first={"size": ovs.Real(0, 1)},

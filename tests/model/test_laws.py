@@ -25,7 +25,8 @@ SHAPES = {
     "floor": (lambda *run: 100 * max(1 - cover(*run), 0), 0, np.inf),
     "ceiling": (lambda *run: min(cover(*run), 1), -np.inf, 1),
     "pass-or-fail": (lambda *run: float(cover(*run) >= 0.8), 0, 1),
-    "magnitudes": (lambda *run: np.exp(-12 * cover(*run)), 0, np.inf),
+    # No run is at 0 itself, so the model knows of no floor, and may pass it by a hair.
+    "magnitudes": (lambda *run: np.exp(-12 * cover(*run)), -1e-3, np.inf),
     "constant": (lambda *run: 4.0, 4, 4),
 }
 
@@ -94,6 +95,7 @@ def test_the_units_and_offsets_of_the_inputs_change_nothing(history, paths):
     assert_alike(fitted(moved, problem)(demand=DEMAND / 1e4 - 5), paths(), 0.001)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_single_precision_gives_much_the_same_model(history, paths):
     assert_alike(fitted(history, precision="float32")(), paths(), 0.03)
 

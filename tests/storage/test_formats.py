@@ -166,6 +166,7 @@ def on_mesh(x, y, xi, level=None):
     return {"cost": toy.simulate(x, y, xi) + bias, "short": xi["demand"] - x["stock"] - y["rush"]}
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_a_store_of_format_3_opens_with_its_levels_findings_and_answer(tmp_path):
     store = Store(copy("format-3.db", tmp_path))
     old = store.status(meshed())

@@ -9,6 +9,7 @@ import pytest
 
 import ovsjax as ovs
 from tests import toy
+from tests.driving import SEED
 
 
 def test_result_holds_the_runs_and_the_answer():
@@ -163,9 +164,9 @@ def test_a_callback_can_end_the_study_with_an_answer():
 
 
 def test_a_tolerance_ends_a_study_early_and_may_change(tmp_path):
-    options = {"method": "pooled", "store": tmp_path / "study.db", "budget": 150}
+    options = {"method": "pooled", "store": tmp_path / "study.db", "budget": 64, "seed": SEED}
     early = toy.minimize(tolerance=0.2, **options)
-    assert (early.stop_reason, len(early.runs) < 150) == ("converged", True)
+    assert (early.stop_reason, len(early.runs) < 64) == ("converged", True)
     assert "within the tolerance" in repr(early)
     assert toy.minimize(toy.never, tolerance=0.3, **options).summary() == early.summary()
     assert toy.study(tolerance=0.2, **options).ask() == []

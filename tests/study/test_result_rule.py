@@ -4,6 +4,7 @@ import pytest
 
 import ovsjax as ovs
 from tests import toy
+from tests.driving import SEED
 
 
 def solved(problem, simulator=toy.network, **options):
@@ -52,7 +53,7 @@ def test_a_rule_from_a_model_costs_about_what_it_says_and_little_more_than_the_p
         return -toy.simulate(*run)
 
     problem = toy.problem(first_cost=lambda x: -1.0 * x["stock"])
-    result = ovs.maximize(problem, profit, budget=40)
+    result = ovs.maximize(problem, profit, budget=40, seed=SEED)
     rule = result.rule(leaves=3)
     found = ovs.compare(problem, profit, {"policy": result, "rule": rule})
     assert rule.policy_cost == pytest.approx(result.policy_cost)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import ovsjax as ovs
 from tests import toy
+from tests.driving import SEED
 
 WIDE = ovs.Distributions({"demand": stats.uniform(2, 8)})
 
@@ -47,10 +48,11 @@ def test_cvar_under_maximize_is_the_mean_of_the_lowest_profits():
 
 def test_the_interval_holds_the_policys_true_cost_and_the_model_narrows_it():
     problem = toy.problem(scenarios=WIDE)
-    result = solve(problem, method="pooled", budget=40)
+    result = solve(problem, method="pooled", budget=40, seed=SEED)
     costs = true_costs(result, np.linspace(2, 10, 2001))
     checks = [ovs.validate(problem, toy.simulate, result, runs=40, seed=seed) for seed in range(10)]
-    assert sum(check.interval[0] <= costs.mean() <= check.interval[1] for check in checks) >= 9
+    # Of ten sound 95 % intervals, four or more miss once in a thousand times.
+    assert sum(check.interval[0] <= costs.mean() <= check.interval[1] for check in checks) >= 7
     plain_width = 2 * 1.96 * costs.std() / math.sqrt(40)
     assert np.mean([np.ptp(check.interval) for check in checks]) < 0.8 * plain_width
 

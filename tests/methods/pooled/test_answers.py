@@ -118,6 +118,7 @@ def test_one_wild_run_is_set_aside(history, wild):
     assert "set aside (ids [9])" in " ".join(result.notes)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_a_penalised_region_leaves_the_policy_good_and_the_interval_narrow():
     result = answer_from(
         plant(), design(plant(), lambda x, *r: 1e10 if x["size"] > 8.5 else bowl(x, *r))
@@ -140,14 +141,26 @@ def test_a_rare_fortune_counts_in_full():
     assert result.cost == pytest.approx(18 + 0.999 * 9.5 + 88, rel=0.03)
 
 
-@pytest.mark.parametrize(("edge", "least"), [(10, 4.8), (4, 3)], ids=["at-random", "in-a-region"])
-def test_only_failures_with_a_pattern_move_x(history, edge, least):
-    chance = np.random.default_rng(SEED).random(len(history)) < 0.1
-    runs = [
-        run | {"cost": None} if unlucky or run["x"]["size"] > edge else run
-        for run, unlucky in zip(history, chance, strict=True)
-    ]
-    assert least <= answer_from(plant(), runs).x["size"] <= min(edge, 5.2)
+def failing(history, failed):
+    runs = zip(history, failed, strict=True)
+    return [run | {"cost": None} if lost else run for run, lost in runs]
+
+
+def test_failures_with_no_pattern_leave_x_where_it_was(history):
+    """Each is of a question that has also succeeded, so no input explains them by chance."""
+    runs = history[:54] + failing(history[:6], [True] * 6)
+    assert answer_from(plant(), runs).x["size"] == pytest.approx(5, abs=0.2)
+
+
+def test_failures_in_a_region_move_x_to_its_edge(history):
+    runs = failing(history, [run["x"]["size"] > 4 for run in history])
+    assert 3 <= answer_from(plant(), runs).x["size"] <= 4
+
+
+def test_a_constant_simulator_leaves_the_choice_to_the_first_stage_cost():
+    result = ovs.minimize(plant(), lambda *_: 2, budget=20, seed=SEED)
+    assert (result.x["size"], result.cost) == pytest.approx((1, 5))
+    assert result.interval == pytest.approx((5, 5), abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,10 @@ import pytest
 import ovsjax as ovs
 from tests.driving import DEMANDS, SEED, answer_from, bowl, design, plant, solve
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.usefixtures("quick_compiling"),
+]
 
 
 def test_one_stage():
@@ -89,7 +92,8 @@ def test_a_mixture_of_at_most_two_ingredients():
     def simulate(x, y, xi):
         return 10 * ((x["share"] - ideal) ** 2).sum() + (y["effort"] - xi["demand"] / 200) ** 2
 
-    share = ovs.minimize(problem, simulate, budget=50, seed=SEED).x["share"]
+    method = ovs.Pooled(batch_share=0.25)
+    share = ovs.minimize(problem, simulate, budget=50, seed=SEED, method=method).x["share"]
     assert np.flatnonzero(share).tolist() == [2, 4]
     assert share == pytest.approx([0, 0, 0.525, 0, 0.475, 0], abs=0.1)
 

@@ -95,6 +95,7 @@ def test_a_glitch_in_an_output_is_set_aside(history, result):
     assert "set aside" in " ".join(struck.notes)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_runs_outside_a_narrowed_range_still_inform_the_policy(history):
     result = answer_from(covering(first={"size": ovs.Real(8, 8.01)}), history)
     assert covered(result) >= 0.95
@@ -160,6 +161,7 @@ def test_a_limit_on_the_mean_over_replications_keeps_no_margin_for_noise():
     assert paid(each) > 1.03 * paid(mean)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_a_limit_on_the_mean_over_scenarios_lets_some_make_up_for_others(history):
     """At each size the best effort is in proportion to 1 / demand, until it reaches 1."""
     result = answer_from(plant(limits={"cover": ovs.Limit(low=1, mean_over="scenarios")}), history)

@@ -5,7 +5,7 @@ import pytest
 
 import ovsjax as ovs
 from ovsjax import driver
-from tests.driving import DEMANDS, KEY, SEED, advance, answer_from, bowl, design, plant
+from tests.driving import DEMANDS, KEY, SEED, advance, answer_from, bowl, design, plant, solve
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -21,11 +21,12 @@ def test_it_stays_out_of_a_region_that_fails():
     def simulate(x, y, xi):
         return None if x["size"] > 4 or y["effort"] > 0.6 else bowl(x, y, xi)
 
-    result = ovs.minimize(plant(), simulate, budget=64, seed=SEED)
-    assert result.x["size"] <= 4
-    assert result.policy({"demand": 140.0})["effort"] <= 0.6
+    # By the driver, since `minimize` gives up if the first eight runs fail, as they well may.
+    state, answer = solve(plant(), simulate, budget=64)
+    assert answer.x["size"] <= 4
+    assert answer.policy({"demand": 140.0})["effort"] <= 0.6
     # Four in five random runs would fail, and half of those that bisect a boundary.
-    assert np.mean([run.status == "failed" for run in result.runs[32:]]) < 0.7
+    assert np.mean([run.status == "failed" for run in state.runs[32:]]) < 0.7
 
 
 def test_a_tolerance_ends_a_study_once_the_answer_is_known():
