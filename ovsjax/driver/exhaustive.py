@@ -212,9 +212,13 @@ def _ranking(
 
     They are taken in the order of a lower bound, the cheapest run in each scenario, so that few
     need a policy worked out. Those that cannot keep a mean are ranked only if none is feasible.
+    A tie goes to the baseline's ``x``.
     """
     weights = sites[0][1].weights
-    fixed = problem.first_costs(runs.points.x[[rows[0] for rows, _ in sites]])
+    x = runs.points.x[[rows[0] for rows, _ in sites]]
+    fixed, plan = problem.first_costs(x), problem.baseline
+    today = np.full(x.shape[1], np.nan) if plan is None else plan.first(problem)
+    changes = ~np.isclose(x, today).all(axis=1)
     cheapest = np.full((len(sites), len(weights)), np.inf)
     for lowest, (_, options) in zip(cheapest, sites, strict=True):
         np.minimum.at(lowest, options.scenario, options.cost)
@@ -230,7 +234,7 @@ def _ranking(
         short = met < problem.reliability - SLACK
         missed = float(over[over > SLACK].sum())
         distance = missed + short * float(options.breach[taken] @ weights)
-        rank = (short * (1 - met), distance, objective, site)
+        rank = (short * (1 - met), distance, objective, bool(changes[site]), site)
         return [_Candidate(rank, rows[taken], objective, met, not (short or missed), proved)]
 
     best: list[_Candidate] = []

@@ -153,7 +153,15 @@ def variance(h: Hyperparameters, a: Embedding) -> Array:
 def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
     """The variance that no term explains, where the standardised mean is ``latent``."""
     level = (inputs + 0.5) @ h.level_noise
-    return jnp.exp(2 * (h.nugget + level + h.noise_slope * jnp.clip(latent, -3, 3)))
+    return jnp.exp(2 * (h.nugget + level)) * noise_trend(h, latent)
+
+
+def noise_trend(h: Hyperparameters, latent: Array) -> Array:
+    """The factor on the nugget where the standardised mean is ``latent``.
+
+    Its slope is bounded, or runs that tie at a floor would reward an ever smaller noise there.
+    """
+    return jnp.exp(2 * jnp.tanh(h.noise_slope) * jnp.clip(latent, -3, 3))
 
 
 def spectrum(normals: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ovsjax.model import links, posterior
+from ovsjax.model import kernel, links, posterior
 from ovsjax.model.inputs import InputMap, Questions
 from ovsjax.model.posterior import Posterior
 
@@ -82,9 +82,8 @@ class Latent(NamedTuple):
         own = self.posterior
         if self.kinds != links.OF_MEANS:
             return self.noise
-        standardised = jnp.clip((latent - own.centre) / own.spread, -3, 3)
         shape = links.linearised(own.link.kind, latent)[2]
-        return self.noise * shape * jnp.exp(2 * own.h.noise_slope * standardised)
+        return self.noise * shape * kernel.noise_trend(own.h, (latent - own.centre) / own.spread)
 
 
 Sampler = Callable[[Posterior, Array, Array], tuple[Array, Array, Array, Array]]

@@ -138,3 +138,14 @@ def test_a_curve_of_a_mean_over_scenarios_shows_no_reliability():
     table = str(ovs.tradeoff(problem, toy.network, "spare", [0, 9], budget=18))
     assert "NOT MET" in table
     assert "100 %" not in table
+
+
+@pytest.mark.parametrize("today", [1, 2, 3])
+def test_an_exact_tie_keeps_the_baseline(today):
+    problem = ovs.Problem(
+        first={"size": ovs.Integer(1, 3)},
+        scenarios=ovs.Table({"demand": [1, 2]}),
+        baseline=ovs.Plan({"size": today}),
+    )
+    result = ovs.minimize(problem, lambda x, y, xi: xi["demand"], budget=6)
+    assert (result.x, result.saving) == ({"size": today}, (0, 0, 0))
