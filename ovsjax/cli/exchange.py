@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,11 @@ def ask(arguments: argparse.Namespace) -> Reply:
     command = file.command() if arguments.folders else None
     if arguments.pending:
         study = started_study(file, read_only=True)
-        runs = _pending(study.refresh().runs)
+        out = _pending(study.refresh().runs)
+        allowed = study.allows(out)
+        for run in compress(out, ~allowed):
+            note(f"The constraints now forbid run {run.id}, so it gets no job. Tell it --failed.")
+        runs = list(compress(out, allowed))
     else:
         study = open_study(file, arguments.budget)
         runs = study.ask(arguments.count, "ask")

@@ -164,16 +164,19 @@ class Session:
 
         A pending one that they have come to forbid must never be made, so it is marked as failed.
         """
-        problem, pairs = self._problem, zip(self.refresh().runs, self.ledger.origins, strict=False)
+        pairs = zip(self.refresh().runs, self.ledger.origins, strict=False)
         runs = [run for run, origin in pairs if origin == "driver" and run.status == status]
-        if not runs:
-            return runs
-        points = Observations.of(problem, runs).points
-        allowed = problem.first_region.allows(points.x)
-        allowed = allowed & Recourse(problem, points.x, points.xi).allows(points.y)
+        allowed = self.allows(runs)
         for run in compress(runs, ~allowed) if status == "pending" else ():
             self.tell(run.id, failure("it was not made, since the constraints now forbid it"))
         return list(compress(runs, allowed))
+
+    def allows(self, runs: Sequence[Run]) -> np.ndarray:
+        """Whether today's constraints allow each of these ``runs``."""
+        if not runs:
+            return np.zeros(0, bool)
+        problem, (x, y, xi, _) = self._problem, Observations.of(self._problem, runs).points
+        return problem.first_region.allows(x) & Recourse(problem, x, xi).allows(y)
 
     def result(self, stop_reason: str | None = None, *, upgrade: bool = False) -> Result:
         """The answer from the runs so far. The store keeps a summary, and the saved answer.

@@ -189,3 +189,13 @@ def test_a_shutdown_leaves_the_run_to_be_made_again(cli, study, name, default_si
     assert f"Stopped by {name}. Finished runs are in the store" in stopped.err
     assert [run["status"] for run in stored(cli, study)] == ["pending"]
     assert signal.getsignal(getattr(signal, name)) is signal.SIG_DFL
+
+
+def test_a_run_that_is_out_gets_no_job_once_a_constraint_forbids_it(cli, study):
+    asked = cli("ask", study, "-n", 16, "--json").data["runs"]
+    edit(study, 'cost = "size"', 'cost = "size"\nconstraints = ["size >= 2"]')
+    again = cli("ask", study, "--pending", "--folders", "jobs", "--json")
+    assert [run["id"] for run in again.data["runs"]] == [
+        run["id"] for run in asked if run["x"]["size"] == 2
+    ]
+    assert again.err.count("Tell it --failed") == 8
