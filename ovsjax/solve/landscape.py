@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy import special
 
@@ -203,15 +204,20 @@ def draw(landscape: Surface, asked: Questions, normals: Any) -> Paths:
         kept = jnp.where(scatter > 0, special.ndtr(-own.draws / (scatter + 1e-30)), own.draws <= 0)
         excess.append(own.draws.max(axis=-1, keepdims=True))
         chance.append(kept.prod(axis=-1, keepdims=True))
-    signal, noise = zip(*map(_signal, found.values()), strict=True)
+    signal, noise = (
+        jnp.stack(part, -1) for part in zip(*map(_signal, found.values()), strict=True)
+    )
+    if FAILURE in found:  # A run that fails shows nothing else, which is as if it were noisier.
+        lost = (found[FAILURE].draws > 0).mean(axis=1) * np.array([n != FAILURE for n in found])
+        noise += (noise + signal.var(axis=1)) * lost / (1 - lost + 1e-3)
     return Paths(
         seen.cost,
         jnp.concatenate(excess, -1),
         jnp.concatenate(chance, -1),
         seen.average,
         seen.values,
-        jnp.stack(signal, -1),
-        jnp.stack(noise, -1),
+        signal,
+        noise,
     )
 
 

@@ -8,7 +8,7 @@ from ovsjax.methods.pooled.engine import Engine
 from ovsjax.model import forms
 from ovsjax.problem import Problem
 from ovsjax.problem.feasibility.recourse import Recourse
-from ovsjax.problem.observations import OK, PENDING, Points, join_points
+from ovsjax.problem.observations import FAILED, OK, PENDING, Points, join_points
 
 FEWEST_RUNS = 3
 RUNS_PER_INPUT, INPUTS_PER_VECTOR = 3, 4
@@ -30,7 +30,8 @@ def usual_size(problem: Problem) -> int:
 def design(
     rng: np.random.Generator, situation: Situation, initial: int | None, n: int
 ) -> Points | None:
-    """More of the initial design, or ``None`` once it is asked and half of it is back.
+    """More of the initial design, or ``None`` once it is asked, half of it is back and a third
+    has succeeded. From then on a model, and not chance, keeps the runs out of a region that fails.
 
     It includes extreme scenarios, where a rare cost or breach would lie. A noisy simulator gets one
     question twice. With fidelities, the design is made at the cheapest level, and a part of it at
@@ -38,12 +39,13 @@ def design(
     """
     problem, budget, observations = situation
     size = initial or min(usual_size(problem), max(int(budget) // 2, FEWEST_RUNS))
-    back, out = np.isfinite(observations.cost), observations.status == PENDING
-    dearest = max(size // 3, FEWEST_RUNS) if problem.levels else size
-    lacking = max(
-        size - (back | out).sum(), dearest - ((back | out) & (observations.points.level == 0)).sum()
-    )
-    if lacking <= 0 and back.sum() >= max(size // 2, FEWEST_RUNS):
+    good, out = np.isfinite(observations.cost), observations.status == PENDING
+    back = good | (observations.status == FAILED)
+    part = max(size // 3, FEWEST_RUNS)
+    dearest = part if problem.levels else size
+    asked = back | out
+    lacking = max(size - asked.sum(), dearest - (asked & (observations.points.level == 0)).sum())
+    if lacking <= 0 and back.sum() >= size // 2 and good.sum() >= part:
         return None
     x = designs.first_stage_design(rng, problem, int(min(max(lacking, n), 1024)))
     if not (failing := observations.only_failed(x)).all():

@@ -17,16 +17,16 @@ def test_runs_asked_while_others_are_out_are_distinct_and_near_the_best_x():
     assert np.median([abs(run.x["size"] - 5) for run in runs]) < 1.35
 
 
-def test_it_stays_out_of_a_region_that_fails():
+def test_it_finds_the_edge_of_a_region_that_fails():
     def simulate(x, y, xi):
         return None if x["size"] > 4 or y["effort"] > 0.6 else bowl(x, y, xi)
 
     # By the driver, since `minimize` gives up if the first eight runs fail, as they well may.
     state, answer = solve(plant(), simulate, budget=64)
-    assert answer.x["size"] <= 4
+    assert 3 <= answer.x["size"] <= 4
     assert answer.policy({"demand": 140.0})["effort"] <= 0.6
     # Four in five random runs would fail, and half of those that bisect a boundary.
-    assert np.mean([run.status == "failed" for run in state.runs[32:]]) < 0.7
+    assert np.mean([run.status == "failed" for run in state.runs[32:]]) < 0.65
 
 
 def test_a_tolerance_ends_a_study_once_the_answer_is_known():
