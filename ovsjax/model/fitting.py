@@ -27,6 +27,8 @@ class Training(NamedTuple):
         sides: 1 where the latent value is only known to be above the position, -1 below, else 0.
         voters: The positions at which the warp's slope counts in the evidence. Extremes count as
             their neighbours, or they would reward an ever steeper warp.
+        ties: Which noisy values lie on the output's floor or ceiling. Each counts by a chance and
+            not by a density, or they would reward an ever smaller noise.
         link: The link.
         noisy: Whether the link is that of the mean of noisy values.
         repeatable: Whether the same inputs always give the same value.
@@ -38,6 +40,7 @@ class Training(NamedTuple):
     mask: Any
     sides: Any
     voters: Any
+    ties: Any
     link: links.Link
     noisy: Any
     repeatable: Any
@@ -95,14 +98,17 @@ def system(h: Hyperparameters, data: Training, sites: Sites) -> System:
     latent = jnp.where(data.noisy, working, latent)
     level = ((sites.latent - centre) / spread).mean(axis=1)
     vagueness = 1 / jnp.maximum(sites.precision * spread**2, 1 / gp.sites.VAGUEST)
-    log_slopes = jnp.where(data.noisy, -jnp.log(slope), log_slopes).mean(axis=1)
+    nugget = kernel.nugget(h, data.inputs, level) * noise.mean(axis=1)
+    log_slopes = jnp.where(data.noisy, -jnp.log(slope), log_slopes) * ~censored[:, None]
+    as_chance = 0.5 * jnp.log(2 * jnp.pi * nugget)[:, None]
+    log_slopes = jnp.where(data.ties, as_chance, log_slopes - jnp.log(spread)).mean(axis=1)
     return System(
         targets=(latent - centre) / spread * data.mask[:, None],
-        nugget=kernel.nugget(h, data.inputs, level) * noise.mean(axis=1),
+        nugget=nugget,
         vagueness=vagueness * censored,
         centre=centre,
         spread=spread,
-        log_slopes=(log_slopes * ~censored - jnp.log(spread)) * data.mask,
+        log_slopes=log_slopes * data.mask,
     )
 
 

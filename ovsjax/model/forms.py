@@ -112,9 +112,9 @@ def training(sample: Sample, form: Form, link: links.Link, size: int) -> Trainin
     positions = np.nan_to_num(positions, posinf=1, neginf=0)
     noisy = sample.noisy and form.kind < links.STEP and not constant
     sides = np.zeros(len(values))
+    above = (form.ceiling & (positions >= 1)) | np.isposinf(values)
+    below = (form.floor & (positions <= 0)) | np.isneginf(values)
     if values.shape[1] == 1 and not (noisy or constant):
-        above = (form.ceiling & (positions >= 1)) | np.isposinf(values)
-        below = (form.floor & (positions <= 0)) | np.isneginf(values)
         sides = 1.0 * above[:, 0] - below[:, 0]
     inner = np.where((positions > 0) & (positions < 1), positions, 0.5)
     voters = positions.clip(inner.min(axis=0), inner.max(axis=0))
@@ -128,6 +128,7 @@ def training(sample: Sample, form: Form, link: links.Link, size: int) -> Trainin
         mask=np.arange(size) < len(values),
         sides=padded(sides),
         voters=padded(voters, 0.5),
+        ties=padded(noisy & (above | below)) > 0,
         link=link,
         noisy=np.bool_(noisy),
         repeatable=np.bool_(not (sample.noisy or sample.hidden)),

@@ -102,9 +102,14 @@ def _inputs(problem: Problem, observations: Observations, rows: np.ndarray) -> I
 
 
 class Process(NamedTuple):
-    """A fitted process, before it is conditioned."""
+    """A fitted process, before it is conditioned.
+
+    Its ``name`` is its place in the model, and so a part of compiled code. The ``label`` also tells
+    apart the processes that compete for that place.
+    """
 
     name: str
+    label: str
     input_map: InputMap
     sample: Sample
     choice: Choice
@@ -179,7 +184,7 @@ class Learner:
         size = STEP_ROWS if process.input_map.steps else self.selector.size
         data = forms.training(sample, form, forms.link_of(sample, form), size)
         mean, deviation = forms.prior(sample, form, self.selector.without)
-        for index, choice in enumerate(self.selector.members(process.name, sample)):
+        for index, choice in enumerate(self.selector.members(process.label, sample)):
             flat, calibration = mean + deviation * choice.point, np.float64(choice.calibration)
             yield posterior.condition(jax.random.fold_in(key, index), data, flat, calibration)
 
@@ -222,7 +227,9 @@ class Learner:
             if not found or found[0].choice.r_squared < POOR_STEPS:
                 sample = self._sample(input_map, rows, values)._replace(crosses_zero=crosses_zero)
                 label = f"{tag} {'steps' if input_map.steps else 'runs'} {name}"
-                found.append(Process(label, input_map, sample, self.selector.choose(label, sample)))
+                place = f"{'far' if tag == 'far' else 'main'} {name}"
+                choice = self.selector.choose(label, sample)
+                found.append(Process(place, label, input_map, sample, choice))
         # Of the variance over all steps and runs, so that the two maps compare.
         within = np.nan_to_num(values, posinf=0, neginf=0).var(axis=0).mean()
         totals = [found[0].sample.values.var(), within] if len(found) > 1 else [0]
@@ -237,9 +244,8 @@ class Learner:
         choice = self.selector.choose(name, sample, forms.gate_candidates(sample))
         share = marked.mean()
         chance = np.log(np.where(marked, share, 1 - share)).mean() * min(len(rows), 256)
-        return (
-            Process(name, self._whole, sample, choice) if choice.score > chance + PATTERN else None
-        )
+        gate = Process(name, name, self._whole, sample, choice)
+        return gate if choice.score > chance + PATTERN else None
 
     def _summary(self, name: str, values: np.ndarray) -> Output | None:
         """``name`` as a linear function of a summary of a list, if it is that in every run."""

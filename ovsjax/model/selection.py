@@ -193,8 +193,8 @@ class Selector:
 
         def scores(data: fitting.Training, found: fitting.Fit) -> np.ndarray:
             units = np.log(np.where(data.link.span > 0, data.link.span, 1)).mean()
-            own = np.asarray(found.scores) - units * (data.mask & (data.sides == 0))
-            return np.nan_to_num(own, nan=-1e9)
+            densities = (data.mask & (data.sides == 0)) * (1 - data.ties.mean(axis=1))
+            return np.nan_to_num(np.asarray(found.scores) - units * densities, nan=-1e9)
 
         form, data, found = max(best, key=lambda entry: scores(*entry[1:])[compared].sum())
         observed, predicted = data.positions[data.mask], np.asarray(found.predicted)[data.mask]
