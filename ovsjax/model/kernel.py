@@ -159,7 +159,7 @@ def nugget(h: Hyperparameters, inputs: Array, latent: Array) -> Array:
 def noise_trend(h: Hyperparameters, latent: Array) -> Array:
     """The factor on the nugget where the standardised mean is ``latent``.
 
-    Its slope is bounded, or runs that all but tie near a floor would reward an ever smaller noise there.
+    Its slope is bounded, or runs that all but tie near a floor would reward ever less noise there.
     """
     return jnp.exp(2 * jnp.tanh(h.noise_slope) * jnp.clip(latent, -3, 3))
 

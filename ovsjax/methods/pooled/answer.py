@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,13 +43,7 @@ SAVED_FORM = 6
 def conclude(model: Model) -> Answer:
     """Search ``model`` for ``x``, and work out the policy and the figures."""
     problem = model.problem
-    for caution in cautions(problem):
-        model = model.with_caution(caution)
-        (best, *others), ruled_out = _viable_optima(model)
-        x = model.recipe(best.x, best.y).x
-        policy = model.evaluate(x)
-        if policy.kept is None or policy.kept.confidence >= SURE_ENOUGH:
-            break
+    model, (best, *others), ruled_out, x, policy = _cautious_enough(model)
     today = _baseline(model)
     said = notes.on_baseline(problem, today)
     if today is not None and _no_sure_gain(model, policy, today):
@@ -77,6 +72,40 @@ def conclude(model: Model) -> Answer:
         saving=today and today.less(policy),
     )
     return _with_model(answer, model)._replace(saved=_saved(answer, model))
+
+
+class _Attempt(NamedTuple):
+    """A search with one margin to the limits, its best ``x``, and the figures of the policy."""
+
+    model: Model
+    optima: list[Optimum]
+    ruled_out: RuledOut
+    x: np.ndarray
+    policy: Evaluation
+
+
+def _attempt(model: Model, caution: float) -> _Attempt:
+    model = model.with_caution(caution)
+    optima, ruled_out = _viable_optima(model)
+    x = model.recipe(optima[0].x, optima[0].y).x
+    return _Attempt(model, optima, ruled_out, x, model.evaluate(x))
+
+
+def _cautious_enough(model: Model) -> _Attempt:
+    """The search with the least margin at which the whole ensemble trusts the policy.
+
+    A margin is in deviations of the main fit. If the other members doubt the usual one, it is
+    doubled, provided that some ``x`` leaves so much room.
+    """
+    for caution in cautions(model.problem):
+        found = _attempt(model, caution)
+        if (kept := found.policy.kept) is None or kept.confidence >= SURE_ENOUGH:
+            return found
+    assert kept is not None
+    if kept.share >= model.problem.reliability - figures.SLACK or not found.optima[0].feasible:
+        return found
+    wider = _attempt(model, 2 * caution)
+    return wider if wider.optima[0].feasible else found
 
 
 def _viable_optima(model: Model) -> tuple[list[Optimum], RuledOut]:
