@@ -8,7 +8,7 @@ from ovsjax.problem import Problem
 from ovsjax.problem.columns import distinct, point_ids
 from ovsjax.problem.feasibility.recourse import Recourse
 from ovsjax.problem.scenarios.draws import Draws, join
-from ovsjax.problem.scenarios.source import Weighted
+from ovsjax.problem.scenarios.source import PILOT_SIZE, Weighted
 from ovsjax.program.formulas import Scenes
 from ovsjax.solve.searching import allowed_y
 
@@ -27,12 +27,14 @@ def outermost(problem: Problem, n: int) -> Draws:
     """Up to ``n`` scenarios on the source's hull, where a limit is likely to be hardest to keep.
 
     Those that are extreme in one column come first, and then those farthest in random directions.
+    Half of the directions point to a corner or an edge, as a limit may ignore some columns.
     """
     source = problem.scenarios
     rows = (source.support() or (source.typical,))[0]
-    rows = rows.take(slice(None, None, rows.count // 4096 + 1))
-    directions = np.random.default_rng(0).standard_normal((source.width, 4 * n))
-    directions[:, ::2] = np.sign(directions[:, ::2])
+    rng = np.random.default_rng(0)
+    rows = rows.take(rng.permutation(rows.count)[:PILOT_SIZE])
+    directions = rng.standard_normal((source.width, 4 * n))
+    directions[:, ::2] = np.rint(1.5 * directions[:, ::2]).clip(-1, 1)
     hull = join([source.extremes, rows.take((rows.features @ directions).argmax(axis=0))])
     return hull.take(distinct(hull.ids)[:n])
 
