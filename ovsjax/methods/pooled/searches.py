@@ -56,7 +56,7 @@ def best_first(
     scenes = engine.compiler.scenes(xi)
     rows, shares = subsample(rng, weights, starts.scenario_count(engine, SCOUT_SCENARIOS, 56), 8)
     few = scenes_at(scenes, rows)
-    scouts = max(SCOUTS // (1 + (engine.thrift > 2)), min(32, 96 // len(rows)))
+    scouts = max(SCOUTS // (1 + (engine.thrift > 2)), min(32, 96 // (len(rows) * engine.thrift)))
     x = starts.first_starts(rng, engine, memory, 3 * scouts).reshape(3, scouts, -1).swapaxes(0, 1)
     y = starts.second_starts(engine, memory.solved, x[0, 0], xi.take(rows), few)
     groups = [Group(own, few, shares, _shared(y, rigid), engine.no_prices, True) for own in x]
