@@ -20,7 +20,7 @@ COLUMNS = {"dn": "dni", "df": "dhi", "gh": "ghi", "tdry": "temp_air", "wspd": "w
 
 def tabulate() -> Tabulated:
     path = Path(pvlib.__file__).with_name("data") / "723170TYA.CSV"
-    weather, site = pvlib.iotools.read_tmy3(path, coerce_year=1990)
+    weather, site = pvlib.iotools.read_tmy3(path, coerce_year=1990, map_variables=True)
     middle = weather.index - np.timedelta64(30, "m")  # the file stamps the end of each hour
     plant = Pvwattsv8.default("PVWattsNone")
     plant.SolarResource.solar_resource_data = {
