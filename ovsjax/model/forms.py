@@ -22,7 +22,8 @@ class Sample(NamedTuple):
         runs: The run that each row comes from.
         noisy: Whether the simulator has randomness of its own.
         hidden: Whether scenarios differ in ways that the inputs do not show.
-        crosses_zero: Whether a limit suggests that the output can be negative.
+        ends: Those of its limits that are numbers. One at or past 0 or 1 suggests that the output
+            can go beyond it.
     """
 
     inputs: np.ndarray
@@ -31,7 +32,7 @@ class Sample(NamedTuple):
     runs: np.ndarray
     noisy: bool
     hidden: bool
-    crosses_zero: bool = False
+    ends: tuple[float, ...] = ()
 
     def take(self, rows: np.ndarray) -> "Sample":
         """The rows at these indices."""
@@ -74,8 +75,8 @@ def candidates(sample: Sample, without: tuple[str, ...]) -> list[Form]:
     if values.shape[1] == 1 and np.isin(values, (0, 1)).all():
         return [Form(links.PROBIT if sample.noisy or sample.hidden else links.STEP, True, True)]
     if sample.noisy:
-        positive = low.min() == 0 or (low.min() > 0 and not sample.crosses_zero)
-        share = positive and high.max() <= 1
+        positive = low.min() == 0 or (low.min() > 0 and min(sample.ends, default=1) > 0)
+        share = positive and (high.max() == 1 or max([high.max(), *sample.ends]) < 1)
         forms = [Form(links.IDENTITY, positive, share)]
         if positive and np.isfinite(values).all() and "link" not in without:
             forms.append(Form(links.LOGIT if share else links.LOGARITHM, True, share))

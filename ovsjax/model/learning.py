@@ -217,7 +217,7 @@ class Learner:
     def _process(self, name: str, tag: str, rows: np.ndarray, values: np.ndarray) -> Process:
         """Of an output's ``values``: shared by the steps if they are a list of the right length."""
         ends = [bound.end for bound in self.runs.bounds if bound.output == name]
-        crosses_zero = any(not isinstance(end, Formula) and end <= 0 for end in ends)
+        fixed = tuple(end for end in ends if not isinstance(end, Formula))
         maps = [self._whole]
         if values.ndim == 2 and "shared-steps" not in self.selector.without:
             steps = InputMap.of(self.problem, self.packing, self._points, values.shape[1])
@@ -225,7 +225,7 @@ class Learner:
         found: list[Process] = []
         for input_map in maps:
             if not found or found[0].choice.r_squared < POOR_STEPS:
-                sample = self._sample(input_map, rows, values)._replace(crosses_zero=crosses_zero)
+                sample = self._sample(input_map, rows, values)._replace(ends=fixed)
                 label = f"{tag} {'steps' if input_map.steps else 'runs'} {name}"
                 place = f"{'far' if tag == 'far' else 'main'} {name}"
                 choice = self.selector.choose(label, sample)

@@ -170,7 +170,8 @@ def values(
     """Draws of each output less its link's ``low``, shape (runs, draws, elements).
 
     A second regime applies where its gate's mean says so. With ``caution``, a dearer one is blended
-    in from that many standard deviations away, which keeps a search clear of it.
+    in from that many standard deviations away, which keeps a search clear of it. A negative
+    ``caution`` is for profits, where the lower values are the dearer.
     """
     above_low: dict[str, Array] = {}
     for output in sorted(model.layout.outputs, key=lambda output: bool(output.summary)):
@@ -188,7 +189,8 @@ def values(
             other = link.low - own.posterior.link.low + positions(far, normals) * link.span
             mean, variance = gate.draws.mean(axis=1), gate.draws.var(axis=1)
             near = jnp.clip(1 + mean / jnp.sqrt(caution**2 * variance + 1e-12), 0, 1)
-            value += jnp.where(other > value, near[:, None], (mean > 0)[:, None]) * (other - value)
+            dearer = caution * (other - value) > 0
+            value += jnp.where(dearer, near[:, None], (mean > 0)[:, None]) * (other - value)
         above_low[output.name] = value
     return above_low
 
@@ -219,11 +221,13 @@ class Excess(NamedTuple):
 def excess(latent: Latent, side: int, position: Array) -> Excess:
     """The latent excess over an upper (``side`` 1) or lower end at this ``position``.
 
-    An end at or beyond the output's own floor or ceiling is always kept, or never.
+    An end at or beyond the output's own floor or ceiling is always kept, or never, and so is
+    any end for an element that does not vary.
     """
     own = latent.posterior
     link, top = own.link, own.link.span > 0
-    lowest, highest = jnp.where(link.floor, 0, -jnp.inf), jnp.where(link.ceiling, top, jnp.inf)
+    lowest = jnp.where(link.floor | ~top, 0, -jnp.inf)
+    highest = jnp.where(link.ceiling | ~top, top, jnp.inf)
     best, worst = (lowest, highest) if side > 0 else (highest, lowest)
     edge = links.latent_of(link, own.warp, jnp.clip(position, lowest, highest), latent.kinds)
     draws = side * (latent.draws - edge[:, None])

@@ -68,13 +68,14 @@ def condition(key: Array, data: fitting.Training, flat: Any, calibration: Any) -
     own, solved = settled.system, settled.solved
     runs = kernel.embed(h, data.inputs)
     rows, width = data.inputs.shape
-    shapes = [(4, width + 1, kernel.WAVES), (PATHS, rows), (PATHS, kernel.feature_count(width))]
+    # The rows come last, so that padding leaves the other draws as they are.
+    shapes = [(4, width + 1, kernel.WAVES), (PATHS, kernel.feature_count(width)), (rows, PATHS)]
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     normals = jnp.split(jax.random.normal(key, (ends[-1],)), ends[:-1])  # one generator compiles
-    drawn, noise, prior_weights = map(jnp.reshape, normals, shapes)
+    drawn, prior_weights, noise = map(jnp.reshape, normals, shapes)
     spectrum = kernel.spectrum(drawn)
     features = kernel.features(h, spectrum, runs)
-    at_runs = prior_weights @ features.T + noise * jnp.sqrt(own.nugget + own.vagueness)
+    at_runs = prior_weights @ features.T + noise.T * jnp.sqrt(own.nugget + own.vagueness)
 
     warp = links.Warp.of(h.warp)
     edge = links.edge_of(data.link, warp, data.positions)

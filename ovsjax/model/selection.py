@@ -27,7 +27,6 @@ class Choice(NamedTuple):
         form: The link and likelihood.
         point: The hyperparameters, in prior deviations from the prior mean.
         calibration: The factor by which its deviations are widened.
-        evidence: The log posterior density of the fit.
         score: The sum of the runs' leave-one-out log densities, in the output's units.
         r_squared: The share of the values' variance that leave-one-out predictions explain.
         runs: How many runs there were.
@@ -37,7 +36,6 @@ class Choice(NamedTuple):
     form: Form
     point: np.ndarray
     calibration: float
-    evidence: float
     score: float
     r_squared: float
     runs: int
@@ -50,9 +48,9 @@ class Choice(NamedTuple):
     @classmethod
     def of(cls, flat: np.ndarray) -> "Choice":
         """The inverse of `flat`."""
-        kind, floor, ceiling, accident, calibration, evidence, score, fit, runs, outline = flat[:10]
+        kind, floor, ceiling, accident, calibration, score, fit, runs, outline = flat[:9]
         form = Form(int(kind), bool(floor), bool(ceiling), float(accident))
-        return cls(form, flat[10:], calibration, evidence, score, fit, int(runs), outline)
+        return cls(form, flat[9:], calibration, score, fit, int(runs), outline)
 
 
 class Choices(NamedTuple):
@@ -144,8 +142,12 @@ class Selector:
         return members
 
     def _thinned(self, sample: Sample) -> Sample:
-        rows = np.random.default_rng(0).permutation(len(sample.runs))[:FIT_ROWS]
-        return sample.take(np.sort(rows))
+        """At most `FIT_ROWS` rows, among them the extremes, on which the link is placed."""
+        lots = np.random.default_rng(0).random(len(sample.runs))
+        finite = np.isfinite(sample.values)
+        for sign in (1, -1):
+            lots[np.where(finite, sign * sample.values, -np.inf).argmax(axis=0)] -= 1
+        return sample.take(np.sort(np.argsort(lots)[:FIT_ROWS]))
 
     def _training(self, sample: Sample, form: Form) -> fitting.Training:
         size = min(FIT_ROWS, self.size if len(sample.runs) <= self.size else FIT_ROWS)
@@ -203,7 +205,6 @@ class Selector:
             form=form,
             point=np.asarray(found.point),
             calibration=1.0,
-            evidence=float(found.evidence),
             score=float(scores(data, found).sum()),
             r_squared=1 - ((observed - predicted) ** 2).mean(axis=0).sum() / (spread or 1.0),
             runs=0,

@@ -63,12 +63,6 @@ class Program:
     second: Declared
     ends: tuple[Lowered | None, ...]
 
-    def on_host(self) -> bool:
-        """Whether any formula could not be traced."""
-        stages = [part for s in (self.first, self.second) for part in (s.test, s.residuals)]
-        parts = [self.first_cost, self.second_cost, *stages, *self.ends]
-        return not all(part.traced for part in parts if part is not None)
-
 
 class Scenes(NamedTuple):
     """For each case, the complete scenarios that may follow from what is observed.

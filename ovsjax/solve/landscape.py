@@ -142,7 +142,7 @@ class Surface:
         )
         whole, margins = path[0] < 0, self.margins
         normals = jnp.asarray(outputs.NODES[[3, 7, 0, 5, 2, 6, 1, 4], None]) * whole
-        seen = self.outlook(asked, found, normals, margins.model)
+        seen = self.outlook(asked, found, normals, margins.model * jnp.sign(self.scale))
         parts = [jnp.zeros((len(x), 0))]
         for own in seen.excesses:
             variance = margins.model**2 * own.draws.var(axis=1) + margins.noise**2 * own.noise

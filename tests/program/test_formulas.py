@@ -28,6 +28,13 @@ def double_precision():
         yield
 
 
+def on_host(program):
+    """Whether any formula could not be traced."""
+    stages = [part for s in (program.first, program.second) for part in (s.test, s.residuals)]
+    parts = [program.first_cost, program.second_cost, *stages, *program.ends]
+    return not all(part.traced for part in parts if part is not None)
+
+
 def haulage(**formulas):
     return ovs.Problem(
         {"size": ovs.Real(1, 10), "vans": ovs.Integer(0, 6), "mode": ovs.Choice(list(PRICES))},
@@ -95,7 +102,7 @@ def test_a_cost_has_the_formulas_own_values(style):
     formula = (TRACED | HOSTED)[style]
     compiler, lowered = priced(formula)
     rows, single = fresh_rows(compiler)
-    assert lowered.traced == (style in TRACED) == (not compiler.program.on_host())
+    assert lowered.traced == (style in TRACED) == (not on_host(compiler.program))
     assert lowering.evaluate(lowered, rows)[:, 0] == pytest.approx(
         np.array([formula(*row) for row in single]), rel=1e-9
     )
@@ -190,7 +197,7 @@ def test_an_equality_is_met_only_where_its_residual_vanishes():
 def test_an_equality_on_x_is_traced_though_it_is_zero_at_every_feasible_point(double):
     problem = haulage(first_equal=lambda x: [x["size"] / 3 - 0.3 * x["vans"] - 0.7])
     with jax.enable_x64(double):
-        assert not Compiler(problem, {}, ()).program.on_host()
+        assert not on_host(Compiler(problem, {}, ()).program)
 
 
 STUDY = """\

@@ -36,7 +36,7 @@ from ovsjax.solve.searching import CASES
 SEARCHES = 3
 SURE_ENOUGH = 0.9
 """A margin will do once the policy has the required reliability on this share of the paths."""
-SAVED_FORM = 6
+SAVED_FORM = 7
 """Raise this whenever a change to the model would give saved arrays another meaning."""
 
 

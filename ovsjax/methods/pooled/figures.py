@@ -59,9 +59,11 @@ class Sample(NamedTuple):
 
 
 def beyond_runs(engine: Engine, x: np.ndarray, xi: Draws) -> tuple[float, np.ndarray]:
-    """How far ``x``, and each scenario, lies beyond the reach of the runs, in their own ranges."""
+    """How far ``x``, and each scenario, lies beyond the reach of the good runs, in their ranges."""
     runs = engine.learner.runs
-    points = runs.observations.points.take(runs.rows)
+    points = runs.observations.points.take(
+        runs.rows[np.isfinite(runs.observations.cost[runs.rows])]
+    )
 
     def beyond(asked: np.ndarray, seen: np.ndarray) -> np.ndarray:
         outside = np.maximum(seen.min(axis=0) - asked, asked - seen.max(axis=0)) - REACH

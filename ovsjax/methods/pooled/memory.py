@@ -48,7 +48,7 @@ class Memory(NamedTuple):
         solved: The incumbent's scenarios and ``y``.
         hardest: The scenarios in which its limits were hardest to keep.
         multipliers: The prices of its limits on a mean over scenarios.
-        checks: The hashes of the questions that tried an incumbent where it was sure of the limits.
+        checks: The `marks` of the runs that tried an incumbent where it was sure of the limits.
     """
 
     choices: Choices

@@ -27,6 +27,7 @@ from ovsjax.problem.formulas.calling import Formula
 from ovsjax.problem.scenarios.draws import Draws, join
 from ovsjax.problem.scenarios.source import Weighted
 from ovsjax.solve.decisions import Decisions
+from ovsjax.solve.searching import CASES
 
 Scope = Callable[[], AbstractContextManager[None]]
 Arguments = ParamSpec("Arguments")
@@ -121,6 +122,7 @@ class Model:
             return xi, weights
         rows, shares = searches.subsample(self.stream(7), weights, count, 0)
         extremes = join([self.memory.hardest, starts.outermost(self.problem, count // 4)])
+        extremes = extremes.take(slice(CASES - len(rows)))
         return starts.with_hard(self.problem, (xi.take(rows), shares), extremes)
 
     def under(self, problem: Problem) -> "Model":
@@ -161,17 +163,19 @@ class Model:
         """
         scenarios, rng = scenarios or self.searched, self.stream(2)
         engine = self.engine
-        if (
-            self.sample.batch >= 0
-        ).any() or engine.thrift > 1:  # A share of a sample has its own error.
+        if (self.sample.batch >= 0).any() or engine.thrift > 1:
+            # A share of a sample has its own error.
             allowance = engine.surface.attitude.allowance
             error = np.sqrt(allowance * (1 - allowance) / scenarios[0].count)
             engine = engine.with_attitude(allowance=np.maximum(allowance - error, allowance / 2))
-        if len(engine.no_prices.multipliers) and len(self.memory.solved.y):
-            y = self.memory.solved.starts(engine.compiler.scenes(scenarios[0]))
-            engine = engine.with_attitude(
-                reserve=searches.reserve(engine, self.memory.leaders[0], y, scenarios)
-            )
+        if len(engine.no_prices.multipliers):  # The margin on a mean needs a rough answer.
+            if len(self.memory.leaders):
+                scenes = engine.compiler.scenes(scenarios[0])
+                x, y = self.memory.leaders[0], self.memory.solved.starts(scenes)
+            else:
+                rough = searches.best_first(rng, engine, self.memory, scenarios, rigid=rigid)[0]
+                x, y = rough.x, rough.y
+            engine = engine.with_attitude(reserve=searches.reserve(engine, x, y, scenarios))
         return [
             Optimum(
                 found.x,

@@ -57,7 +57,7 @@ def best_first(
     rows, shares = subsample(rng, weights, starts.scenario_count(engine, SCOUT_SCENARIOS, 56), 8)
     few = scenes_at(scenes, rows)
     scouts = max(SCOUTS // (1 + (engine.thrift > 2)), min(32, 96 // (len(rows) * engine.thrift)))
-    x = starts.first_starts(rng, engine, memory, 3 * scouts).reshape(3, scouts, -1).swapaxes(0, 1)
+    x = starts.first_starts(rng, engine, memory, 2 * scouts).reshape(2, scouts, -1).swapaxes(0, 1)
     y = starts.second_starts(engine, memory.solved, x[0, 0], xi.take(rows), few)
     groups = [Group(own, few, shares, _shared(y, rigid), engine.no_prices, True) for own in x]
     passes = efforts.both_stages(problem, 1, starts=2, nearby=4, walks=2)
@@ -230,7 +230,8 @@ def decide(engine: Engine, recipe: Recipe, xi: Draws) -> Decisions:
     cost, losses = _on_paths(engine, recipe, scenes, y, 0)
     if (fallback := _fallback(engine, recipe, xi)) is not None:
         own_cost, own_losses = _on_paths(engine, recipe, scenes, fallback, 1)
-        sure = FIXED_CONFIDENCE if problem.baseline is None else CONFIDENCE
+        stated = problem.baseline is not None and problem.baseline.y is not None
+        sure = CONFIDENCE if stated else FIXED_CONFIDENCE
         gains, own = own_losses - losses, appraised(engine, recipe, scenes, fallback)
         breaches = [np.maximum(each.excess, 0).sum(axis=1) for each in (own, found)]
         stay = (gains.mean(axis=1) <= sure * gains.std(axis=1)) & (breaches[0] <= breaches[1])

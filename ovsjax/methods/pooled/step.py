@@ -7,6 +7,7 @@ import numpy as np
 
 from ovsjax import gp
 from ovsjax.methods.pooled import acquisition, starts
+from ovsjax.methods.pooled.checks import marks
 from ovsjax.methods.pooled.engine import CAUTION, Engine
 from ovsjax.methods.pooled.memory import Anchors, Memory
 from ovsjax.problem.feasibility.recourse import QUICK
@@ -109,7 +110,8 @@ def step(
     stated = Points(
         first.encode(first.records(chosen.x)), second.encode(second.records(y)), chosen.xi
     )
-    memory = memory._replace(checks=np.append(memory.checks, stated.ids()[: checks.size]))
+    marked = marks(problem, stated.take(slice(checks.size)))
+    memory = memory._replace(checks=np.append(memory.checks, marked))
     return memory, chosen.take(found)
 
 

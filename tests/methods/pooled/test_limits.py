@@ -8,6 +8,7 @@ import pytest
 
 import ovsjax as ovs
 from ovsjax import driver
+from ovsjax.methods.pooled.checks import marks
 from tests.driving import (
     DEMANDS,
     KEY,
@@ -200,8 +201,18 @@ def test_runs_that_tried_the_incumbent_overrule_a_model_that_they_refute(history
     """The last runs are named as checks: all that broke the limit, or all that kept it."""
     state = ovs.Study(covering(), budget=0, history=history).result().state
     rows = [run.id for run in state.runs[30:] if (run.outputs["cover"] < 1) == broken]
-    memory = state.plan.memory._replace(checks=state.observations.ids[rows])
+    memory = state.plan.memory._replace(
+        checks=marks(state.problem, state.observations.points)[rows]
+    )
     answer = driver.recommend(KEY, replace(state, plan=state.plan._replace(memory=memory)))
     assert len(rows) >= 4
     assert (answer.feasible, answer.reliability > 0.9) == (not broken, not broken)
     assert ("broke one" in " ".join(answer.notes)) == broken
+
+
+def test_checks_under_an_easier_limit_do_not_refute_the_model(history):
+    state = ovs.Study(covering(), budget=0, history=history).result().state
+    rows = [run.id for run in state.runs[30:] if run.outputs["cover"] < 1]
+    memory = state.plan.memory._replace(checks=marks(covering(0), state.observations.points)[rows])
+    answer = driver.recommend(KEY, replace(state, plan=state.plan._replace(memory=memory)))
+    assert (answer.feasible, answer.reliability > 0.9) == (True, True)
