@@ -1,7 +1,7 @@
 """The commands that ask what another plan, or another level of a limit, would cost."""
 
 import argparse
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +75,8 @@ def tradeoff(arguments: argparse.Namespace) -> Reply:
     del options["tolerance"]
     remote = bool(arguments.scheduler or file.scheduler)
     simulate: Any = file.simulator(remote=remote) if options["budget"] else None
-    with execution(file, arguments) if options["budget"] else nullcontext({}) as where:
+    with ExitStack() as stack:
+        where = stack.enter_context(execution(file, arguments)) if options["budget"] else {}
         curve = ovsjax.tradeoff(
             file.problem,
             simulate,
