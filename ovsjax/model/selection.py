@@ -124,14 +124,14 @@ class Selector:
             self.chosen |= {key: self.earlier[key] for key in names}
             return [best, *(self.earlier[key] for key in names)]
         sample = self._thinned(sample)
-        data, fold = (
-            self._training(sample, best.form),
-            np.unique(sample.runs, return_inverse=True)[1],
-        )
+        data = self._training(sample, best.form)
+        # At random, since every fourth run of a space-filling design may lie in one region.
+        runs, of_row = np.unique(sample.runs, return_inverse=True)
+        fold = np.random.default_rng(0).permutation(len(runs))[of_row] % FOLDS
         residuals, points = np.zeros(data.positions.shape), list[np.ndarray]()
         for index in range(FOLDS):
             hidden = np.zeros(len(data.mask), bool)
-            hidden[: len(fold)] = (fold % FOLDS == index) & (len(fold) > 2 * FOLDS)
+            hidden[: len(fold)] = (fold == index) & (len(fold) > 2 * FOLDS)
             found = self._fit(sample, best.form, data, best.point, EVALUATIONS // 2, hidden)
             residuals[hidden] = found.residuals[hidden]
             points.append(np.asarray(found.point))

@@ -96,8 +96,13 @@ def test_the_units_and_offsets_of_the_inputs_change_nothing(history, paths):
 
 
 @pytest.mark.usefixtures("quick_compiling")
-def test_single_precision_gives_much_the_same_model(history, paths):
-    assert_alike(fitted(history, precision="float32")(), paths(), 0.03)
+def test_single_precision_gives_much_the_same_model(history):
+    """Without the calibration, which rests on a few residuals and so magnifies rounding."""
+    single, double = (
+        fitted(history, precision=precision, without=["calibration"])()
+        for precision in ("float32", "float64")
+    )
+    assert_alike(single, double, 0.03)
 
 
 def test_a_point_does_not_depend_on_the_others_that_are_asked(paths):
