@@ -46,9 +46,12 @@ def half(records: Records, name: str) -> dict[str, Any]:
     others = {peer: _cells(records, peer, name) for peer in peers.SEARCHES}
     shown = ours or released
     if not shown:
-        return dict.fromkeys(("summary", "against", "weakest", "by_problem", "peers"), "")
+        return dict.fromkeys(
+            ("summary", "against", "weakest", "by_problem", "peers", "not_run"), ""
+        )
     beside = released if ours else {}
     listed = _cells(records, suite.METHOD if ours else suite.RELEASED, name, variants=True)
+    counted = [e.name for e in ENTRIES.values() if e.half == name and e.summarised]
     weakest = sorted(shown, key=lambda problem: -summary.typical(shown[problem]))[:WEAKEST]
     return {
         "summary": summary.table({OURS: ours, RELEASE: released}),
@@ -58,6 +61,7 @@ def half(records: Records, name: str) -> dict[str, Any]:
         if beside
         else f"{OURS if ours else RELEASE}.",
         "by_problem": breakdown.by_problem(listed, beside),
+        "not_run": ", ".join(f"`{problem}`" for problem in counted if problem not in shown),
         "peers": any(others.values()) and comparison.by_problem({OURS: shown, **others}),
     }
 
